@@ -1,0 +1,229 @@
+// Package config folds the INI, its drop-ins, the environment and the flags into one value.
+//
+// Flags beat the environment, which beats the INI. Mistakes that leave the meaning clear
+// become warnings; the rest are errors that give the file and line.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	officialID  = "distribution_mister"
+	officialURL = "https://raw.githubusercontent.com/MiSTer-devel/Distribution_MiSTer/main/db.json.zip"
+	defaultName = "downloader.ini"
+)
+
+// ErrNotSetUp says that there is no INI and that nothing names a folder to fill.
+var ErrNotSetUp = errors.New("nothing is set up")
+
+// Config is everything a run is told. Paths in it are absolute.
+type Config struct {
+	Path       string // the main INI, which need not exist
+	BasePath   string
+	SystemPath string
+	Databases  []Database // in the order in which they win a shared path
+	Filter     *string    // nil if not set, which differs from empty
+
+	FileChecking    FileChecking
+	StoragePriority StoragePriority
+	AllowDelete     AllowDelete
+	AllowReboot     AllowReboot
+	UpdateLinux     bool
+	Portable        bool // the card is in a PC: no drives, reboot or Linux update
+	SkipSpaceChecks bool
+	SystemReserve   int64 // bytes
+	ExternalReserve int64
+	UndoBytes       int64
+	EdgelessVersion string
+
+	Timeout        time.Duration
+	Retries        int
+	MaxRequests    int   // 0 is automatic
+	BytesPerSecond int64 // 0 is unlimited
+	Mirror         string
+	HTTPProxy      string
+	HTTPSProxy     string
+	NoProxy        string
+	RootFiles      []string
+	Insecure       bool
+
+	Schedule       string
+	ScheduleJitter time.Duration
+
+	Verbose         bool
+	Bench           bool
+	RotateLogs      bool
+	LogFile         string // "" is the default place
+	FailOnFileError bool
+
+	Warnings []string
+}
+
+// A Database is one section of an INI.
+type Database struct {
+	ID            string // lower case
+	URL           string // a URL or an absolute path
+	Description   string
+	Filter        *string
+	PublicKey     string
+	ExtensionsDir string
+	File          string // the INI that names it; "" for the implied default database
+}
+
+// FileChecking says how closely a run looks at files that should already be there.
+type FileChecking int
+
+// The values of file_checking.
+const (
+	Balanced FileChecking = iota
+	Fastest
+	Exhaustive
+	VerifyIntegrity
+)
+
+// StoragePriority says which drive takes a file that may go on any.
+type StoragePriority int
+
+// The values of storage_priority.
+const (
+	PreferSD StoragePriority = iota
+	PreferExternal
+	BaseOnly
+)
+
+// AllowDelete says which dropped files are removed.
+type AllowDelete int
+
+// The values of allow_delete.
+const (
+	DeleteNothing AllowDelete = iota
+	DeleteAll
+	DeleteCores
+)
+
+// AllowReboot says when the device may be rebooted.
+type AllowReboot int
+
+// The values of allow_reboot.
+const (
+	RebootNever AllowReboot = iota
+	RebootWhenNeeded
+	RebootAfterLinux
+)
+
+// Sources are the inputs beside the INI.
+type Sources struct {
+	Getenv   func(name string) string
+	Card     string // the folder of the device's own card, or "" if there is none
+	Path     string // --config
+	BasePath string // --base-path
+	Filter   *string
+}
+
+// Load reads the configuration.
+func Load(from Sources) (*Config, error) {
+	path, chosenBy := locate(from)
+	c := defaults(absolute(".", path))
+	sections, err := readINI(c.Path)
+	switch {
+	case !errors.Is(err, fs.ErrNotExist):
+	case chosenBy == byFlag:
+		err = fmt.Errorf("%s does not exist; check the path after --config", c.Path)
+	case chosenBy == byNothing && from.BasePath == "" && from.Getenv("FORCED_BASE_PATH") == "" && from.Getenv("DEFAULT_BASE_PATH") == "":
+		err = ErrNotSetUp
+	default:
+		err = nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	c.FailOnFileError = chosenBy != byFrontEnd
+	c.defaultBasePaths(from)
+	if err := c.applySettings(sections); err != nil {
+		return nil, err
+	}
+	if err := c.addDatabases(sections, from.Getenv); err != nil {
+		return nil, err
+	}
+	c.applyEnvironment(from.Getenv)
+	if from.BasePath != "" {
+		c.setBasePaths(from.BasePath)
+	}
+	if from.Filter != nil {
+		c.Filter = from.Filter
+	}
+	return c, nil
+}
+
+// FromEnvironment returns the defaults and the environment alone, for commands that need no INI.
+func FromEnvironment(getenv func(string) string) *Config {
+	c := defaults(absolute(".", defaultName))
+	c.applyEnvironment(getenv)
+	return c
+}
+
+func defaults(path string) *Config {
+	return &Config{
+		Path:            path,
+		AllowDelete:     DeleteAll,
+		AllowReboot:     RebootWhenNeeded,
+		UpdateLinux:     true,
+		SystemReserve:   512 << 20,
+		ExternalReserve: 128 << 20,
+		UndoBytes:       256 << 20,
+		Timeout:         180 * time.Second,
+		Retries:         3,
+		RotateLogs:      true,
+	}
+}
+
+func (c *Config) defaultBasePaths(from Sources) {
+	for _, folder := range []string{from.Getenv("DEFAULT_BASE_PATH"), from.Card, filepath.Dir(c.Path)} {
+		if folder != "" {
+			c.setBasePaths(folder)
+			return
+		}
+	}
+}
+
+func (c *Config) setBasePaths(folder string) {
+	c.BasePath = absolute(".", folder)
+	c.SystemPath = c.BasePath
+}
+
+// Database finds a section by its ID, in any case.
+func (c *Config) Database(id string) (Database, bool) {
+	at := slices.IndexFunc(c.Databases, func(d Database) bool { return d.ID == strings.ToLower(id) })
+	if at < 0 {
+		return Database{}, false
+	}
+	return c.Databases[at], true
+}
+
+func (c *Config) warnf(format string, args ...any) {
+	c.Warnings = append(c.Warnings, fmt.Sprintf(format, args...))
+}
+
+// absolute resolves path against folder, and a leading ~/ against the home folder.
+func absolute(folder, path string) string {
+	if rest, found := strings.CutPrefix(path, "~/"); found {
+		if home, err := os.UserHomeDir(); err == nil {
+			path = filepath.Join(home, rest)
+		}
+	}
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(folder, path)
+	}
+	if full, err := filepath.Abs(path); err == nil {
+		return full
+	}
+	return path
+}

@@ -1,0 +1,239 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"net/url"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/robfig/cron/v3"
+
+	"downloader/internal/text"
+)
+
+// A tolerable mistake leaves the setting at its default, with a warning.
+type tolerable struct{ error }
+
+// settings are the keys of [MiSTer].
+var settings = map[string]func(c *Config, value string) error{
+	"base_path":        func(c *Config, v string) error { return c.setFolder(&c.BasePath, v) },
+	"base_system_path": func(c *Config, v string) error { return c.setFolder(&c.SystemPath, v) },
+	"filter":           func(c *Config, v string) error { c.Filter = &v; return nil },
+	"file_checking":    setFileChecking,
+	"storage_priority": setStoragePriority,
+	"allow_delete":     func(c *Config, v string) error { return setLevel(&c.AllowDelete, v) },
+	"allow_reboot":     func(c *Config, v string) error { return setLevel(&c.AllowReboot, v) },
+	"update_linux":     func(c *Config, v string) error { return setBool(&c.UpdateLinux, v) },
+	"verbose":          func(c *Config, v string) error { return setBool(&c.Verbose, v) },
+	"bench":            func(c *Config, v string) error { return setBool(&c.Bench, v) },
+	"rotate_logs":      func(c *Config, v string) error { return setBool(&c.RotateLogs, v) },
+
+	"minimum_system_free_space_mb":   func(c *Config, v string) error { return setNumber(&c.SystemReserve, v, 0, 1<<20) },
+	"minimum_external_free_space_mb": func(c *Config, v string) error { return setNumber(&c.ExternalReserve, v, 0, 1<<20) },
+	"undo_mb":                        func(c *Config, v string) error { return setNumber(&c.UndoBytes, v, 0, 1<<20) },
+	"downloader_timeout":             func(c *Config, v string) error { return setNumber(&c.Timeout, v, 1, time.Second) },
+	"downloader_retries":             func(c *Config, v string) error { return setNumber(&c.Retries, v, 0, 1) },
+	"downloader_threads_limit":       func(c *Config, v string) error { return setNumber(&c.MaxRequests, v, 0, 1) },
+
+	"limit_rate":       setRate,
+	"http_proxy":       setProxy,
+	"schedule":         setSchedule,
+	"schedule_jitter":  setJitter,
+	"mirror":           func(c *Config, v string) error { c.Mirror = location(c.Path, v); return nil },
+	"edgeless_version": func(c *Config, v string) error { c.EdgelessVersion = v; return nil },
+}
+
+// retired keys are still found in real files and have no effect in any current downloader.
+var retired = []string{"parallel_update", "downloader_size_mb_limit", "downloader_process_limit", "url_safe_characters", "check_manually_deleted_files", "zip_file_count_threshold", "zip_accumulated_mb_threshold"}
+
+func knownKeys() []string {
+	return slices.AppendSeq(slices.Collect(maps.Keys(settings)), maps.Keys(databaseKeys))
+}
+
+func (c *Config) applySettings(sections []section) error {
+	inherited, own := pairsOf(sections, defaultSection), pairsOf(sections, settingsSection)
+	c.warnOfKeys(inherited, func(key string) bool { return settings[key] != nil || databaseKeys[key] != nil })
+	c.warnOfKeys(own, func(key string) bool { return settings[key] != nil })
+	for _, p := range slices.Concat(inherited, own) {
+		set := settings[p.key]
+		if set == nil {
+			continue
+		}
+		err := set(c, unquote(p.value))
+		if errors.As(err, new(tolerable)) {
+			c.warnf("%s: %s: %v; using the default", p.position, p.key, err)
+		} else if err != nil {
+			return fmt.Errorf("%s: %s: %w", p.position, p.key, err)
+		}
+	}
+	return nil
+}
+
+// warnOfKeys names the keys of one section that have no effect there.
+func (c *Config) warnOfKeys(pairs []pair, belongs func(key string) bool) {
+	earlier := map[string]pair{}
+	for _, p := range pairs {
+		first, repeated := earlier[p.key]
+		switch {
+		case belongs(p.key):
+			if repeated && unquote(first.value) != unquote(p.value) {
+				c.warnf("%s: %s replaces the value on line %d", p.position, p.key, first.line)
+			}
+		case settings[p.key] != nil:
+			c.warnf("%s: %s has no effect here; move it to [MiSTer]", p.position, p.key)
+		case databaseKeys[p.key] != nil:
+			c.warnf("%s: %s has no effect here; move it to a database's section", p.position, p.key)
+		case slices.Contains(retired, p.key):
+			c.warnf("%s: %s is no longer used; remove it", p.position, p.key)
+		default:
+			c.warnf("%s: unknown key %q%s", p.position, text.Shorten(p.key), text.Suggest(p.key, knownKeys()))
+		}
+		earlier[p.key] = p
+	}
+}
+
+func (c *Config) setFolder(into *string, value string) error {
+	if value == "" {
+		return tolerable{errors.New("it is empty")}
+	}
+	*into = absolute(filepath.Dir(c.Path), value)
+	return nil
+}
+
+// location keeps a URL, and resolves a local path against the INI that names it.
+func location(ini, value string) string {
+	if value == "" || strings.Contains(value, "://") {
+		return value
+	}
+	return absolute(filepath.Dir(ini), value)
+}
+
+func setBool(into *bool, value string) error {
+	switch strings.ToLower(value) {
+	case "true", "yes", "on", "1", "y", "t":
+		*into = true
+	case "false", "no", "off", "0", "n", "f":
+		*into = false
+	default:
+		return fmt.Errorf("%q is neither true nor false", value)
+	}
+	return nil
+}
+
+// setLevel reads 0, 1 or 2. Someone who writes "false" means 0, not the default.
+func setLevel[T ~int](into *T, value string) error {
+	if on := false; setBool(&on, value) == nil {
+		*into = 0
+		if on {
+			*into = 1
+		}
+		return nil
+	}
+	level, err := strconv.Atoi(value)
+	switch {
+	case err != nil:
+		return tolerable{fmt.Errorf("%q is not 0, 1 or 2", value)}
+	case level < 0 || level > 2:
+		return fmt.Errorf("%d is not 0, 1 or 2", level)
+	}
+	*into = T(level)
+	return nil
+}
+
+func setNumber[T ~int | ~int64](into *T, value string, least int64, unit T) error {
+	n, err := strconv.ParseInt(strings.ReplaceAll(value, "_", ""), 10, 64)
+	if err != nil || n < least {
+		return tolerable{fmt.Errorf("%q is not a whole number of %d or more", value, least)}
+	}
+	*into = T(min(n, math.MaxInt32)) * unit // The cap keeps every unit from overflowing.
+	return nil
+}
+
+func setFileChecking(c *Config, value string) error {
+	names := []string{Balanced: "balanced", Fastest: "fastest", Exhaustive: "exhaustive", VerifyIntegrity: "verify_integrity"}
+	mode := slices.Index(names, strings.ToLower(value))
+	if mode < 0 {
+		return tolerable{fmt.Errorf("%q is not one of %s", value, strings.Join(names, ", "))}
+	}
+	c.FileChecking = FileChecking(mode)
+	return nil
+}
+
+func setStoragePriority(c *Config, value string) error {
+	switch strings.ToLower(value) {
+	case "prefer_sd":
+		c.StoragePriority = PreferSD
+	case "prefer_external":
+		c.StoragePriority = PreferExternal
+	case "off", "false", "no", "n", "f", "0", "base_path":
+		c.StoragePriority = BaseOnly
+	default:
+		return tolerable{fmt.Errorf("%q is not one of prefer_sd, prefer_external, off", value)}
+	}
+	return nil
+}
+
+func setRate(c *Config, value string) error {
+	number, unit := strings.ToLower(value), 1.0
+	for _, suffix := range []string{"/s", "b", "i"} {
+		number = strings.TrimSuffix(number, suffix)
+	}
+	for i, prefix := range []string{"k", "m", "g"} {
+		if rest, found := strings.CutSuffix(number, prefix); found {
+			number, unit = rest, math.Pow(1024, float64(i+1))
+			break
+		}
+	}
+	n, err := strconv.ParseFloat(trim(number), 64)
+	if rate := n * unit; value == "" || err == nil && (rate == 0 || rate >= 1 && rate < 1<<50) {
+		c.BytesPerSecond = int64(rate)
+		return nil
+	}
+	return tolerable{fmt.Errorf("%q is not a rate in bytes a second, such as 500K or 2M", value)}
+}
+
+func setProxy(c *Config, value string) error {
+	if value != "" && !strings.Contains(value, "://") {
+		value = "http://" + value
+	}
+	// The value may hold a password, so the message leaves it out.
+	if parsed, err := url.Parse(value); value != "" && (err != nil || parsed.Hostname() == "") {
+		return errors.New("it is not a proxy address; write http://host:port or http://user:password@host:port")
+	}
+	c.HTTPProxy = value
+	return nil
+}
+
+// setSchedule tolerates a mistake, which must not stop the runs that need no schedule.
+func setSchedule(c *Config, value string) error {
+	if _, err := parseSchedule(value); value != "" && err != nil {
+		return tolerable{fmt.Errorf("%q is not a cron expression, @daily or @every 6h: %w", value, err)}
+	}
+	c.Schedule = value
+	return nil
+}
+
+func parseSchedule(value string) (cron.Schedule, error) {
+	if strings.Contains(value, "TZ=") && !strings.Contains(value, " ") {
+		return nil, errors.New("a time zone alone is no schedule") // The library would panic.
+	}
+	return cron.ParseStandard(value)
+}
+
+func setJitter(c *Config, value string) error {
+	jitter, err := time.ParseDuration(strings.ReplaceAll(value, " ", ""))
+	if err != nil {
+		jitter, err = time.ParseDuration(value + "s")
+	}
+	if value != "" && (err != nil || jitter < 0) {
+		return tolerable{fmt.Errorf("%q is not a length of time, such as 30m", value)}
+	}
+	c.ScheduleJitter = jitter
+	return nil
+}

@@ -1,0 +1,95 @@
+package text
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"io"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+)
+
+// sniff tells the encoding from the first bytes: the byte order of UTF-16, or nil for
+// an 8-bit encoding, and the length of the byte-order mark.
+func sniff(head []byte) (order binary.ByteOrder, mark int) {
+	switch {
+	case bytes.HasPrefix(head, []byte("\xef\xbb\xbf")):
+		return nil, 3
+	case bytes.HasPrefix(head, []byte("\xff\xfe")):
+		return binary.LittleEndian, 2
+	case bytes.HasPrefix(head, []byte("\xfe\xff")):
+		return binary.BigEndian, 2
+	case len(head) >= 2 && head[0] != 0 && head[1] == 0:
+		return binary.LittleEndian, 0
+	case len(head) >= 2 && head[0] == 0 && head[1] != 0:
+		return binary.BigEndian, 0
+	}
+	return nil, 0
+}
+
+// UTF8 returns r without its byte-order mark, converted if it is UTF-16.
+func UTF8(r io.Reader) *bufio.Reader {
+	buffered := bufio.NewReader(r)
+	head, _ := buffered.Peek(3) // A read error comes back on the next read.
+	order, mark := sniff(head)
+	_, _ = buffered.Discard(mark)
+	if order == nil {
+		return buffered
+	}
+	endian := unicode.LittleEndian
+	if order == binary.BigEndian {
+		endian = unicode.BigEndian
+	}
+	return bufio.NewReader(unicode.UTF16(endian, unicode.IgnoreBOM).NewDecoder().Reader(buffered))
+}
+
+// A Line is decoded text and the bytes it came from, line end included.
+type Line struct {
+	Text       string
+	Start, End int
+}
+
+// Lines splits a file in UTF-8, UTF-16 or Windows-1252 at any kind of line end.
+func Lines(raw []byte) []Line {
+	order, start := sniff(raw)
+	width, unit := 1, func(at int) uint16 { return uint16(raw[at]) }
+	if order != nil {
+		width, unit = 2, func(at int) uint16 { return order.Uint16(raw[at:]) }
+	}
+	var lines []Line
+	for start+width <= len(raw) {
+		stop := start
+		for stop+width <= len(raw) && unit(stop) != '\n' && unit(stop) != '\r' {
+			stop += width
+		}
+		end := min(stop+width, len(raw))
+		if end+width <= len(raw) && unit(stop) == '\r' && unit(end) == '\n' {
+			end += width
+		}
+		lines = append(lines, Line{decode(raw[start:stop], order), start, end})
+		start = end
+	}
+	return lines
+}
+
+// decode judges each line alone, as files edited on two systems mix encodings.
+func decode(line []byte, order binary.ByteOrder) string {
+	if order != nil {
+		units := make([]uint16, len(line)/2)
+		for i := range units {
+			units[i] = order.Uint16(line[2*i:])
+		}
+		return string(utf16.Decode(units))
+	}
+	if utf8.Valid(line) {
+		return string(line)
+	}
+	runes := make([]rune, len(line))
+	for i, b := range line {
+		runes[i] = charmap.Windows1252.DecodeByte(b)
+	}
+	return string(runes)
+}
