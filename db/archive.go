@@ -1,0 +1,186 @@
+package db
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"downloader/internal/relpath"
+	"downloader/internal/text"
+)
+
+const maxArchives = 10_000
+
+var archiveFormats = []string{"zip"}
+
+// An Archive is one download that stands in for many files.
+type Archive struct {
+	ID          string
+	Format      string
+	Description string
+	Selective   bool
+	File        Blob
+	Summary     *Blob    // nil if the summary is inline
+	Inline      *Listing // nil if the summary is a file
+	Problem     error
+
+	target   string // "" or a folder with its final slash
+	anyDrive bool
+	baseURL  string
+}
+
+type rawArchive struct {
+	id, format, extract, baseURL string
+	description, target          *string
+	place                        Place
+	file, summary                *rawBlob
+	inline                       *rawListing
+	problems, inlineProblems     problems
+}
+
+func (r *reader) archives(field string, p *problems) []*rawArchive {
+	var list []*rawArchive
+	r.object(field, p, func(id []byte) {
+		if len(list) == maxArchives {
+			r.err = limitError("10,000 archives")
+		}
+		raw := &rawArchive{id: string(id)}
+		if field == "zips" {
+			raw.format = "zip"
+		}
+		r.object("the descriptor", &raw.problems, func(key []byte) { raw.readField(r, key) })
+		list = append(list, raw)
+	})
+	return list
+}
+
+func (a *rawArchive) readField(r *reader, key []byte) {
+	p := &a.problems
+	switch field := string(key); field {
+	case "format":
+		a.format = r.text(field, p)
+	case "extract", "kind":
+		a.extract = r.text(field, p)
+	case "description":
+		a.description = new(r.text(field, p))
+	case "target_folder", "target_folder_path":
+		a.target = new(r.text(field, p))
+	case "base_files_url":
+		a.baseURL = strings.TrimSpace(r.text(field, p))
+	case "path":
+		a.place = r.place()
+	case "archive_file", "contents_file":
+		a.file = r.blob(field)
+	case "summary_file":
+		a.summary = r.blob(field)
+	case "summary_inline", "internal_summary":
+		a.inline = &rawListing{archiveID: &a.id}
+		r.object(field, &a.inlineProblems, func(key []byte) { a.inline.readField(r, key, &a.inlineProblems) })
+	}
+}
+
+func (d *Database) newArchive(raw *rawArchive, baseURL string) *Archive {
+	a := &Archive{ID: raw.id, Format: raw.format, baseURL: cmp.Or(raw.baseURL, baseURL), anyDrive: raw.place == OnAnyDrive}
+	p := &raw.problems
+	p.require("format", raw.format != "")
+	p.require("extract", raw.extract != "")
+	p.require("description", raw.description != nil)
+	if raw.description != nil {
+		a.Description = text.Shorten(*raw.description)
+	}
+	if raw.format != "" && !slices.Contains(archiveFormats, raw.format) {
+		p.add("format is %q, not one of %s", text.Shorten(raw.format), strings.Join(archiveFormats, ", "))
+	}
+	switch raw.extract {
+	case "all", "extract_all_contents":
+		a.setTarget(raw.target, p)
+	case "selective", "extract_single_files":
+		a.Selective = true
+	case "":
+	default:
+		p.add("extract is %q, not all or selective", text.Shorten(raw.extract))
+	}
+	var err error
+	if a.File, err = d.newBlob("archive_file", raw.file); err != nil {
+		p.add("%v", err)
+	}
+	if err := d.setSummary(a, raw); err != nil {
+		p.add("%v", err)
+	}
+	if err := p.err(); err != nil {
+		a.Problem = fmt.Errorf("its descriptor is invalid: %w; tell the database's maintainer", err)
+	}
+	return a
+}
+
+func (a *Archive) setTarget(written *string, p *problems) {
+	if p.require("target_folder", written != nil); written == nil {
+		return
+	}
+	target, external := strings.CutPrefix(*written, "|")
+	a.anyDrive = a.anyDrive || external
+	if target = strings.TrimPrefix(target, "./"); target == "" || target == "." {
+		return
+	}
+	target = strings.TrimSuffix(target, "/")
+	if err := relpath.Check(target); err != nil {
+		p.add("target_folder %q: %v", text.Shorten(*written), err)
+	}
+	a.target = target + "/"
+}
+
+func (d *Database) setSummary(a *Archive, raw *rawArchive) (err error) {
+	switch {
+	case raw.summary != nil:
+		a.Summary = &Blob{}
+		*a.Summary, err = d.newBlob("summary_file", raw.summary)
+	case raw.inline != nil:
+		a.Inline, err = d.summaryListing(a, raw.inline, raw.inlineProblems)
+	default:
+		err = errors.New("it has neither summary_file nor summary_inline")
+	}
+	return err
+}
+
+// ParseSummary reads the summary file of one of d's archives, plain or zipped.
+func (d *Database) ParseSummary(a *Archive, file io.ReaderAt, size int64) (*Listing, error) {
+	raw := &rawListing{archiveID: &a.ID}
+	var p problems
+	if err := readDocument(file, size, d.room, func(r *reader, key []byte) { raw.readField(r, key, &p) }); err != nil {
+		return nil, err
+	}
+	return d.summaryListing(a, raw, p)
+}
+
+func (d *Database) summaryListing(a *Archive, raw *rawListing, p problems) (*Listing, error) {
+	p.require("files", raw.hasFiles)
+	if err := p.err(); err != nil {
+		return nil, fmt.Errorf("the summary is invalid: %w", err)
+	}
+	return d.normalise(raw, a)
+}
+
+// adopt gives an entry of a's summary what the descriptor decides.
+func (a *Archive) adopt(e *Entry) {
+	if implied := a.ImpliedMember(e); e.Member == "" || e.Member == implied {
+		e.Member = implied // Shares the path's memory.
+	}
+	switch {
+	case a.Selective:
+	case a.anyDrive:
+		e.Place = OnAnyDrive
+	case e.Place == OnAnyDrive:
+		e.Place = OnBase
+	}
+}
+
+// ImpliedMember is the member that lands on e's path when the archive is unpacked whole.
+func (a *Archive) ImpliedMember(e *Entry) string { return strings.TrimPrefix(e.Path, a.target) }
+
+// Identity changes whenever the entries of an archive with a summary file can have changed.
+func (a *Archive) Identity() string {
+	return fmt.Sprint(a.Summary.Content.MD5, a.Summary.Content.SHA256, a.Selective, a.anyDrive, a.target)
+}

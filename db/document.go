@@ -1,0 +1,161 @@
+package db
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"path"
+	"strings"
+	"sync/atomic"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/klauspost/compress/zip"
+
+	"downloader/internal/text"
+)
+
+// MaxBytes is the limit on a database or summary, once unzipped.
+const MaxBytes = 256 << 20
+
+const (
+	maxEntries    = 2_000_000
+	maxNesting    = 64
+	maxValueBytes = 8 << 20 // one string or run of white space, which the decoder must buffer
+	maxZipIndex   = 1 << 20
+)
+
+// A limitError is a refusal for size alone.
+type limitError string
+
+func (e limitError) Error() string { return "it is past the limit of " + string(e) }
+
+var (
+	errTooLarge = limitError(fmt.Sprintf("%d MiB for a database or summary", MaxBytes>>20))
+	errTooMany  = limitError("2,000,000 entries")
+	errTooDeep  = limitError(fmt.Sprintf("%d levels of nesting", maxNesting))
+	errTooLong  = limitError(fmt.Sprintf("%d MiB for one value", maxValueBytes>>20))
+)
+
+// entryRoom counts the entries of a database and its summaries together.
+type entryRoom struct{ used atomic.Int64 }
+
+// readDocument calls field for each top-level field of a JSON document, plain or zipped.
+func readDocument(file io.ReaderAt, size int64, room *entryRoom, field func(r *reader, key []byte)) error {
+	open, size, err := unwrap(file, size)
+	if err != nil {
+		return err
+	}
+	if size > MaxBytes {
+		return errTooLarge
+	}
+	// A document large enough to hold too many entries is counted first, in constant memory.
+	if size > 4*maxEntries {
+		if err := walk(open, &entryRoom{}, countEntries); err != nil {
+			return err
+		}
+	}
+	return walk(open, room, field)
+}
+
+func countEntries(r *reader, key []byte) {
+	switch string(key) {
+	case "files", "folders", "tag_dictionary", "packages":
+		r.members(func([]byte) { r.countEntry() })
+	default:
+		r.members(func(key []byte) { countEntries(r, key) })
+	}
+}
+
+// unwrap tells a zip from plain text by its bytes, and returns a way to read the text.
+func unwrap(file io.ReaderAt, size int64) (func() (io.ReadCloser, error), int64, error) {
+	var magic [2]byte
+	if n, _ := file.ReadAt(magic[:], 0); string(magic[:n]) != "PK" {
+		return func() (io.ReadCloser, error) { return io.NopCloser(io.NewSectionReader(file, 0, size)), nil }, size, nil
+	}
+	index := &rationed{file, maxZipIndex}
+	archive, err := zip.NewReader(index, size)
+	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
+		return nil, 0, fmt.Errorf("it is a damaged or incomplete zip: %w", err)
+	}
+	index.left = 1 << 62
+	var found []*zip.File
+	for _, f := range archive.File {
+		name := path.Base(f.Name)
+		litter := strings.HasPrefix(f.Name, "__MACOSX/") || strings.HasPrefix(name, "._") || name == ".DS_Store"
+		if !litter && !strings.HasSuffix(f.Name, "/") {
+			found = append(found, f)
+		}
+	}
+	if len(found) != 1 {
+		return nil, 0, fmt.Errorf("it is a zip of %d files, but must hold the JSON file alone", len(found))
+	}
+	return found[0].Open, int64(min(found[0].UncompressedSize64, MaxBytes+1)), nil
+}
+
+// rationed stops a zip with a vast index before the index fills the memory.
+type rationed struct {
+	io.ReaderAt
+	left int64
+}
+
+func (r *rationed) ReadAt(p []byte, at int64) (int, error) {
+	if r.left -= int64(len(p)); r.left < 0 {
+		return 0, limitError("1 MiB for the index of a zipped database")
+	}
+	return r.ReaderAt.ReadAt(p, at)
+}
+
+func walk(open func() (io.ReadCloser, error), room *entryRoom, field func(r *reader, key []byte)) error {
+	body, err := open()
+	if err != nil {
+		return fmt.Errorf("it cannot be unzipped: %w", err)
+	}
+	defer body.Close()
+	input := text.UTF8(body)
+	if err := expectJSON(input); err != nil {
+		return err
+	}
+	r := newReader(input, room)
+	r.members(func(key []byte) { field(r, key) })
+	if r.err == nil {
+		// Reading to the end also makes a zip check its CRC.
+		if _, r.err = r.json.ReadToken(); errors.Is(r.err, io.EOF) {
+			return nil
+		} else if r.err == nil {
+			return errors.New("it is not valid JSON: more text follows the closing }")
+		}
+	}
+	return explainSyntax(r.err)
+}
+
+func expectJSON(input *bufio.Reader) error {
+	head, err := input.Peek(512)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return fmt.Errorf("it cannot be read: %w", err)
+	}
+	start := bytes.TrimSpace(head)
+	switch {
+	case len(start) == 0 && err != nil:
+		return errors.New("it is empty")
+	case len(start) == 0 || start[0] == '{':
+		return nil
+	case start[0] == '<':
+		return errors.New("it is an HTML page, not a database; check that the URL is the raw file's, and that the network needs no sign-in")
+	}
+	return fmt.Errorf("it is neither a JSON object nor a zip; it starts with %.24q", start)
+}
+
+func explainSyntax(err error) error {
+	if limit, ok := errors.AsType[limitError](err); ok {
+		return limit
+	}
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return errors.New("it is not valid JSON: the text ends early, so the file was cut short")
+	}
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return fmt.Errorf("it is not valid JSON: %w at byte %d, in %q", syntax.Err, syntax.ByteOffset, text.Shorten(string(syntax.JSONPointer)))
+	}
+	return fmt.Errorf("it cannot be read: %w", err)
+}

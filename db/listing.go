@@ -1,0 +1,201 @@
+package db
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"downloader/internal/content"
+	"downloader/internal/text"
+)
+
+// rawListing is the files and folders of a database or summary, as written.
+type rawListing struct {
+	entries              []Entry
+	hasFiles, hasFolders bool
+	baseURL              string
+	archiveID            *string // the arc_id that entries must have; nil for loose files
+}
+
+type rawBlob struct {
+	content          content.ID
+	url              string
+	hasHash, hasSize bool
+	problems         problems
+}
+
+func (b *rawBlob) readField(r *reader, key []byte) {
+	switch string(key) {
+	case "hash":
+		digits, _ := r.value()
+		b.hasHash = true
+		if err := b.content.MD5.UnmarshalText(digits); err != nil {
+			b.problems.add("hash %v", err)
+		}
+	case "sha256":
+		digits, _ := r.value()
+		b.content.SHA256 = new(content.Strong)
+		if err := b.content.SHA256.UnmarshalText(digits); err != nil {
+			b.problems.add("sha256 %v", err)
+		}
+	case "size":
+		b.content.Size, b.hasSize = r.integer("size", &b.problems).value, true
+		if b.content.Size < 0 || b.content.Size > maxFileSize {
+			b.problems.add("size %d is out of range", b.content.Size)
+		}
+	case "url":
+		b.url = strings.TrimSpace(r.text("url", &b.problems))
+	}
+}
+
+// maxFileSize is far past any disk, and low enough that the sizes of all entries can be added up.
+const maxFileSize = 1 << 42
+
+func (r *reader) blob(field string) *rawBlob {
+	b := &rawBlob{}
+	r.object(field, &b.problems, func(key []byte) { b.readField(r, key) })
+	return b
+}
+
+func (d *Database) newBlob(field string, raw *rawBlob) (Blob, error) {
+	if raw == nil {
+		return Blob{}, fmt.Errorf("%s is missing", field)
+	}
+	raw.problems.require("hash", raw.hasHash)
+	raw.problems.require("size", raw.hasSize)
+	raw.problems.require("url", raw.url != "")
+	blob, err := Blob{Content: raw.content}, raw.problems.err()
+	if err == nil {
+		blob.URL, err = d.resolve(raw.url)
+	}
+	if err != nil {
+		return blob, fmt.Errorf("%s: %w", field, err)
+	}
+	return blob, nil
+}
+
+func (l *rawListing) readField(r *reader, key []byte, p *problems) {
+	switch string(key) {
+	case "files":
+		l.hasFiles = r.object("files", p, func(path []byte) { l.readEntry(r, string(path), false) })
+	case "folders":
+		known := len(*p)
+		r.object("folders", p, func(path []byte) { l.readEntry(r, strings.TrimSuffix(string(path), "/"), true) })
+		l.hasFolders = len(*p) == known
+	case "base_files_url":
+		l.baseURL = strings.TrimSpace(r.text("base_files_url", p))
+	}
+}
+
+func (l *rawListing) readEntry(r *reader, path string, folder bool) {
+	r.countEntry()
+	e := Entry{Folder: folder}
+	var blob rawBlob
+	p, hasArchiveID := &blob.problems, false
+	r.object("the entry", p, func(key []byte) {
+		switch string(key) {
+		case "tags":
+			e.Tags = r.tags(p)
+		case "path":
+			e.Place = r.place()
+		case "overwrite":
+			e.KeepExisting = !r.boolean("overwrite", p)
+		case "reboot":
+			e.Reboot = r.boolean("reboot", p)
+		case "tangle":
+			e.Tangle = r.texts("tangle", p)
+		case "backup":
+			e.Backup = r.text("backup", p)
+		case "arc_at", "zip_path":
+			e.Member = r.text("arc_at", p)
+		case "arc_id", "zip_id":
+			hasArchiveID = true
+			if id, _ := r.value(); l.archiveID != nil && string(id) != *l.archiveID {
+				p.add("arc_id is %q, not the archive's ID %q", text.Shorten(string(id)), *l.archiveID)
+			}
+		default:
+			blob.readField(r, key)
+		}
+	})
+	if !folder {
+		p.require("hash", blob.hasHash)
+		p.require("size", blob.hasSize)
+		p.require("arc_id", hasArchiveID || l.archiveID == nil)
+	}
+	var external bool
+	if e.Path, external = strings.CutPrefix(path, "|"); external {
+		e.Place = OnAnyDrive
+	}
+	e.Content, e.url, e.Problem = blob.content, blob.url, p.err()
+	l.entries = append(l.entries, e)
+}
+
+func (r *reader) place() Place {
+	switch value, _ := r.value(); string(value) {
+	case "pext":
+		return OnAnyDrive
+	case "system":
+		return OnSystem
+	}
+	return OnBase
+}
+
+// normalise judges the entries of a listing. archive is nil for loose files.
+func (d *Database) normalise(raw *rawListing, archive *Archive) (*Listing, error) {
+	listing := &Listing{Entries: lastOfEachPath(raw.entries)}
+	base, noURL := raw.baseURL, errors.New("it has no url, and the database has no base_files_url")
+	if archive != nil {
+		base = cmp.Or(base, archive.baseURL)
+	}
+	if base != "" {
+		// A name is appended first, so that a relative base resolves as its files will.
+		if resolved, err := d.resolve(base + "x"); err != nil {
+			noURL = fmt.Errorf("base_files_url: %w", err)
+		} else {
+			listing.baseURL = strings.TrimSuffix(resolved, "x")
+		}
+	}
+	for i := range listing.Entries {
+		e := &listing.Entries[i]
+		// Going on would take the garbled name for a new file, and remove the real one.
+		if !utf8.ValidString(e.Path) || strings.ContainsRune(e.Path, utf8.RuneError) {
+			return nil, fmt.Errorf("the path %q is not UTF-8; its maintainer must save it as UTF-8", text.Shorten(e.Path))
+		}
+		if archive != nil {
+			archive.adopt(e)
+		}
+		if err := d.checkEntry(e, listing); err != nil {
+			e.Problem = err
+		} else if e.Problem == nil && archive == nil && !e.Folder && e.url == "" && listing.baseURL == "" {
+			e.Problem = noURL
+		}
+	}
+	return listing, nil
+}
+
+func (d *Database) checkEntry(e *Entry, listing *Listing) (err error) {
+	if err := d.checkPath(e); err != nil || e.Folder {
+		return err
+	}
+	if e.Backup != "" {
+		if err := d.checkBackup(e); err != nil {
+			listing.Warnings = append(listing.Warnings, fmt.Sprintf("%s: the backup %q is ignored: %v", e.Path, text.Shorten(e.Backup), err))
+			e.Backup = ""
+		}
+	}
+	if e.url != "" {
+		e.url, err = d.resolve(e.url)
+	}
+	return err
+}
+
+// lastOfEachPath sorts entries and lets the last of a repeated key win, as JSON readers do.
+func lastOfEachPath(entries []Entry) []Entry {
+	slices.Reverse(entries)
+	slices.SortStableFunc(entries, func(a, b Entry) int { return strings.Compare(a.Path, b.Path) })
+	entries = slices.CompactFunc(entries, func(a, b Entry) bool { return a.Path == b.Path && a.Folder == b.Folder })
+	return slices.Clone(entries) // Sheds the spare room that appending left.
+}
