@@ -1,0 +1,131 @@
+// Package fetch gets bytes from a URL or a local file.
+//
+// A Client lives for one run. It retries, resumes, paces each host on its own and gives a
+// failing one up, keeps cookies, and applies the address rule to every hop. It knows nothing
+// of databases or the card: the caller supplies a Sink that judges the bytes.
+package fetch
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/http/cookiejar"
+	"net/url"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/go-retryablehttp"
+	"golang.org/x/net/http/httpproxy"
+	"golang.org/x/sync/semaphore"
+	"golang.org/x/time/rate"
+
+	"downloader/internal/address"
+)
+
+const maxRedirects = 10
+
+// Options configure a Client.
+type Options struct {
+	Timeout        time.Duration // without a byte
+	Retries        int
+	MaxRequests    int   // in flight over all hosts; 0 is automatic
+	BytesPerSecond int64 // 0 is unlimited
+	HTTPProxy      string
+	HTTPSProxy     string
+	NoProxy        string
+	RootFiles      []string // trusted besides the built-in and the system's roots
+	Insecure       bool
+	Debug          func(line string)
+	Warn           func(line string)
+}
+
+// A Client fetches. It is safe for concurrent use.
+type Client struct {
+	options  Options
+	retrying *retryablehttp.Client
+	proxy    func(*url.URL) (*url.URL, error)
+	roots    *roots
+	requests *semaphore.Weighted // nil if unlimited
+	rate     *rate.Limiter       // nil if unlimited
+
+	mu    sync.Mutex
+	hosts map[string]*host
+}
+
+// A Request names what to fetch.
+type Request struct {
+	URL   string
+	Reach address.Reach
+	// Changing says that the content has no known hash, so that only the server can vouch for a resume.
+	Changing bool
+	// Unless makes the request conditional.
+	Unless Validator
+}
+
+// A Validator is a server's name for one version of a file.
+type Validator struct {
+	ETag     string `json:"etag,omitempty"`
+	Modified string `json:"modified,omitempty"`
+}
+
+// A Reply describes a finished download.
+type Reply struct {
+	NotModified bool
+	Validator   Validator
+	Reach       address.Reach // how near to the user the bytes came from
+}
+
+// New returns a Client, which the caller must close.
+func New(options Options) *Client {
+	proxies := httpproxy.Config{HTTPProxy: options.HTTPProxy, HTTPSProxy: options.HTTPSProxy, NoProxy: options.NoProxy}
+	c := &Client{options: options, proxy: proxies.ProxyFunc(), roots: newRoots(options.RootFiles), hosts: map[string]*host{}}
+	if options.MaxRequests > 0 {
+		c.requests = semaphore.NewWeighted(int64(options.MaxRequests))
+	}
+	if options.BytesPerSecond > 0 {
+		c.rate = rate.NewLimiter(rate.Limit(options.BytesPerSecond), int(min(max(options.BytesPerSecond/8, 1), 256<<10)))
+	}
+	jar, _ := cookiejar.New(nil) // It cannot fail without options.
+	c.retrying = &retryablehttp.Client{
+		HTTPClient:   &http.Client{Transport: pacedTransport{c}, Jar: jar, CheckRedirect: checkRedirect},
+		RetryMax:     1 << 30, // Each transfer keeps its own count, which broken bodies draw on too.
+		CheckRetry:   checkRetry,
+		Backoff:      func(_, _ time.Duration, tries int, _ *http.Response) time.Duration { return backoff(tries) },
+		ErrorHandler: retryablehttp.PassthroughErrorHandler,
+	}
+	return c
+}
+
+// Close drops the Client's connections.
+func (c *Client) Close() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, h := range c.hosts {
+		h.transport.CloseIdleConnections()
+	}
+}
+
+func checkRedirect(next *http.Request, via []*http.Request) error {
+	if len(via) > maxRedirects {
+		return &Error{Kind: Answered, message: fmt.Sprintf("%s redirects past the limit of %d times", via[0].URL.Host, maxRedirects)}
+	}
+	next.Header.Del("Referer") // The last URL may carry a signature.
+	return nil
+}
+
+func (c *Client) debugf(format string, args ...any) {
+	if c.options.Debug != nil {
+		c.options.Debug(fmt.Sprintf(format, args...))
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

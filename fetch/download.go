@@ -1,0 +1,117 @@
+package fetch
+
+import (
+	"context"
+	"errors"
+	"io"
+	"strings"
+	"sync"
+
+	"downloader/internal/content"
+)
+
+// A Sink receives a download and judges it. It may begin with the first bytes of an earlier try.
+type Sink interface {
+	io.Writer
+	Size() int64
+	Reset() error
+	Verify() error
+}
+
+// Download fills sink with a whole file, and succeeds only if the sink accepts it.
+func (c *Client) Download(ctx context.Context, request Request, sink Sink) (Reply, error) {
+	t, err := c.newTransfer(request)
+	if err != nil || sink.Size() > 0 && !request.Changing && sink.Verify() == nil {
+		return Reply{}, err
+	}
+	return t.download(ctx, sink, nil)
+}
+
+// download goes on from a, which is nil if nothing is open yet.
+func (t *transfer) download(ctx context.Context, sink Sink, a *answer) (Reply, error) {
+	var lastWrong string
+	trustPieces := true
+	for t.furthest = sink.Size(); ; a = nil {
+		var err error
+		if a == nil {
+			if a, err = t.resume(ctx, sink.Size()); err != nil {
+				return Reply{}, err
+			}
+		}
+		if a.NotModified {
+			return a.Reply, a.Close()
+		}
+		if err = t.receive(ctx, a, sink); err == nil {
+			return a.Reply, nil
+		}
+		if !errors.As(err, new(*content.MismatchError)) {
+			if err := t.recover(ctx, err, sink.Size()); err != nil {
+				return Reply{}, err
+			}
+			continue
+		}
+		if resetErr := sink.Reset(); resetErr != nil {
+			return Reply{}, resetErr
+		}
+		if a.start > 0 && trustPieces { // The pieces may be of two versions.
+			trustPieces, t.furthest = false, 0
+			continue
+		}
+		// The same wrong bytes twice are no accident of the network.
+		if err.Error() == lastWrong || t.host == nil || !t.spendRetry(&Error{transient: true}) {
+			return Reply{}, err
+		}
+		lastWrong, t.furthest = err.Error(), 0
+	}
+}
+
+func (t *transfer) resume(ctx context.Context, from int64) (*answer, error) {
+	if t.request.Changing && (t.etag == "" || strings.HasPrefix(t.etag, "W/")) {
+		from = 0
+	}
+	a, err := t.open(ctx, from, 0)
+	if err == nil {
+		t.etag = a.Validator.ETag
+	}
+	return a, err
+}
+
+var copyBuffers = sync.Pool{New: func() any { return new([32 << 10]byte) }}
+
+func (t *transfer) receive(ctx context.Context, a *answer, sink Sink) error {
+	defer a.Close()
+	if a.start != sink.Size() {
+		if err := sink.Reset(); err != nil {
+			return err
+		}
+	}
+	if err := pour(ctx, sink, a); err != nil {
+		return err
+	}
+	if sink.Size() < a.total {
+		return t.endedEarly()
+	}
+	return sink.Verify()
+}
+
+// Fill replaces what sink holds with body, and verifies it.
+func Fill(ctx context.Context, sink Sink, body io.Reader) error {
+	err := sink.Reset()
+	if err == nil {
+		err = pour(ctx, sink, body)
+	}
+	if err == nil {
+		err = sink.Verify()
+	}
+	if errors.As(err, new(*content.MismatchError)) {
+		_ = sink.Reset() // Nothing in it is worth resuming.
+	}
+	return err
+}
+
+func pour(ctx context.Context, sink Sink, body io.Reader) error {
+	buffer := copyBuffers.Get().(*[32 << 10]byte)
+	defer copyBuffers.Put(buffer)
+	_, err := io.CopyBuffer(sink, content.Interruptible(ctx, body), buffer[:])
+	return err
+}

@@ -1,0 +1,101 @@
+package fetch
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"downloader/internal/content"
+)
+
+const spoolInMemory = 2 << 20
+
+// A Spool is a Sink for something that is read and then dropped, such as a database.
+// It stays in memory while it is small.
+type Spool struct {
+	want   *content.ID
+	limit  int64
+	folder string
+
+	hasher *content.Hasher
+	memory []byte
+	file   *os.File
+}
+
+// NewSpool accepts up to limit bytes, which must match want unless that is nil.
+// It overflows into folder, or the system's temporary folder if that is "".
+func NewSpool(want *content.ID, limit int64, folder string) *Spool {
+	s := &Spool{want: want, limit: limit, folder: folder}
+	s.hasher = content.NewHasher(want != nil && want.SHA256 != nil)
+	return s
+}
+
+func (s *Spool) Write(p []byte) (int, error) {
+	size := s.Size() + int64(len(p))
+	if s.want != nil && size-content.Slack > s.want.Size {
+		return 0, &content.MismatchError{Want: *s.want, TooLong: true}
+	}
+	if size > s.limit {
+		return 0, fmt.Errorf("it is past the limit of %d MiB", s.limit>>20)
+	}
+	_, _ = s.hasher.Write(p)
+	if size <= spoolInMemory {
+		s.memory = append(s.memory, p...)
+		return len(p), nil
+	}
+	if s.file == nil {
+		if err := s.overflow(); err != nil {
+			return 0, err
+		}
+	}
+	return s.file.Write(p)
+}
+
+func (s *Spool) overflow() (err error) {
+	if s.file, err = os.CreateTemp(s.folder, "downloader-*"); err != nil {
+		return err
+	}
+	_, err = s.file.Write(s.memory)
+	s.memory = nil
+	return err
+}
+
+// Size is the number of bytes held.
+func (s *Spool) Size() int64 { return s.hasher.Size() }
+
+// ID identifies the bytes held.
+func (s *Spool) ID() content.ID { return s.hasher.ID() }
+
+// Verify compares the bytes held with those wanted.
+func (s *Spool) Verify() error {
+	if s.want != nil && !s.ID().Matches(*s.want) {
+		return &content.MismatchError{Want: *s.want, Got: s.ID()}
+	}
+	return nil
+}
+
+// Reset empties the Spool.
+func (s *Spool) Reset() error {
+	err := s.Close()
+	*s = *NewSpool(s.want, s.limit, s.folder)
+	return err
+}
+
+// ReadAt reads the bytes held.
+func (s *Spool) ReadAt(p []byte, at int64) (int, error) {
+	var held io.ReaderAt = s.file
+	if s.file == nil {
+		held = bytes.NewReader(s.memory)
+	}
+	return held.ReadAt(p, at)
+}
+
+// Close removes the Spool's file, if it has one.
+func (s *Spool) Close() error {
+	if s.file == nil {
+		return nil
+	}
+	return errors.Join(s.file.Close(), os.Remove(s.file.Name()))
+}

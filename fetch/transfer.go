@@ -1,0 +1,242 @@
+package fetch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/hashicorp/go-retryablehttp"
+	"github.com/klauspost/compress/gzip"
+
+	"downloader/internal/address"
+)
+
+// A transfer is all the tries for one stretch of bytes, which share one count of retries.
+type transfer struct {
+	client  *Client
+	request Request
+	url     *url.URL
+
+	retries  int   // used so far
+	furthest int64 // the offset that the best try reached
+	etag     string
+
+	// Of the try under way:
+	reach address.Reach
+	host  *host
+}
+
+// An answer is a body and where in the file it starts.
+type answer struct {
+	io.ReadCloser
+	Reply
+	start   int64
+	total   int64 // the size of the whole file, or -1
+	partial bool
+}
+
+type transferKey struct{}
+
+func transferOf(ctx context.Context) *transfer { return ctx.Value(transferKey{}).(*transfer) }
+
+func (c *Client) newTransfer(request Request) (*transfer, error) {
+	u, err := url.Parse(request.URL)
+	if err == nil {
+		err = address.Check(u, request.Reach)
+	}
+	return &transfer{client: c, request: request, url: u}, err
+}
+
+// open asks for the bytes from offset from up to end, or to the last if end is 0.
+// A server that has no ranges answers with the whole file.
+func (t *transfer) open(ctx context.Context, from, end int64) (*answer, error) {
+	if t.url.Scheme == "file" {
+		return openFile(address.FilePath(t.url), from, end)
+	}
+	request, err := retryablehttp.NewRequestWithContext(context.WithValue(ctx, transferKey{}, t), http.MethodGet, t.url.String(), nil)
+	if err != nil {
+		return nil, err
+	}
+	t.setHeaders(request.Header, from, end)
+	t.reach = t.request.Reach
+	response, err := t.client.retrying.Do(request)
+	if err != nil {
+		if response != nil {
+			_ = response.Body.Close()
+		}
+		if wrapped, ok := errors.AsType[*url.Error](err); ok {
+			err = wrapped.Err
+		}
+		return nil, err
+	}
+	a, err := t.interpret(response, from)
+	if err != nil {
+		_ = response.Body.Close()
+	}
+	if status := response.StatusCode; request.Header.Get("Range") != "" &&
+		(status == http.StatusRequestedRangeNotSatisfiable || status == http.StatusNotImplemented || status == http.StatusBadRequest || errors.Is(err, errWrongRange)) {
+		return t.open(ctx, 0, 0)
+	}
+	return a, err
+}
+
+func (t *transfer) setHeaders(header http.Header, from, end int64) {
+	header.Set("User-Agent", "downloader")
+	header.Set("Accept-Encoding", "identity")
+	switch {
+	case end > 0:
+		header.Set("Range", fmt.Sprintf("bytes=%d-%d", from, end-1))
+	case from > 0:
+		header.Set("Range", fmt.Sprintf("bytes=%d-", from))
+		if t.request.Changing {
+			header.Set("If-Range", t.etag)
+		}
+	case !slices.Contains(compressed, strings.ToLower(path.Ext(t.url.Path))):
+		header.Set("Accept-Encoding", "gzip")
+	}
+	// A date is good to a second only, so it is the last resort.
+	if unless := t.request.Unless; unless.ETag != "" {
+		header.Set("If-None-Match", unless.ETag)
+	} else if unless.Modified != "" {
+		header.Set("If-Modified-Since", unless.Modified)
+	}
+}
+
+// compressed lists what would gain nothing from a second compression. The first two
+// are also served with a Content-Encoding that describes the file, not the transfer.
+var compressed = []string{".gz", ".tgz", ".zip", ".7z", ".zst", ".esz", ".crx", ".png", ".jpg"}
+
+var errWrongRange = &Error{Kind: Answered, message: "the server sent another range than was asked for"}
+
+func (t *transfer) interpret(response *http.Response, from int64) (*answer, error) {
+	a := &answer{ReadCloser: response.Body, total: response.ContentLength}
+	a.Reply = Reply{Validator: validatorOf(response.Header), Reach: min(t.reach, address.Private)}
+	encoding := strings.ToLower(response.Header.Get("Content-Encoding"))
+	zipped := (encoding == "gzip" || encoding == "x-gzip") && !slices.Contains(compressed[:2], strings.ToLower(path.Ext(t.url.Path)))
+	switch {
+	case response.StatusCode == http.StatusNotModified && t.request.Unless != Validator{}:
+		a.NotModified = true
+	case response.StatusCode == http.StatusPartialContent:
+		var last int64
+		a.partial, a.total = true, -1
+		n, _ := fmt.Sscanf(response.Header.Get("Content-Range"), "bytes %d-%d/%d", &a.start, &last, &a.total)
+		if n < 2 || a.start != from || zipped {
+			return nil, errWrongRange
+		}
+	case response.StatusCode != http.StatusOK:
+		return nil, statusError(t.host.name, response.StatusCode)
+	case zipped:
+		a.ReadCloser, a.total = &gunzipped{body: response.Body, host: t.host.name}, -1
+	}
+	return a, nil
+}
+
+func validatorOf(header http.Header) Validator {
+	v := Validator{ETag: header.Get("ETag")}
+	// A file changed within the second of the answer could change again under the same date.
+	modified, err := http.ParseTime(header.Get("Last-Modified"))
+	if now, _ := http.ParseTime(header.Get("Date")); err == nil && modified.Before(now) {
+		v.Modified = header.Get("Last-Modified")
+	}
+	return v
+}
+
+// checkRetry is the policy for failures before the body.
+func checkRetry(ctx context.Context, response *http.Response, err error) (bool, error) {
+	if ctx.Err() != nil {
+		return false, ctx.Err()
+	}
+	t := transferOf(ctx)
+	if err == nil && response.StatusCode >= http.StatusBadRequest {
+		err = statusError(t.host.name, response.StatusCode)
+	}
+	if !t.spendRetry(err) {
+		return false, nil
+	}
+	t.reach = t.request.Reach // Redirects are followed afresh, since signed URLs expire.
+	return true, nil
+}
+
+func (t *transfer) spendRetry(err error) bool {
+	failure, ok := errors.AsType[*Error](err)
+	if !ok || !failure.transient || t.retries >= t.client.options.Retries || t.host != nil && t.host.givenUp() != nil {
+		return false
+	}
+	t.retries++
+	return true
+}
+
+// recover decides what follows a body that broke at offset reached: nil means try again.
+func (t *transfer) recover(ctx context.Context, err error, reached int64) error {
+	if failure, ok := errors.AsType[*Error](err); ok && failure.transient && reached > t.furthest {
+		t.furthest = reached
+		return ctx.Err()
+	}
+	if !t.spendRetry(err) {
+		return err
+	}
+	return sleep(ctx, backoff(t.retries-1))
+}
+
+func (t *transfer) endedEarly() error {
+	if t.host == nil {
+		return fmt.Errorf("%s is shorter than expected", address.FilePath(t.url))
+	}
+	return t.host.explain(io.ErrUnexpectedEOF, 0)
+}
+
+// gunzipped undoes the compression of a transfer.
+type gunzipped struct {
+	body   io.ReadCloser
+	host   string
+	reader *gzip.Reader
+}
+
+func (g *gunzipped) Read(p []byte) (n int, err error) {
+	if g.reader == nil {
+		g.reader, err = gzip.NewReader(g.body)
+	}
+	if err == nil {
+		n, err = g.reader.Read(p)
+	}
+	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, context.Canceled) && !errors.As(err, new(*Error)) {
+		err = &Error{Kind: Answered, message: g.host + " sent a damaged compressed answer", transient: true}
+	}
+	return n, err
+}
+
+func (g *gunzipped) Close() error { return g.body.Close() }
+
+func openFile(name string, from, end int64) (*answer, error) {
+	// Opening a pipe or a device could wait for ever.
+	info, err := os.Stat(name)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read %s: %w", name, errors.Unwrap(err))
+	}
+	if !info.Mode().IsRegular() {
+		return nil, fmt.Errorf("cannot read %s: it is not a file", name)
+	}
+	file, err := os.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	if from > info.Size() {
+		from, end = 0, 0
+	}
+	partial := from > 0 || end > 0
+	if end == 0 {
+		end = info.Size()
+	}
+	body := struct {
+		io.Reader
+		io.Closer
+	}{io.NewSectionReader(file, from, end-from), file}
+	return &answer{ReadCloser: body, Reply: Reply{Reach: address.Local}, start: from, total: info.Size(), partial: partial}, nil
+}
