@@ -1,0 +1,203 @@
+// Package zip reads zip archives, stored or deflated, with the names that real tools write.
+package zip
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"math"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/klauspost/compress/zip"
+	"golang.org/x/text/encoding/charmap"
+
+	"downloader/formats"
+)
+
+const (
+	maxIndexBytes = 128 << 20
+	// A member is its local header, which may have more extra fields than the directory shows,
+	// its data and a descriptor.
+	mostOverhead = 30 + 2*math.MaxUint16 + 24
+)
+
+var methodNames = map[uint16]string{1: "Shrink", 6: "Implode", 9: "Deflate64", 12: "bzip2", 14: "LZMA", 93: "Zstandard", 95: "xz", 98: "PPMd"}
+
+type archive struct {
+	files   []*zip.File
+	members []formats.Member
+}
+
+// Open reads the directory of a zip.
+func Open(file io.ReaderAt, size int64) (formats.Archive, error) {
+	source := &source{ReaderAt: file, indexLeft: maxIndexBytes}
+	reader, err := zip.NewReader(source, size)
+	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
+		if errors.Is(err, zip.ErrFormat) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) {
+			err = errors.New("it is not a zip, or is cut short or damaged")
+		}
+		return nil, err
+	}
+	a := &archive{files: reader.File, members: make([]formats.Member, len(reader.File))}
+	for i, f := range reader.File {
+		if f.UncompressedSize64 > 1<<60 || f.CompressedSize64 > uint64(size) {
+			return nil, fmt.Errorf("the member %.200q declares an impossible size", f.Name)
+		}
+		a.members[i] = describe(f)
+		a.members[i].Start = source.headerOffset(f)
+	}
+	source.indexLeft = -1
+	a.setEnds(size)
+	return a, nil
+}
+
+// source lets Open bound the directory and learn where members start.
+type source struct {
+	io.ReaderAt
+	indexLeft int64  // negative once the directory is read
+	spy       *int64 // if set, receives the offset in place of a read
+}
+
+func (s *source) ReadAt(p []byte, at int64) (int, error) {
+	if s.spy != nil {
+		*s.spy = at
+		return 0, io.EOF
+	}
+	if s.indexLeft >= 0 {
+		if s.indexLeft -= int64(len(p)); s.indexLeft < 0 {
+			return 0, fmt.Errorf("its directory is past the limit of %d MiB", maxIndexBytes>>20)
+		}
+	}
+	return s.ReaderAt.ReadAt(p, at)
+}
+
+// headerOffset watches where the library would read, as it does not export the offset
+// and a real read would cost a request for each member of a remote zip.
+func (s *source) headerOffset(f *zip.File) (offset int64) {
+	s.spy = &offset
+	_, _ = f.DataOffset()
+	s.spy = nil
+	return offset
+}
+
+func (a *archive) setEnds(size int64) {
+	starts := make([]int64, len(a.members))
+	for i, m := range a.members {
+		starts[i] = m.Start
+	}
+	slices.Sort(starts)
+	for i := range a.members {
+		m := &a.members[i]
+		m.End = min(size, m.Start+int64(a.files[i].CompressedSize64)+mostOverhead)
+		if next, _ := slices.BinarySearch(starts, m.Start+1); next < len(starts) {
+			m.End = min(m.End, starts[next])
+		}
+	}
+}
+
+func describe(f *zip.File) formats.Member {
+	name, alias := decodeName(f)
+	name = strings.ReplaceAll(name, `\`, "/")
+	m := formats.Member{Name: strings.TrimSuffix(name, "/"), Alias: alias, Size: int64(f.UncompressedSize64)}
+	switch mode := f.Mode(); {
+	case m.Name != name || mode.IsDir():
+		m.Kind = formats.Folder
+	case mode&fs.ModeSymlink != 0:
+		m.Kind = formats.Link
+	default:
+		m.Executable = mode&0o100 != 0
+	}
+	return m
+}
+
+func decodeName(f *zip.File) (name, alias string) {
+	const flaggedUTF8 = 0x800
+	if f.Flags&flaggedUTF8 != 0 || !strings.ContainsFunc(f.Name, func(r rune) bool { return r >= utf8.RuneSelf }) {
+		return f.Name, ""
+	}
+	legacy, _ := charmap.CodePage437.NewDecoder().String(f.Name) // Every byte has a character.
+	if unicode := unicodePath(f); unicode != "" {
+		return unicode, legacy
+	}
+	if utf8.ValidString(f.Name) {
+		return f.Name, legacy
+	}
+	return legacy, ""
+}
+
+// unicodePath reads Info-ZIP's extra field, which counts only while its CRC matches the plain name.
+func unicodePath(f *zip.File) string {
+	const fieldID = 0x7075
+	for extra := f.Extra; len(extra) >= 4; {
+		id, size := binary.LittleEndian.Uint16(extra), int(binary.LittleEndian.Uint16(extra[2:]))
+		if size > len(extra)-4 {
+			break
+		}
+		field := extra[4 : 4+size]
+		if id == fieldID && size > 5 && binary.LittleEndian.Uint32(field[1:]) == crc32.ChecksumIEEE([]byte(f.Name)) && utf8.Valid(field[5:]) {
+			return string(field[5:])
+		}
+		extra = extra[4+size:]
+	}
+	return ""
+}
+
+func (a *archive) Members() []formats.Member { return a.members }
+
+func (a *archive) Extract(wanted []int, visit formats.Visit) error {
+	for _, i := range slices.SortedFunc(slices.Values(wanted), func(x, y int) int { return cmp.Compare(a.members[x].Start, a.members[y].Start) }) {
+		if err := a.extract(i, visit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *archive) extract(i int, visit formats.Visit) error {
+	body, err := a.open(i)
+	if err != nil {
+		return visit([]int{i}, formats.Broken(err))
+	}
+	defer body.Close()
+	return visit([]int{i}, formats.Exactly(explained{body}, a.members[i].Size))
+}
+
+func (a *archive) open(i int) (io.ReadCloser, error) {
+	const encrypted = 0x1
+	f, m := a.files[i], a.members[i]
+	switch {
+	case f.Flags&encrypted != 0:
+		return nil, errors.New("it uses encryption, which is not supported")
+	case f.Method != zip.Store && f.Method != zip.Deflate:
+		method := cmp.Or(methodNames[f.Method], fmt.Sprint("number ", f.Method))
+		return nil, fmt.Errorf("it uses the compression method %s, which is not supported; pack it with Deflate", method)
+	case m.Start+int64(f.CompressedSize64) > m.End:
+		return nil, errors.New("its data overlaps another member's")
+	}
+	body, err := f.Open()
+	if errors.Is(err, zip.ErrFormat) {
+		err = errors.New("its header is damaged")
+	}
+	return body, err
+}
+
+// explained rewords the library's errors, which do not say what is wrong.
+type explained struct{ io.Reader }
+
+func (e explained) Read(p []byte) (int, error) {
+	n, err := e.Reader.Read(p)
+	switch {
+	case err == nil:
+	case errors.Is(err, zip.ErrChecksum):
+		err = errors.New("it is damaged: its CRC does not match")
+	case errors.Is(err, zip.ErrFormat):
+		err = errors.New("it grows past the limit of its declared size")
+	}
+	return n, err
+}

@@ -1,0 +1,136 @@
+// Package install is the only writer to the card: staging, commit, journal, state and undo.
+//
+// Its write order follows from three invariants, which hold at any kill or power cut:
+//
+//  1. Content is durable under a staging name before a rename gives it its final one.
+//  2. The journal names a change, and the version that it displaces is safe, before it happens.
+//  3. Renames are durable before the state says so, and the state before the journal ends.
+//
+// exFAT has no journal of its own, so after an unclean end every file that ours names is hashed.
+// The package knows nothing of the network, and of databases only their IDs.
+package install
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/gofrs/flock"
+)
+
+// ConfigFolder holds the state, the logs and rescued files, under the system path.
+const ConfigFolder = "Scripts/.config/downloader"
+
+const (
+	stateFolder   = ConfigFolder + "/state"
+	rescuedFolder = ConfigFolder + "/rescued"
+)
+
+// Errors that decide the exit code.
+var (
+	ErrLocked      = errors.New("another run is under way")
+	ErrStateUnread = errors.New("the state cannot be read")
+	ErrStateUnkept = errors.New("the state cannot be saved")
+)
+
+// A Layout says where a Card is.
+type Layout struct {
+	Base      string
+	System    string
+	External  []Mount // in the order in which they take files
+	UndoBytes int64
+	ReadOnly  bool // take no lock and write nothing
+}
+
+// A Card is the base path, the system path and the external drives, with their state.
+type Card struct {
+	Head     Head
+	Warnings []string // of damage found so far
+
+	layout Layout
+	state  string
+	lock   *flock.Flock
+	disk   *disk
+	drives []*Drive
+	undo   undoArea
+
+	savedHead []byte
+	unsaved   map[string][]byte // shards by file name
+
+	mu      sync.Mutex
+	volumes map[string]*volume // by folder
+}
+
+// Open locks the card, reads the head of its state, and settles what an unclean end left.
+func Open(ctx context.Context, layout Layout) (*Card, error) {
+	c := &Card{
+		layout:  layout,
+		state:   filepath.Join(layout.System, filepath.FromSlash(stateFolder)),
+		disk:    newDisk(),
+		unsaved: map[string][]byte{},
+		volumes: map[string]*volume{},
+	}
+	if !layout.ReadOnly {
+		if err := c.acquireLock(); err != nil {
+			return nil, err
+		}
+	}
+	c.findDrives()
+	err := c.loadHead()
+	if err == nil {
+		err = c.recoverRun(ctx)
+	}
+	if err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+// acquireLock takes a lock that the kernel drops with the process, so it is never stale.
+func (c *Card) acquireLock() error {
+	if err := c.disk.makeFolder(c.state); err != nil {
+		return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
+	}
+	c.lock = flock.New(filepath.Join(c.state, "lock"), flock.SetFlag(os.O_CREATE|os.O_RDWR), flock.SetPermissions(0o666))
+	locked, err := c.lock.TryLock()
+	switch {
+	case errors.Is(err, errors.ErrUnsupported):
+		c.warnf("%s cannot be locked; make sure that only one run uses it at a time", c.state)
+	case err != nil:
+		return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
+	case !locked:
+		return fmt.Errorf("%w on %s; wait for it to end", ErrLocked, c.layout.System)
+	}
+	return nil
+}
+
+// Close releases the lock. It saves nothing.
+func (c *Card) Close() {
+	if c.lock != nil {
+		_ = c.lock.Close()
+	}
+}
+
+// ReadOnly reports whether the Card was opened for looking only.
+func (c *Card) ReadOnly() bool { return c.layout.ReadOnly }
+
+// WriteFile replaces a small file outside the state, whole or not at all.
+func (c *Card) WriteFile(path string, data []byte) error {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	if err := c.disk.replaceFile(path, data); err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, explain(err))
+	}
+	return nil
+}
+
+func (c *Card) warnf(format string, args ...any) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.Warnings = append(c.Warnings, fmt.Sprintf(format, args...))
+}

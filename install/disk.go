@@ -1,0 +1,227 @@
+package install
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+)
+
+// fileSystem is every step that changes a disk. The crash test stands in for it.
+type fileSystem interface {
+	open(path string, flag int) (io.WriteCloser, error)
+	rename(from, to string) error
+	link(from, to string) error
+	symlink(target, path string) error
+	unlink(path string) error
+	mkdir(path string) error
+	rmdir(path string) error
+	// sync makes these files' content and these folders' entries durable.
+	sync(files, folders []string) error
+}
+
+var steps fileSystem = osSteps{}
+
+type osSteps struct{}
+
+func (osSteps) open(path string, flag int) (io.WriteCloser, error) {
+	return os.OpenFile(path, flag|os.O_WRONLY|os.O_CREATE, 0o666)
+}
+func (osSteps) link(from, to string) error        { return os.Link(from, to) }
+func (osSteps) symlink(target, path string) error { return os.Symlink(target, path) }
+func (osSteps) mkdir(path string) error           { return os.Mkdir(path, 0o777) }
+
+func (osSteps) sync(files, folders []string) error {
+	// A few files are flushed one by one, which does not wait for other programs' writes.
+	const few = 16
+	if len(files)+len(folders) > few {
+		if done, err := syncVolumes(files, folders); done {
+			return err
+		}
+	}
+	for _, path := range files {
+		if err := syncFile(path); !harmless(err) {
+			return err
+		}
+	}
+	for _, path := range folders {
+		if err := syncFolder(path); !harmless(err) {
+			return err
+		}
+	}
+	return nil
+}
+
+// harmless covers a file that was dropped meanwhile and a disk that has no way to flush.
+func harmless(err error) bool {
+	return err == nil || isAbsent(err) || errors.Is(err, errors.ErrUnsupported) || errors.Is(err, errInvalid)
+}
+
+func syncOpened(file *os.File, err error) error {
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), file.Close())
+}
+
+// A disk makes changes and remembers which of them are not durable yet.
+type disk struct {
+	flushing sync.Mutex
+
+	mu             sync.Mutex
+	files, folders map[string]bool // changed since the last flush
+	existing       map[string]bool // folders known to be there
+}
+
+func newDisk() *disk {
+	return &disk{files: map[string]bool{}, folders: map[string]bool{}, existing: map[string]bool{}}
+}
+
+// wrote notes a file whose content the next flush must cover.
+func (d *disk) wrote(path string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.files[path] = true
+}
+
+// named notes that a name came or went, unless the step failed.
+func (d *disk) named(err error, paths ...string) error {
+	if err != nil {
+		return err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, path := range paths {
+		d.folders[filepath.Dir(path)] = true
+	}
+	return nil
+}
+
+func (d *disk) flush() error {
+	d.flushing.Lock()
+	defer d.flushing.Unlock()
+	d.mu.Lock()
+	files, folders := slices.Sorted(maps.Keys(d.files)), slices.Sorted(maps.Keys(d.folders))
+	clear(d.files)
+	clear(d.folders)
+	d.mu.Unlock()
+	if len(files)+len(folders) == 0 {
+		return nil
+	}
+	return steps.sync(files, folders)
+}
+
+func (d *disk) rename(from, to string) error { return d.named(steps.rename(from, to), from, to) }
+func (d *disk) link(from, to string) error   { return d.named(steps.link(from, to), to) }
+
+// remove unlinks a file, if it is there.
+func (d *disk) remove(path string) error {
+	if err := d.named(steps.unlink(path), path); !isAbsent(err) {
+		return err
+	}
+	return nil
+}
+
+func (d *disk) removeFolder(path string) error {
+	d.mu.Lock()
+	delete(d.existing, path)
+	d.mu.Unlock()
+	return d.named(steps.rmdir(path), path)
+}
+
+// makeFolder makes a folder and its parents. A link to a folder counts as one.
+func (d *disk) makeFolder(path string) error {
+	d.mu.Lock()
+	known := d.existing[path]
+	d.mu.Unlock()
+	if known {
+		return nil
+	}
+	if !isFolder(path) {
+		if parent := filepath.Dir(path); parent != path {
+			if err := d.makeFolder(parent); err != nil {
+				return err
+			}
+		}
+		if err := d.named(steps.mkdir(path), path); errors.Is(err, fs.ErrExist) && !isFolder(path) {
+			return inTheWay(path)
+		} else if err != nil && !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.existing[path] = true
+	return nil
+}
+
+func isFolder(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
+}
+
+// writeFile creates or overwrites a file that nothing refers to yet.
+func (d *disk) writeFile(path string, body io.Reader) error {
+	if err := d.makeFolder(filepath.Dir(path)); err != nil {
+		return err
+	}
+	file, err := steps.open(path, os.O_TRUNC)
+	if err != nil {
+		return err
+	}
+	// The wrapper keeps the copy from shortcuts that write less than a buffer at a time.
+	buffer := takeBuffer(largestBuffer)
+	_, err = io.CopyBuffer(struct{ io.Writer }{file}, body, buffer[:cap(buffer)])
+	returnBuffer(buffer)
+	if err = errors.Join(err, file.Close()); err != nil {
+		_ = steps.unlink(path)
+		return err
+	}
+	d.wrote(path)
+	return d.named(nil, path)
+}
+
+// replaceFile gives path new content, durably, along with everything written before.
+func (d *disk) replaceFile(path string, data []byte) error {
+	temporary := path + ".new"
+	if err := d.writeFile(temporary, bytes.NewReader(data)); err != nil {
+		return err
+	}
+	inheritMode(path, temporary)
+	err := d.flush()
+	if err == nil {
+		err = d.rename(temporary, path)
+	}
+	if err != nil {
+		_ = steps.unlink(temporary)
+		return err
+	}
+	return d.flush()
+}
+
+// inheritMode gives a replacement the permissions of the file before it, where the disk has any.
+func inheritMode(old, replacement string) {
+	before, err := os.Lstat(old)
+	if err != nil || !before.Mode().IsRegular() {
+		return
+	}
+	if after, err := os.Lstat(replacement); err == nil && after.Mode().IsRegular() && after.Mode() != before.Mode() {
+		_ = os.Chmod(replacement, before.Mode().Perm())
+	}
+}
+
+// names lists a folder, or nothing if it cannot be read.
+func names(folder string) []string {
+	dir, err := os.Open(folder)
+	if err != nil {
+		return nil
+	}
+	defer dir.Close()
+	list, _ := dir.Readdirnames(-1)
+	return list
+}

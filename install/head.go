@@ -1,0 +1,187 @@
+package install
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"downloader/internal/content"
+)
+
+// The Head is the small part of the state that alone can say that nothing changed.
+// Replacing it is the one step that moves the whole state from old to new.
+type Head struct {
+	Databases map[string]*DatabaseState `json:"databases"`
+	Holds     []Hold                    `json:"holds,omitempty"`
+	// Unsettled says that the last run failed or was cut short.
+	Unsettled bool `json:"unsettled,omitzero"`
+	// Base is the base path as seen from the system path, when the rows were written.
+	Base      string            `json:"base,omitempty"`
+	FreeSpace map[DriveID]int64 `json:"free_space,omitempty"`
+	// Notes belong to whoever adds to the engine, by names of their choosing.
+	Notes  map[string]string `json:"notes,omitempty"`
+	Serial int64             `json:"serial"` // of the newest shard
+}
+
+// DatabaseState is what is known of one database.
+type DatabaseState struct {
+	Complete bool                    `json:"complete"`
+	Memo     jsontext.Value          `json:"memo,omitzero"` // the engine's record of what it last read
+	Sources  map[string]*SourceState `json:"sources"`
+}
+
+// SourceState is what is known of one source without reading its shard.
+type SourceState struct {
+	Shard    string      `json:"shard,omitempty"`
+	Sum      content.Sum `json:"sum"`
+	Complete bool        `json:"complete"`
+	Outbid   bool        `json:"outbid,omitzero"` // another source owns a path that this one claims
+	Identity string      `json:"identity,omitempty"`
+}
+
+// A Hold keeps runs away from a path, what is under it, and files that share one of its tangles.
+type Hold struct {
+	Path   string   `json:"path"`
+	Tangle []string `json:"tangle,omitempty"`
+}
+
+// Source returns the state of a source, or nil.
+func (h *Head) Source(id SourceID) *SourceState {
+	if d := h.Databases[id.Database]; d != nil {
+		return d.Sources[id.Name]
+	}
+	return nil
+}
+
+// Sources lists every source, in a fixed order.
+func (h *Head) Sources() []SourceID {
+	var ids []SourceID
+	for _, database := range slices.Sorted(maps.Keys(h.Databases)) {
+		for _, name := range slices.Sorted(maps.Keys(h.Databases[database].Sources)) {
+			ids = append(ids, SourceID{database, name})
+		}
+	}
+	return ids
+}
+
+// Database returns the state of a database, which it adds if need be.
+func (h *Head) Database(id string) *DatabaseState {
+	if h.Databases[id] == nil {
+		h.Databases[id] = &DatabaseState{Sources: map[string]*SourceState{}}
+	}
+	return h.Databases[id]
+}
+
+func (h *Head) ensureSource(id SourceID) *SourceState {
+	sources := h.Database(id.Database).Sources
+	if sources[id.Name] == nil {
+		sources[id.Name] = &SourceState{}
+	}
+	return sources[id.Name]
+}
+
+// Reopen makes the next run read a source again.
+func (h *Head) Reopen(id SourceID) {
+	h.ensureSource(id).Complete = false
+	h.Databases[id.Database].Complete = false
+}
+
+func (c *Card) headPath() string { return filepath.Join(c.state, "head") }
+
+func (c *Card) loadHead() error {
+	data, err := os.ReadFile(c.headPath())
+	var payload []byte
+	if err == nil {
+		payload, _, err = unseal(data)
+	}
+	if err == nil && json.Unmarshal(payload, &c.Head, jsontext.AllowInvalidUTF8(true)) != nil {
+		err = errDamaged
+	}
+	switch {
+	case err == nil:
+		c.savedHead = payload
+		return nil
+	case errors.Is(err, errDamaged):
+		c.warnf("the state is damaged and is rebuilt from the card; nothing is removed, but holds are forgotten")
+	case !isAbsent(err):
+		return fmt.Errorf("%w: %s: %w", ErrStateUnread, c.headPath(), err)
+	}
+	return c.rebuildHead()
+}
+
+// rebuildHead takes the newest intact shard of each source, and vouches for none.
+func (c *Card) rebuildHead() error {
+	c.Head = Head{Databases: map[string]*DatabaseState{}, Unsettled: true}
+	serials := serialsIn(c.shardPath(""))
+	for _, serial := range serials {
+		name := fmt.Sprintf("%06d", serial)
+		c.Head.Serial = serial
+		data, err := os.ReadFile(c.shardPath(name))
+		var id SourceID
+		if err == nil {
+			id, _, err = decodeShard(data)
+		}
+		if err == nil {
+			c.Head.ensureSource(id).Shard = name
+		} else if !errors.Is(err, errDamaged) && !isAbsent(err) {
+			return fmt.Errorf("%w: %s: %w", ErrStateUnread, c.shardPath(name), err)
+		}
+	}
+	return nil
+}
+
+// serialsIn lists the numbered entries of a folder, in rising order.
+func serialsIn(folder string) []int64 {
+	var serials []int64
+	for _, name := range names(folder) {
+		if serial, err := strconv.ParseInt(name, 10, 64); err == nil && serial > 0 {
+			serials = append(serials, serial)
+		}
+	}
+	slices.Sort(serials)
+	return serials
+}
+
+// Save makes the Head and the rows set so far durable. It writes nothing if neither changed.
+func (c *Card) Save() error {
+	payload, err := json.Marshal(&c.Head, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
+	if err != nil || c.layout.ReadOnly || bytes.Equal(payload, c.savedHead) {
+		return err
+	}
+	if err := c.withRoom(c.state, func() error { return c.writeState(payload) }); err != nil {
+		return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
+	}
+	c.savedHead = payload
+	clear(c.unsaved)
+	c.dropOldShards()
+	return nil
+}
+
+func (c *Card) writeState(head []byte) error {
+	for _, name := range slices.Sorted(maps.Keys(c.unsaved)) {
+		if err := c.disk.writeFile(c.shardPath(name), bytes.NewReader(c.unsaved[name])); err != nil {
+			return err
+		}
+	}
+	return c.disk.replaceFile(c.headPath(), seal(head))
+}
+
+func (c *Card) dropOldShards() {
+	current := map[string]bool{}
+	for _, id := range c.Head.Sources() {
+		current[c.Head.Source(id).Shard] = true
+	}
+	for _, name := range names(c.shardPath("")) {
+		if !current[name] {
+			_ = c.disk.remove(c.shardPath(name)) // The next save tries again.
+		}
+	}
+}

@@ -1,0 +1,174 @@
+package install
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+const keptRecords = 50
+
+// historyPath is the file of a run's record, or their folder for 0.
+func (c *Card) historyPath(number int64) string {
+	if number == 0 {
+		return filepath.Join(c.state, "history")
+	}
+	return filepath.Join(c.state, "history", strconv.FormatInt(number, 10))
+}
+
+// closeJournal ends a run whose state is saved. A crash before it is durable only repeats a recovery.
+func (c *Card) closeJournal(number int64, keep bool) error {
+	if !keep || c.disk.makeFolder(c.historyPath(0)) != nil || c.disk.rename(c.journalPath(), c.historyPath(number)) != nil {
+		if err := c.disk.remove(c.journalPath()); err != nil {
+			return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
+		}
+	}
+	numbers, oldest := serialsIn(c.historyPath(0)), int64(0)
+	for ; len(numbers) > keptRecords; numbers = numbers[1:] {
+		_ = c.disk.remove(c.historyPath(numbers[0]))
+		oldest = numbers[1]
+	}
+	c.trimUndo(oldest)
+	return nil
+}
+
+// recoverRun brings the state up to date with what an interrupted run did to the card.
+func (c *Card) recoverRun(ctx context.Context) error {
+	data, err := os.ReadFile(c.journalPath())
+	if isAbsent(err) {
+		return nil
+	}
+	var record *Record
+	if err == nil {
+		record, err = decodeRecord(data)
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %s: %w", ErrStateUnread, c.journalPath(), err)
+	}
+	if err := c.settle(ctx, record); err != nil || c.layout.ReadOnly {
+		return err
+	}
+	for _, at := range record.strays {
+		c.removeStrays(at)
+	}
+	if err := c.Save(); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(record.Changes, func(change Change) bool { return !change.Folder }) {
+		// The history is a convenience, and a full disk must not stop the recovery.
+		_ = errors.Join(c.disk.writeFile(c.historyPath(record.Number), bytes.NewReader(encodeRecord(record))), c.disk.flush())
+	}
+	return c.closeJournal(record.Number, false)
+}
+
+// settle hashes what the record names, corrects the rows, and drops the changes that did not happen.
+func (c *Card) settle(ctx context.Context, record *Record) error {
+	probes := make([]Probe, len(record.Changes))
+	for i, change := range record.Changes {
+		probes[i] = Probe{Location: change.Location, Folder: change.Folder}
+		if change.New.Exists {
+			probes[i].Depth = Hashed
+		}
+	}
+	found := c.Observe(ctx, probes, nil)
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	edit := c.EditRows()
+	var happened []Change
+	for i, change := range record.Changes {
+		row, err := edit.Row(change.Source, change.Location, change.Folder)
+		if err != nil {
+			return err
+		}
+		switch now := found[i]; {
+		case !c.Present(change.Drive):
+			// Unplugged since: the file is tracked on trust, and hashed before anything rests on that.
+			if !row.Installed.Exists {
+				row.apply(change)
+			}
+			row.Suspect = true
+		case change.Folder && now.Kind == Folder, now.Holds(change.New), !change.Folder && !change.New.Exists && now.Kind == Absent:
+			row.apply(change)
+			happened = append(happened, change)
+		default:
+			row.Suspect = row.Installed.Exists
+		}
+	}
+	record.Changes, c.Head.Unsettled = happened, true
+	edit.Apply()
+	return nil
+}
+
+func (r *Row) apply(change Change) {
+	r.Installed, r.Tangle, r.Backup, r.Suspect = change.New, change.Tangle, change.Backup, false
+	if change.Folder {
+		r.Installed = Version{Exists: true}
+	}
+	if change.Untracked {
+		r.Installed = Version{}
+	}
+}
+
+func (c *Card) removeStrays(beside Location) {
+	if !c.Present(beside.Drive) {
+		return
+	}
+	folder := filepath.Dir(c.Path(beside))
+	for _, name := range names(folder) {
+		if strings.HasPrefix(name, strayPrefix) {
+			_ = c.disk.remove(filepath.Join(folder, name))
+		}
+	}
+}
+
+// A RowEdit changes single rows of several sources, each of which the next run will read again.
+type RowEdit struct {
+	card *Card
+	rows map[SourceID]map[rowKey]*Row
+}
+
+type rowKey struct {
+	Location
+	folder bool
+}
+
+// EditRows begins an edit, which takes effect with Apply.
+func (c *Card) EditRows() *RowEdit { return &RowEdit{c, map[SourceID]map[rowKey]*Row{}} }
+
+// Row returns a source's row for a location, which it adds if need be.
+func (e *RowEdit) Row(id SourceID, at Location, folder bool) (*Row, error) {
+	if e.rows[id] == nil {
+		rows, _, err := e.card.Rows(id)
+		if err != nil {
+			return nil, err
+		}
+		e.rows[id] = make(map[rowKey]*Row, len(rows))
+		for i := range rows {
+			e.rows[id][rowKey{rows[i].Location, rows[i].Folder}] = &rows[i]
+		}
+	}
+	key := rowKey{at, folder}
+	if e.rows[id][key] == nil {
+		e.rows[id][key] = &Row{Location: at, Folder: folder}
+	}
+	return e.rows[id][key], nil
+}
+
+// Apply hands the rows to the Card for its next Save.
+func (e *RowEdit) Apply() {
+	for id, byKey := range e.rows {
+		rows := make([]Row, 0, len(byKey))
+		for _, row := range byKey {
+			rows = append(rows, *row)
+		}
+		e.card.SetRows(id, rows)
+		e.card.Head.Reopen(id)
+	}
+}

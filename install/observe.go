@@ -1,0 +1,226 @@
+package install
+
+import (
+	"context"
+	"crypto/md5"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"downloader/internal/content"
+	"downloader/internal/relpath"
+)
+
+// Depth is how closely a Probe looks.
+type Depth uint8
+
+// The depths of a Probe.
+const (
+	Presence Depth = iota
+	Hashed
+	StronglyHashed
+)
+
+// A Probe asks what is at a location.
+type Probe struct {
+	Location
+	Depth  Depth
+	Folder bool // a folder is expected, so a link is followed to see
+}
+
+// Kind says what an Observation found.
+type Kind uint8
+
+// The kinds of Observation.
+const (
+	Absent Kind = iota
+	File
+	Folder
+	Other // a device, a pipe, or a link that leads nowhere
+)
+
+// An Observation answers a Probe. The zero value says that nothing is there.
+type Observation struct {
+	Content content.ID   // if hashed; read through a link
+	Link    *content.Sum // if hashed and a link: the sum of its target's name
+	Err     error
+	Kind    Kind
+
+	modified int64
+}
+
+// Holds reports whether a hashed Observation found this version.
+func (o Observation) Holds(v Version) bool {
+	if v.Link {
+		return o.Link != nil && *o.Link == v.MD5
+	}
+	return v.Exists && o.Kind == File && o.Content.MD5 == v.MD5
+}
+
+// Version is what a hashed Observation found.
+func (o Observation) Version() Version {
+	switch {
+	case o.Link != nil:
+		return Version{MD5: *o.Link, Exists: true, Link: true}
+	case o.Kind == File:
+		return Version{MD5: o.Content.MD5, Size: o.Content.Size, Exists: true}
+	}
+	return Version{}
+}
+
+// Observe answers probes in order. It calls hashed, if not nil, with the bytes it gets through.
+func (c *Card) Observe(ctx context.Context, probes []Probe, hashed func(bytes int64)) []Observation {
+	byFolder := map[Location][]int{}
+	for i, p := range probes {
+		folder, _ := relpath.Split(p.Path)
+		byFolder[Location{p.Drive, folder}] = append(byFolder[Location{p.Drive, folder}], i)
+	}
+	found := make([]Observation, len(probes))
+	var unanswered []int
+	for folder, indexes := range byFolder {
+		if ctx.Err() == nil && c.Present(folder.Drive) {
+			unanswered = append(unanswered, glance(c.Path(folder), probes, indexes, found)...)
+		}
+	}
+	slices.Sort(unanswered)
+	inParallel(len(unanswered), func(n int) {
+		i := unanswered[n]
+		found[i] = look(ctx, c.Path(probes[i].Location), probes[i].Depth)
+		if hashed != nil && probes[i].Depth > Presence {
+			hashed(found[i].Content.Size)
+		}
+	})
+	return found
+}
+
+// glance answers what one listing of the folder can, and returns the other probes.
+// On exFAT each lookup by name scans the folder, so a listing is far cheaper than many of them.
+func glance(folder string, probes []Probe, indexes []int, found []Observation) (unanswered []int) {
+	const few = 4
+	if len(indexes) <= few {
+		return indexes
+	}
+	dir, err := os.Open(folder)
+	var entries []fs.DirEntry
+	if err == nil {
+		entries, err = dir.ReadDir(-1)
+		_ = dir.Close()
+	}
+	if isAbsent(err) {
+		return nil
+	} else if err != nil {
+		return indexes
+	}
+	types := make(map[string]fs.FileMode, len(entries))
+	for _, entry := range entries {
+		types[entry.Name()] = entry.Type()
+	}
+	keys := sync.OnceValue(func() map[string]bool {
+		keys := make(map[string]bool, len(types))
+		for name := range types {
+			keys[relpath.Key(name)] = true
+		}
+		return keys
+	})
+	for _, i := range indexes {
+		_, name := relpath.Split(probes[i].Path)
+		switch kind, listed := types[name]; {
+		case listed && kind.IsDir():
+			found[i].Kind = Folder
+		case listed && kind.IsRegular() && probes[i].Depth == Presence && !probes[i].Folder:
+			found[i].Kind = File
+		case listed || keys()[relpath.Key(name)]: // Only the disk knows if another spelling counts.
+			unanswered = append(unanswered, i)
+		}
+	}
+	return unanswered
+}
+
+func inParallel(count int, work func(i int)) {
+	var next atomic.Int64
+	var workers sync.WaitGroup
+	for range min(max(runtime.GOMAXPROCS(0), 2), 8, count) {
+		workers.Go(func() {
+			for i := int(next.Add(1)) - 1; i < count; i = int(next.Add(1)) - 1 {
+				work(i)
+			}
+		})
+	}
+	workers.Wait()
+}
+
+func look(ctx context.Context, path string, depth Depth) (o Observation) {
+	if o.Err = ctx.Err(); o.Err != nil {
+		return o
+	}
+	info, err := os.Lstat(path)
+	if err == nil && info.Mode()&fs.ModeSymlink != 0 {
+		target, _ := os.Readlink(path)
+		o.Link, o.Kind = new(content.Sum(md5.Sum([]byte(filepath.ToSlash(target))))), Other
+		if info, err = os.Stat(path); err != nil {
+			return o
+		}
+	}
+	switch {
+	case isAbsent(err) || err != nil && relpath.Unportable(filepath.Base(path)) != nil:
+	case err != nil:
+		o.Err = explain(err)
+	case info.IsDir():
+		o.Kind = Folder
+	case !info.Mode().IsRegular():
+		o.Kind = Other
+	default:
+		o.Kind, o.Content.Size, o.modified = File, info.Size(), info.ModTime().UnixNano()
+		if depth > Presence {
+			hasher := content.NewHasher(depth == StronglyHashed)
+			o.Err = explain(feed(ctx, path, hasher))
+			o.Content = hasher.ID()
+		}
+	}
+	return o
+}
+
+// feed writes a file's content to w.
+func feed(ctx context.Context, path string, w io.Writer) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	buffer := takeBuffer(128 << 10)
+	defer returnBuffer(buffer)
+	_, err = io.CopyBuffer(w, content.Interruptible(ctx, file), buffer[:cap(buffer)])
+	return err
+}
+
+// sameEntry reports whether two spellings of a path lead to one entry. Inode numbers
+// cannot tell, since FUSE gives each spelling its own.
+func (c *Card) sameEntry(a, b Location) bool {
+	if a.Drive != b.Drive {
+		x, errX := os.Lstat(c.Path(a))
+		y, errY := os.Lstat(c.Path(b))
+		return errX == nil && errY == nil && os.SameFile(x, y) // The user has linked one drive's folder to the other.
+	}
+	folder := c.Path(Location{Drive: a.Drive})
+	others := strings.Split(b.Path, "/")
+	for i, name := range strings.Split(a.Path, "/") {
+		if other := others[i]; name != other {
+			listing := names(folder)
+			if slices.Contains(listing, name) && slices.Contains(listing, other) {
+				x, errX := filepath.EvalSymlinks(c.Path(a))
+				y, errY := filepath.EvalSymlinks(c.Path(b))
+				return errX == nil && errY == nil && x == y
+			}
+		}
+		folder = filepath.Join(folder, name)
+	}
+	_, errA := os.Lstat(c.Path(a))
+	_, errB := os.Lstat(c.Path(b))
+	return errA == nil && errB == nil
+}

@@ -1,0 +1,55 @@
+package install
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+)
+
+// identify tells mounts apart as well as devices, since a rename cannot cross either.
+func identify(folder string) (volumeID, error) {
+	var stat unix.Statx_t
+	if err := unix.Statx(unix.AT_FDCWD, folder, 0, unix.STATX_MNT_ID, &stat); err != nil {
+		return deviceOf(folder)
+	}
+	return volumeID{device: int64(unix.Mkdev(stat.Dev_major, stat.Dev_minor)), mount: stat.Mnt_id}, nil
+}
+
+// syncVolumes flushes each disk once, however many files changed on it.
+func syncVolumes(files, folders []string) (done bool, err error) {
+	seenFolders, seenDisks := map[string]bool{}, map[volumeID]bool{}
+	for i, path := range append(files[:len(files):len(files)], folders...) {
+		folder := path
+		if i < len(files) {
+			folder = filepath.Dir(path)
+		}
+		if seenFolders[folder] {
+			continue
+		}
+		seenFolders[folder] = true
+		if id, err := deviceOf(folder); err == nil && !seenDisks[id] {
+			seenDisks[id] = true
+			if err := syncVolume(folder); errors.Is(err, errors.ErrUnsupported) {
+				return false, nil
+			} else if err != nil {
+				return true, err
+			}
+			// FUSE does not pass syncfs on, but its disks flush whole on any fsync.
+			if err := syncFile(path); !harmless(err) {
+				return true, err
+			}
+		}
+	}
+	return true, nil
+}
+
+func syncVolume(folder string) error {
+	dir, err := os.Open(folder)
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	return unix.Syncfs(int(dir.Fd()))
+}

@@ -1,0 +1,8 @@
+//go:build !linux
+
+package install
+
+func identify(folder string) (volumeID, error) { return deviceOf(folder) }
+
+// syncVolumes declines, as only Linux can flush one disk in a call.
+func syncVolumes(_, _ []string) (done bool, err error) { return false, nil }

@@ -1,0 +1,56 @@
+package install
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+
+	"golang.org/x/sys/windows"
+
+	"downloader/internal/relpath"
+)
+
+const errInvalid = windows.ERROR_INVALID_FUNCTION
+
+func (osSteps) rename(from, to string) error { return os.Rename(from, to) }
+func (osSteps) unlink(path string) error     { return os.Remove(path) }
+
+func (osSteps) rmdir(path string) error {
+	if info, err := os.Lstat(path); err == nil && info.Mode().Type() != fs.ModeDir {
+		return windows.ERROR_DIRECTORY // A link or junction is the user's.
+	}
+	return os.Remove(path)
+}
+
+func syncFile(path string) error { return syncOpened(os.OpenFile(path, os.O_WRONLY, 0)) }
+func syncFolder(string) error    { return nil } // Windows cannot flush a folder.
+
+func isFull(err error) bool {
+	return errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL)
+}
+
+func isCrossDevice(err error) bool { return errors.Is(err, windows.ERROR_NOT_SAME_DEVICE) }
+
+// refuseName acts before the disk can, which would take some names for devices or streams.
+func refuseName(path string) error { return relpath.Unportable(path) }
+
+func measure(folder string) (free, block int64, err error) {
+	name, err := windows.UTF16PtrFromString(folder)
+	if err != nil {
+		return 0, 0, err
+	}
+	var available uint64
+	err = windows.GetDiskFreeSpaceEx(name, &available, nil, nil)
+	return int64(available), 4096, err
+}
+
+func deviceOf(folder string) (volumeID, error) {
+	dir, err := os.Open(folder)
+	if err != nil {
+		return volumeID{}, err
+	}
+	defer dir.Close()
+	var info windows.ByHandleFileInformation
+	err = windows.GetFileInformationByHandle(windows.Handle(dir.Fd()), &info)
+	return volumeID{device: int64(info.VolumeSerialNumber)}, err
+}

@@ -1,0 +1,290 @@
+package install
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// A batch is closed by its size or its age. One flush serves the whole of it.
+const (
+	batchChanges = 512
+	batchAge     = 500 * time.Millisecond
+)
+
+// A Run is a series of changes to the card, which the journal and then the history record as one.
+// Its methods are safe for concurrent use, Finish aside.
+type Run struct {
+	card    *Card
+	number  int64
+	journal *journal
+	serial  atomic.Int64
+	queue   chan *Step
+	stopped chan struct{}
+
+	changedFiles bool // set by the committer
+	ballast      string
+
+	mu           sync.Mutex
+	busyPartials map[string]bool // every one that the run has used, and whether it still does
+}
+
+// A Step asks for a Change. The Run fills in its versions and where the old one is kept.
+type Step struct {
+	Change
+	Staged       *Staged     // the new content; nil to remove the file or make the folder
+	Seen         Observation // what the plan found there, hashed
+	KeepExisting bool
+	// Done is told the outcome. Calls do not overlap with each other unless they carry an error.
+	Done func(*Step, error)
+
+	moveToKept bool          // a removal keeps the file by renaming it
+	drained    chan struct{} // set only on a request to close the batch
+}
+
+// Begin starts a Run, which the caller must finish. Nothing is written until a change is asked for.
+func (c *Card) Begin(rollback bool) *Run {
+	r := &Run{card: c, queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}}
+	r.number = c.nextRunNumber()
+	r.journal = &journal{card: c, strays: map[string]bool{}}
+	r.journal.waiting.begin(&Record{Number: r.number, Time: time.Now(), Rollback: rollback})
+	go r.commitBatches()
+	return r
+}
+
+func (c *Card) nextRunNumber() int64 {
+	taken := slices.Concat([]int64{0}, serialsIn(c.historyPath(0)), serialsIn(filepath.Join(c.state, undoName)),
+		serialsIn(c.Path(Location{c.SystemDrive(), rescuedFolder})))
+	return slices.Max(taken) + 1
+}
+
+// Commit puts the displaced version somewhere safe and queues the step. It takes over step.Staged.
+func (r *Run) Commit(ctx context.Context, step *Step) {
+	if err := r.prepare(ctx, step); err != nil {
+		r.abandon(step, err)
+		return
+	}
+	r.queue <- step
+}
+
+func (r *Run) prepare(ctx context.Context, step *Step) error {
+	if err := refuseName(step.Path); err != nil {
+		return illegalName(err)
+	}
+	if step.Folder {
+		return nil
+	}
+	if err := r.lookAgain(ctx, step); err != nil {
+		return err
+	}
+	if step.Staged != nil {
+		if step.New = step.Staged.verified; !step.New.Exists {
+			return errors.New("the content was not verified")
+		}
+		if !step.New.Link {
+			r.card.disk.wrote(step.Staged.path)
+		}
+	}
+	if step.Old = step.Seen.Version(); !step.Old.Exists {
+		return nil
+	}
+	if step.Staged != nil {
+		step.Staged.inheritMode(r.card.Path(step.Location))
+	}
+	return r.keepOld(ctx, step)
+}
+
+// lookAgain notices what the user did to the path since the plan was made.
+func (r *Run) lookAgain(ctx context.Context, step *Step) error {
+	path, seen := r.card.Path(step.Location), step.Seen
+	// Staged content is committed even after an interrupt, and a glance takes no time.
+	now := look(context.WithoutCancel(ctx), path, Presence)
+	unchanged := now.Kind == seen.Kind && now.Content.Size == seen.Content.Size && now.modified == seen.modified
+	if now.Kind == File && !unchanged {
+		now = look(ctx, path, Hashed)
+	}
+	switch {
+	case now.Err != nil:
+		return now.Err
+	case now.Kind == Folder && (now.Link == nil || step.Own || seen.Link == nil), now.Kind == Other && now.Link == nil:
+		return errFolderInTheWay
+	case unchanged:
+		return nil
+	case now.Kind == Absent, now.Version() == seen.Version():
+	case step.Staged == nil || step.KeepExisting:
+		return ErrEdited
+	default:
+		step.Own = true
+	}
+	step.Seen = now
+	return nil
+}
+
+func (r *Run) abandon(step *Step, err error) {
+	if step.Staged != nil && errors.Is(err, context.Canceled) {
+		step.Staged.Suspend()
+	} else if step.Staged != nil {
+		step.Staged.Discard()
+	}
+	if step.Kept.Path != "" && !step.moveToKept {
+		// The copy goes only while the original is plainly still in place.
+		if now := look(context.Background(), r.card.Path(step.Location), Presence); now.Kind == File && now.modified == step.Seen.modified {
+			_ = r.card.disk.remove(r.card.Path(step.Kept))
+		}
+	}
+	step.Done(step, explainAt(step.Path, err))
+}
+
+// Drain waits until every step asked for so far is done.
+func (r *Run) Drain() {
+	drained := make(chan struct{})
+	r.queue <- &Step{drained: drained}
+	<-drained
+}
+
+func (r *Run) commitBatches() {
+	defer close(r.stopped)
+	for first := range r.queue {
+		batch, deadline := []*Step{first}, time.After(batchAge)
+		for open := true; open && len(batch) < batchChanges && batch[len(batch)-1].drained == nil; {
+			select {
+			case step := <-r.queue:
+				batch = append(batch, step)
+			case <-deadline:
+				open = false
+			}
+		}
+		drained := batch[len(batch)-1].drained
+		if drained == nil {
+			r.commit(batch)
+			continue
+		}
+		r.commit(batch[:len(batch)-1])
+		close(drained)
+	}
+}
+
+func (r *Run) commit(batch []*Step) {
+	if len(batch) == 0 {
+		return
+	}
+	indexes := make([]int64, len(batch))
+	for i, step := range batch {
+		indexes[i] = r.journal.intend(&step.Change)
+	}
+	batchErr := r.journal.write()
+	if batchErr == nil {
+		batchErr = r.card.disk.flush()
+	}
+	for i, step := range batch {
+		err := batchErr
+		if err == nil {
+			err = r.card.withRoom(filepath.Dir(r.card.Path(step.Location)), func() error { return r.carryOut(step) })
+		}
+		if err != nil {
+			r.journal.cancel(indexes[i])
+			r.abandon(step, err)
+			continue
+		}
+		r.changedFiles = r.changedFiles || !step.Folder
+		step.Done(step, nil)
+	}
+}
+
+func (r *Run) carryOut(step *Step) error {
+	disk, path := r.card.disk, r.card.Path(step.Location)
+	switch {
+	case step.Folder:
+		return disk.makeFolder(path)
+	case step.Staged == nil:
+		if step.moveToKept && disk.rename(path, r.card.Path(step.Kept)) == nil {
+			return nil
+		}
+		return disk.remove(path)
+	}
+	if err := disk.makeFolder(filepath.Dir(path)); err != nil {
+		return err
+	}
+	err := disk.rename(step.Staged.path, path)
+	if isCrossDevice(err) {
+		err = r.carryAcross(step, path)
+	}
+	if err == nil {
+		step.Staged.release()
+	}
+	return err
+}
+
+// carryAcross serves the rare disk that looks like the staging folder's but refuses the rename.
+func (r *Run) carryAcross(step *Step, path string) error {
+	beside, err := r.nameBeside(step.Location)
+	if err != nil {
+		return err
+	}
+	if err = r.card.duplicate(context.Background(), step.Staged.path, beside); err == nil {
+		inheritMode(step.Staged.path, beside)
+		err = r.card.disk.flush()
+	}
+	if err == nil {
+		err = r.card.disk.rename(beside, path)
+	}
+	return errors.Join(err, r.card.disk.remove(beside), r.card.disk.remove(step.Staged.path))
+}
+
+// Respell ends a rename that changed only the spelling of a path. If the disk takes both for one
+// entry, it gives that entry the new spelling and reports true: the old one must not be removed.
+func (r *Run) Respell(old, now Location) bool {
+	if !r.card.sameEntry(old, now) {
+		return false
+	}
+	if from, to := r.card.Path(old), r.card.Path(now); filepath.Base(from) != filepath.Base(to) {
+		_ = r.card.disk.rename(from, to) // Some disks cannot, which costs only the look of the name.
+	}
+	return true
+}
+
+// RemoveFolder removes a folder if it is empty and is not a link.
+func (r *Run) RemoveFolder(at Location) { _ = r.card.disk.removeFolder(r.card.Path(at)) }
+
+// SetAside takes room for the state on a disk that the run may fill. Finish gives it back.
+func (r *Run) SetAside(bytes int64) {
+	r.ballast = filepath.Join(r.card.Scratch(), "ballast")
+	_ = r.card.disk.writeFile(r.ballast, io.LimitReader(zeros{}, bytes)) // Without it, the journal still has the run.
+}
+
+type zeros struct{}
+
+func (zeros) Read(p []byte) (int, error) {
+	clear(p)
+	return len(p), nil
+}
+
+// Finish saves the state, which the caller has brought up to date after a Drain,
+// and moves the journal into the history.
+func (r *Run) Finish() error {
+	r.Drain()
+	close(r.queue)
+	<-r.stopped
+	c, j := r.card, r.journal
+	if r.ballast != "" {
+		_ = c.disk.remove(r.ballast)
+	}
+	if j.file == nil {
+		return c.Save()
+	}
+	_ = errors.Join(j.write(), j.file.Close()) // Only cancellations are left, which matter to the history alone.
+	// Save flushes nothing if the head is unchanged, as it is after a repair.
+	if err := c.disk.flush(); err != nil {
+		return fmt.Errorf("%w: %w", ErrStateUnkept, explain(err))
+	}
+	if err := c.Save(); err != nil {
+		return err
+	}
+	return c.closeJournal(r.number, r.changedFiles)
+}

@@ -1,0 +1,140 @@
+package install
+
+import (
+	"cmp"
+	"crypto/md5"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"downloader/internal/content"
+)
+
+// A SourceID names a database's loose files (Name is ""), or one of its archives or packages.
+type SourceID struct{ Database, Name string }
+
+// A Version is what a path holds: a file, a link, or nothing.
+type Version struct {
+	MD5    content.Sum // of a link, that of its target's name
+	Size   int64
+	Exists bool
+	Link   bool
+}
+
+// A Row is what the state knows of one path for one source.
+type Row struct {
+	Location
+	Installed Version // what we put there or adopted, if anything
+	Tangle    []string
+
+	Claimed  bool // the source wanted the path when it was last read
+	Folder   bool
+	AnyDrive bool // the path may move with the drives
+	Yielded  bool // other content is there, and may not be overwritten
+	Suspect  bool // the disk may not hold what Installed says
+	Backup   bool // an earlier version of another file, which is never removed
+}
+
+func encodeShard(id SourceID, rows []Row) []byte {
+	var e encoder
+	e.text(id.Database)
+	e.text(id.Name)
+	e.number(int64(len(rows)))
+	for i := range rows {
+		r := &rows[i]
+		e.location(r.Location)
+		e.flags(r.Claimed, r.Folder, r.AnyDrive, r.Yielded, r.Suspect, r.Backup)
+		e.version(r.Installed)
+		e.texts(r.Tangle)
+	}
+	return seal(e)
+}
+
+func decodeShard(data []byte) (SourceID, []Row, error) {
+	payload, _, err := unseal(data)
+	if err != nil {
+		return SourceID{}, nil, err
+	}
+	d := decoder{rest: string(payload)}
+	id, count := SourceID{d.text(), d.text()}, d.number()
+	if count < 0 || count > int64(len(payload)) {
+		return id, nil, errDamaged
+	}
+	rows := make([]Row, count)
+	for i := range rows {
+		r := &rows[i]
+		r.Location = d.location()
+		d.flags(&r.Claimed, &r.Folder, &r.AnyDrive, &r.Yielded, &r.Suspect, &r.Backup)
+		r.Installed, r.Tangle = d.version(), d.texts()
+	}
+	if d.broken {
+		return id, nil, errDamaged
+	}
+	return id, rows, nil
+}
+
+func (e *encoder) version(v Version) {
+	if e.flags(v.Exists, v.Link); v.Exists {
+		e.sum(v.MD5)
+		e.number(v.Size)
+	}
+}
+
+func (d *decoder) version() (v Version) {
+	if d.flags(&v.Exists, &v.Link); v.Exists {
+		v.MD5, v.Size = d.sum(), d.number()
+	}
+	return v
+}
+
+func (c *Card) shardPath(name string) string { return filepath.Join(c.state, "shards", name) }
+
+// Rows reads a source's shard. A damaged one reads as empty, with intact false:
+// its files are then adopted again, and none is removed.
+func (c *Card) Rows(id SourceID) (rows []Row, intact bool, err error) {
+	source := c.Head.Source(id)
+	if source == nil || source.Shard == "" {
+		return nil, true, nil
+	}
+	data, unsaved := c.unsaved[source.Shard]
+	if !unsaved {
+		data, err = os.ReadFile(c.shardPath(source.Shard))
+	}
+	if err == nil {
+		_, rows, err = decodeShard(data)
+	}
+	if errors.Is(err, errDamaged) || isAbsent(err) {
+		c.warnf("the state of %s is damaged and is rebuilt from the card; nothing is removed", id.Database)
+		source.Shard, source.Sum, source.Complete = "", content.Sum{}, false
+		return nil, false, nil
+	}
+	if err != nil {
+		return nil, false, fmt.Errorf("%w: %s: %w", ErrStateUnread, c.shardPath(source.Shard), err)
+	}
+	return rows, true, nil
+}
+
+// SetRows replaces a source's shard at the next Save, if the rows differ from it.
+// Rows that are neither claimed nor installed are dropped.
+func (c *Card) SetRows(id SourceID, rows []Row) *SourceState {
+	rows = slices.DeleteFunc(rows, func(r Row) bool { return !r.Claimed && !r.Installed.Exists })
+	slices.SortStableFunc(rows, func(a, b Row) int {
+		return cmp.Or(strings.Compare(a.Path, b.Path), cmp.Compare(a.Drive, b.Drive))
+	})
+	source := c.Head.ensureSource(id)
+	data := encodeShard(id, rows)
+	if sum := content.Sum(md5.Sum(data)); sum != source.Sum {
+		delete(c.unsaved, source.Shard)
+		source.Shard, source.Sum = "", sum
+		if len(rows) > 0 {
+			// A new name each time leaves the old shard whole until the head has moved on.
+			c.Head.Serial++
+			source.Shard = fmt.Sprintf("%06d", c.Head.Serial)
+			c.unsaved[source.Shard] = data
+		}
+	}
+	return source
+}
