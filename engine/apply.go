@@ -1,0 +1,192 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"downloader/engine/event"
+	"downloader/engine/internal/plan"
+	"downloader/engine/internal/route"
+	"downloader/install"
+)
+
+// An applier carries a plan out.
+type applier struct {
+	*run
+	*work
+	ctx     context.Context
+	changes *install.Run
+	backups map[install.SourceID][]install.Row // made in this run
+
+	removedBytes int64
+	removedFiles int
+}
+
+// apply removes what is in the way, installs, removes the rest, and saves the state.
+// After an interrupt it commits what has arrived and removes nothing.
+func (r *run) apply(ctx context.Context, w *work) error {
+	a := r.newApplier(ctx, w)
+	installs := a.affordable(w.Of(plan.Install))
+	jobs, err := r.jobs(w, installs, func(action *plan.Action) route.Target { return &target{a, action} })
+	if err == nil {
+		a.remove(true)
+		a.install(installs, jobs)
+		a.remove(false)
+		a.dropPartials()
+		err = a.record()
+	}
+	return cmp.Or(a.changes.Finish(), err, ctx.Err())
+}
+
+func (r *run) newApplier(ctx context.Context, w *work) *applier {
+	r.reportDecisions(w)
+	return &applier{run: r, work: w, ctx: ctx, changes: r.Card.Begin(false), backups: map[install.SourceID][]install.Row{}}
+}
+
+// reportDecisions tells of everything that the plan leaves undone.
+func (r *run) reportDecisions(w *work) {
+	for _, a := range w.Actions {
+		id := w.sources[a.Source].id.Database
+		switch a.Kind {
+		case plan.Fail:
+			r.failAction(w, a, a.Err)
+		case plan.Yield:
+			r.Emit(event.NotOverwritten{DB: id, Path: a.Path})
+		case plan.Leave, plan.Held:
+			r.Emit(event.FileSkip{DB: id, Size: sizeOf(a), Path: a.Path, Reason: a.Reason})
+		case plan.Conflict:
+			r.Emit(event.FileDuplicate{DBs: w.databaseIDs(a.Rivals), Path: a.Path, Used: id})
+		}
+	}
+}
+
+func (r *run) failAction(w *work, a *plan.Action, err error) {
+	switch {
+	case errors.Is(err, context.Canceled):
+	case a.Entry != nil && a.Entry.Folder:
+		r.fail(event.FolderFail{Path: a.Path, Err: err})
+	default:
+		r.fail(event.FileFail{DB: w.sources[a.Source].id.Database, Size: sizeOf(a), Path: a.Path, Err: err})
+	}
+}
+
+func sizeOf(a *plan.Action) int64 {
+	switch {
+	case a.Entry != nil:
+		return a.Entry.Content.Size
+	case a.Seen != nil:
+		return a.Seen.Content.Size
+	}
+	return 0
+}
+
+func (w *work) databaseIDs(sources []int) []string {
+	ids := make([]string, len(sources))
+	for i, s := range sources {
+		ids[i] = w.sources[s].id.Database
+	}
+	return slices.Compact(ids)
+}
+
+// step is the change that an action asks of the card. done is called if it succeeds.
+func (a *applier) step(action *plan.Action, done func(*install.Step)) *install.Step {
+	step := &install.Step{Change: install.Change{Source: a.sources[action.Source].id, Location: action.Location, Tangle: action.Tangle, Own: action.Own}}
+	if action.Seen != nil {
+		step.Seen = *action.Seen
+	}
+	step.Done = func(step *install.Step, err error) {
+		switch {
+		case err == nil:
+			done(step)
+		case errors.Is(err, install.ErrEdited):
+			a.Emit(event.FileSkip{DB: step.Source.Database, Size: sizeOf(action), Path: action.Path, Reason: err.Error()})
+		default:
+			a.failAction(a.work, action, err)
+		}
+	}
+	return step
+}
+
+func (a *applier) install(installs []*plan.Action, jobs []*route.Job) {
+	for _, action := range a.Of(plan.MakeFolder) {
+		step := a.step(action, func(*install.Step) { a.Done(action, install.Version{Exists: true}) })
+		step.Folder = true
+		a.changes.Commit(a.ctx, step)
+	}
+	if len(installs) > 0 {
+		defer a.timed("fetch and commit")()
+		a.announce(installs)
+		fetcher := route.Fetcher{Client: a.Client, Run: a.changes, Emit: a.Emit}
+		fetcher.Do(a.ctx, jobs)
+	}
+	a.changes.Drain()
+}
+
+func (a *applier) announce(installs []*plan.Action) {
+	totals := make([]event.SizeAdd, len(a.sources))
+	for _, action := range installs {
+		totals[action.Source].Files++
+		totals[action.Source].Bytes += sizeOf(action)
+	}
+	for i, total := range totals {
+		if total.DB, total.Archive, total.Source = a.sources[i].id.Database, a.sources[i].archiveID(), "db"; total.Archive != "" {
+			total.Source = "zip"
+		}
+		if total.Files > 0 {
+			a.Emit(total)
+		}
+	}
+}
+
+// remove takes away the files, and then the folders, whose turn it is.
+func (a *applier) remove(early bool) {
+	due, withheld := a.Removals(early)
+	if a.ctx.Err() != nil {
+		return
+	}
+	for _, action := range withheld {
+		a.Emit(event.FileSkip{DB: a.sources[action.Source].id.Database, Size: sizeOf(action), Path: action.Path, Reason: "kept until its replacement arrives"})
+	}
+	for _, action := range due {
+		if a.ctx.Err() == nil && !a.respelt(action) {
+			a.changes.Commit(a.ctx, a.step(action, func(*install.Step) { a.removed(action) }))
+		}
+	}
+	a.changes.Drain()
+	for _, action := range a.FolderRemovals(early) {
+		if !a.respelt(action) {
+			a.changes.RemoveFolder(action.Location) // One that is not empty has become the user's.
+			a.Done(action, install.Version{})
+		}
+	}
+}
+
+// respelt settles a removal whose path lives on in another spelling of the same entry.
+func (a *applier) respelt(action *plan.Action) bool {
+	same := action.Successor != nil && a.changes.Respell(action.Location, *action.Successor)
+	if same {
+		a.Done(action, install.Version{})
+	}
+	return same
+}
+
+func (a *applier) removed(action *plan.Action) {
+	a.Done(action, install.Version{})
+	a.removedFiles, a.removedBytes = a.removedFiles+1, a.removedBytes+sizeOf(action)
+	a.Emit(event.FileRemove{DBs: a.databaseIDs(action.Rivals), Size: sizeOf(action), FullPath: a.Card.Path(action.Location), Tangle: action.Tangle, Path: action.Path})
+}
+
+// dropPartials clears broken downloads once a run has shown that nothing wants them.
+func (a *applier) dropPartials() {
+	if a.ctx.Err() == nil && a.everySelected() && !slices.ContainsFunc(a.databases, (*database).doubtful) {
+		a.changes.DropPartials()
+	}
+}
+
+func (r *run) flawless() bool {
+	return r.result.Failures == 0 && !slices.ContainsFunc(r.databases, (*database).doubtful)
+}
+
+func (r *run) everySelected() bool { return len(r.selected()) == len(r.Config.Databases) }

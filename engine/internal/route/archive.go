@@ -1,0 +1,315 @@
+package route
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"path"
+	"slices"
+	"strings"
+	"sync"
+
+	"downloader/engine/event"
+	"downloader/fetch"
+	"downloader/formats"
+	"downloader/install"
+	"downloader/internal/content"
+	"downloader/internal/relpath"
+	"downloader/internal/text"
+)
+
+// An Archive is a file that holds the content of many jobs.
+type Archive struct {
+	fetch.Request
+	Content     content.ID
+	Mirror      bool
+	Name        string // for messages
+	Description string
+	Open        func(file io.ReaderAt, size int64) (formats.Archive, error)
+
+	// Index says where the format keeps its index, if members can be read by range.
+	Index Index
+	// The summary's totals, from which the cost of ranges is estimated.
+	MemberCount, NameBytes, UnpackedBytes int64
+	// Listed is set for an archive whose summary should name every member, and returns those names.
+	Listed func() map[string]bool
+
+	announce, warnUnlisted, warnFallback sync.Once
+}
+
+// Index is the place of an archive's index.
+type Index uint8
+
+// The places of an Index.
+const (
+	NoIndex Index = iota
+	IndexAtEnd
+	IndexAtStart
+)
+
+func (a *Archive) hasRanges() bool { return a.Index != NoIndex && a.Content.Size > 0 }
+
+// indexSize guesses from the summary. A guess that falls short costs one more request.
+func (a *Archive) indexSize() int64 {
+	const spare = 8 << 10
+	if a.Index == IndexAtStart {
+		return min(a.Content.Size, spare) // An index in front states its own length.
+	}
+	const usualExtra = 24 // the time stamps that most packers add
+	return min(a.Content.Size, a.MemberCount*(directoryEntry+usualExtra)+a.NameBytes+spare)
+}
+
+// A visit is one opening of an archive, for one batch.
+type visit struct {
+	*Fetcher
+	batch
+	reader formats.Archive
+	remote *fetch.Remote   // nil if the archive was fetched whole
+	whole  *install.Staged // nil if it is read by range
+	file   *os.File
+	group  group
+}
+
+func (f *Fetcher) archiveTask(b batch) task {
+	v := &visit{Fetcher: f, batch: b, group: group{fetcher: f, pending: len(b.attempts)}}
+	size := b.archive.Content.Size
+	if b.attempts[0].way.kind == byRange {
+		// Opening waits its turn like a span, and the spans then go first, so few indexes are in memory at once.
+		size = max(b.archive.indexSize(), min(b.unpackedBytes(), longestSpan))
+	}
+	return task{hostOf(b.archive.URL), size, v.run}
+}
+
+func (b batch) unpackedBytes() (bytes int64) {
+	for _, a := range b.attempts {
+		bytes += a.job.Content.Size
+	}
+	return bytes
+}
+
+func (v *visit) run() {
+	if v.ctx.Err() != nil {
+		return
+	}
+	v.archive.announce.Do(func() { v.Emit(event.Extracting{Description: v.archive.Description}) })
+	if err := v.open(); err != nil {
+		v.close()
+		// If the server has no such file or the whole of it is bad, no other way into it is worth a try.
+		hopeless := v.whole != nil || fetch.IsMissing(err)
+		for _, a := range v.attempts {
+			v.end(a, nil, archiveError{v.archive.Name, err}, hopeless)
+		}
+		return
+	}
+	wanted := v.match()
+	if v.remote == nil {
+		defer v.close()
+		v.extract(wanted)
+		return
+	}
+	spans := joinSpans(v.reader.Members(), wanted)
+	tasks := make([]task, len(spans))
+	for i, s := range spans {
+		tasks[i] = task{hostOf(v.archive.URL), s.end - s.start, func() {
+			window := v.remote.Window(s.start, s.end)
+			defer window.Close()
+			v.extract(s.wanted)
+		}}
+	}
+	v.lanes.add(true, tasks...)
+}
+
+func (v *visit) open() (err error) {
+	a := v.archive
+	if v.attempts[0].way.kind == byRange {
+		start := int64(0)
+		if a.Index == IndexAtEnd {
+			start = a.Content.Size - a.indexSize()
+		}
+		v.remote, err = v.Client.OpenRemote(v.ctx, a.Request, a.Content.Size, start, start+a.indexSize(), v.stageWhole)
+	} else {
+		var sink fetch.Sink
+		if sink, err = v.stageWhole(); err == nil {
+			_, err = v.Client.Download(v.ctx, a.Request, sink)
+		}
+	}
+	switch {
+	case err != nil:
+	case v.remote != nil:
+		v.reader, err = a.Open(v.remote, a.Content.Size)
+	default:
+		if v.file, err = os.Open(v.whole.Path()); err == nil {
+			v.reader, err = a.Open(v.file, v.whole.Size())
+		}
+	}
+	return err
+}
+
+// stageWhole makes room for the archive beside its members. Its bytes count as theirs in the progress.
+func (v *visit) stageWhole() (sink fetch.Sink, err error) {
+	if v.whole, err = v.Run.Stage(v.ctx, v.attempts[0].job.Targets[0].At(), v.archive.Content); err != nil {
+		return nil, err
+	}
+	scale := float64(v.unpackedBytes()) / float64(max(v.archive.Content.Size, 1)) * 0.8
+	next, passed := 0, int64(0)
+	return metered{v.whole, func() {
+		for ; next < len(v.attempts); next++ {
+			job, due := v.attempts[next].job, int64(float64(v.whole.Size())*scale)-passed
+			if v.meter.reach(job, due); due < job.Content.Size {
+				return
+			}
+			passed += job.Content.Size
+		}
+	}}, nil
+}
+
+func (v *visit) close() {
+	if v.file != nil {
+		_ = v.file.Close()
+	}
+	switch {
+	case v.whole == nil:
+	case v.file == nil || v.ctx.Err() != nil:
+		v.whole.Suspend()
+	default:
+		v.whole.Discard()
+	}
+}
+
+// match finds the member of each attempt, and ends those that have none.
+func (v *visit) match() map[int]attempt {
+	members := v.reader.Members()
+	find := newFinder(members)
+	wanted := make(map[int]attempt, len(v.attempts))
+	for _, a := range v.attempts {
+		m := a.job.Members[a.way.index]
+		i, found := find(m.Name)
+		if !found {
+			i, found = find(m.Or)
+		}
+		switch rival, taken := wanted[i]; {
+		case !found:
+			v.end(a, nil, memberError{v.archive.Name, errors.New("the archive does not have it")}, true)
+		case taken: // The summary gives one member two hashes, so at most one is right.
+			if members[i].Size == a.job.Content.Size {
+				wanted[i], a = a, rival
+			}
+			v.end(a, nil, memberError{v.archive.Name, errors.New("the summary gives its member two different hashes")}, true)
+		default:
+			wanted[i] = a
+		}
+	}
+	if v.archive.Listed != nil {
+		v.archive.warnUnlisted.Do(v.reportUnlisted)
+	}
+	return wanted
+}
+
+// newFinder looks members up by exact name, and failing that as a forgiving disk would.
+func newFinder(members []formats.Member) func(name string) (int, bool) {
+	exact := make(map[string]int, len(members))
+	for i, m := range members {
+		if m.Kind != formats.Folder {
+			exact[m.Name] = i
+		}
+	}
+	loose := sync.OnceValue(func() map[string]int {
+		loose := make(map[string]int, len(exact))
+		for i, m := range members {
+			for _, name := range []string{m.Alias, m.Name} {
+				if name != "" && m.Kind != formats.Folder {
+					loose[looseName(name)] = i
+				}
+			}
+		}
+		return loose
+	})
+	return func(name string) (int, bool) {
+		i, found := exact[name]
+		if !found {
+			i, found = loose()[looseName(name)]
+		}
+		return i, found
+	}
+}
+
+func looseName(name string) string {
+	return relpath.Key(path.Clean("/" + strings.ReplaceAll(name, `\`, "/")))
+}
+
+func (v *visit) reportUnlisted() {
+	listed := v.archive.Listed()
+	var unlisted []string
+	for _, m := range v.reader.Members() {
+		if m.Kind != formats.Folder && !listed[m.Name] && !listed[m.Alias] {
+			unlisted = append(unlisted, m.Name)
+		}
+	}
+	if len(unlisted) > 0 {
+		v.Emit(event.Warning{Code: "unlisted_members", Message: fmt.Sprintf("%s has %s that its summary does not list, such as %q; they are not written",
+			v.archive.Name, text.Count(len(unlisted), "member"), text.Shorten(unlisted[0]))})
+	}
+}
+
+// extract stages the wanted members, and ends every one of their attempts.
+func (v *visit) extract(wanted map[int]attempt) {
+	err := v.reader.Extract(slices.Collect(maps.Keys(wanted)), func(members []int, body io.Reader) error {
+		for n, i := range members {
+			a := wanted[i]
+			delete(wanted, i)
+			if n > 0 { // Jobs differ in their hashes, and these members do not.
+				v.end(a, nil, memberError{v.archive.Name, errors.New("the summary gives its content two different hashes")}, true)
+			} else {
+				v.take(a, body)
+			}
+		}
+		return v.ctx.Err()
+	})
+	for _, a := range wanted {
+		v.end(a, nil, archiveError{v.archive.Name, cmp.Or(err, errors.New("it lacks content that its index names"))}, v.remote == nil)
+	}
+}
+
+func (v *visit) take(a attempt, body io.Reader) {
+	a.job.start()
+	staged, err := v.fill(a.job, func(sink fetch.Sink) error { return fetch.Fill(v.ctx, sink, body) })
+	// A member that arrived intact but is the wrong one would be just as wrong in the whole archive.
+	hopeless := v.remote == nil || errors.As(err, new(*content.MismatchError))
+	if err != nil && !errors.As(err, new(*install.Error)) {
+		err = memberError{v.archive.Name, err}
+	}
+	v.end(a, staged, err, hopeless && err != nil)
+}
+
+// end settles an attempt. hopeless rules out the other ways into the same archive.
+func (v *visit) end(a attempt, staged *install.Staged, err error, hopeless bool) {
+	for _, w := range a.job.untried() {
+		if hopeless && w.kind >= byRange && w.index == a.way.index {
+			a.job.tried |= w.bit
+		}
+	}
+	again := v.settle(a, staged, err)
+	if again && hopeless && !v.archive.Mirror {
+		v.archive.warnFallback.Do(func() {
+			v.Emit(event.Warning{Code: "archive_fallback", Message: fmt.Sprintf("%s: %v; fetching it another way", a.job.Targets[0].At().Path, err)})
+		})
+	}
+	v.group.ended(a.job, again)
+}
+
+// An archiveError is trouble with an archive as a whole, and so reads alike for all its members.
+type archiveError struct {
+	archive string
+	err     error
+}
+
+func (e archiveError) Error() string { return e.archive + ": " + e.err.Error() }
+
+// A memberError is trouble with one member.
+type memberError archiveError
+
+func (e memberError) Error() string { return "in " + e.archive + ": " + e.err.Error() }
+func (e memberError) Cause() string { return "in " + e.archive + ": " + event.Cause(e.err) }

@@ -1,0 +1,73 @@
+package engine
+
+import (
+	"context"
+	"strings"
+	"sync"
+
+	"downloader/config"
+	"downloader/db"
+	"downloader/install"
+)
+
+// A placer picks the drive for a path that may go on any, by the path's first two folders.
+type placer struct {
+	card     *install.Card
+	priority config.StoragePriority
+	external []*install.Drive
+
+	mu     sync.Mutex
+	chosen map[string]*install.Drive
+}
+
+func newPlacer(card *install.Card, priority config.StoragePriority) *placer {
+	p := &placer{card: card, priority: priority, chosen: map[string]*install.Drive{}}
+	for _, drive := range card.Drives() {
+		if drive.ID.External() && priority != config.BaseOnly {
+			p.external = append(p.external, drive)
+		}
+	}
+	return p
+}
+
+// enrol returns the drive that an entry goes on, ready to be remembered.
+func (p *placer) enrol(e *db.Entry) install.DriveID {
+	switch e.Place {
+	case db.OnSystem:
+		return p.card.SystemDrive()
+	case db.OnAnyDrive:
+		return p.card.Enrol(p.drive(e.Path, e.Folder))
+	}
+	return install.BaseDrive
+}
+
+func (p *placer) drive(path string, isFolder bool) *install.Drive {
+	base := p.card.Drives()[0]
+	if len(p.external) == 0 {
+		return base
+	}
+	parts := strings.SplitN(path, "/", 3)
+	if len(parts) < 2 || len(parts) == 2 && !isFolder {
+		return base
+	}
+	folder := parts[0] + "/" + parts[1]
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.chosen[folder] == nil {
+		p.chosen[folder] = p.search(folder, base)
+	}
+	return p.chosen[folder]
+}
+
+func (p *placer) search(folder string, base *install.Drive) *install.Drive {
+	for _, drive := range p.external {
+		probe := install.Probe{Location: install.Location{Drive: drive.ID, Path: folder}, Folder: true}
+		if p.card.Observe(context.Background(), []install.Probe{probe}, nil)[0].Kind == install.Folder {
+			return drive
+		}
+	}
+	if p.priority == config.PreferExternal {
+		return p.external[0]
+	}
+	return base
+}

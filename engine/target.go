@@ -1,0 +1,104 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+
+	"downloader/engine/event"
+	"downloader/engine/internal/plan"
+	"downloader/install"
+	"downloader/internal/relpath"
+)
+
+// A target takes an install from its first byte to its commit.
+type target struct {
+	*applier
+	action *plan.Action
+}
+
+func (t *target) At() install.Location { return t.action.Location }
+func (t *target) source() *source      { return t.sources[t.action.Source] }
+func (t *target) Failed(err error)     { t.failAction(t.work, t.action, err) }
+
+func (t *target) Started() {
+	t.Emit(event.FileStart{DB: t.source().id.Database, Size: sizeOf(t.action), Path: t.action.Path, Tangle: t.action.Tangle})
+}
+
+func (t *target) Arrived(staged *install.Staged) {
+	entry := t.action.Entry
+	if staged.Size() != entry.Content.Size {
+		t.warnf("wrong_size", "%s has %d bytes, not the declared %d; its hash is right, so it is installed", entry.Path, staged.Size(), entry.Content.Size)
+	}
+	if err := t.backUp(); err != nil {
+		staged.Discard()
+		t.Failed(err)
+		return
+	}
+	step := t.step(t.action, t.committed)
+	step.Staged, step.KeepExisting = staged, entry.KeepExisting
+	t.changes.Commit(t.ctx, step)
+}
+
+func (t *target) committed(step *install.Step) {
+	t.Done(t.action, step.New)
+	done := event.FileDone{DB: step.Source.Database, Size: step.New.Size, Path: step.Path, Target: "new", Archive: t.source().archiveID(), Reboot: t.action.Entry.Reboot}
+	if step.Old.Exists {
+		done.Target = "existing"
+	}
+	t.result.Reboot = t.result.Reboot || done.Reboot
+	t.Emit(done)
+	t.noteRescue(step)
+}
+
+func (e *Engine) noteRescue(step *install.Step) {
+	if step.Own && step.Kept.Path != "" {
+		e.Emit(event.FileRescued{Path: step.Path, Kept: e.Card.Path(step.Kept)})
+	}
+}
+
+// backUp copies the version that is about to be replaced to the sibling that the entry names.
+// It is committed first, so the device always has one whole firmware besides the one being renamed.
+func (t *target) backUp() error {
+	action := t.action
+	if action.Entry.Backup == "" || action.Seen == nil || action.Seen.Kind != install.File {
+		return nil
+	}
+	at := install.Location{Drive: action.Drive, Path: action.Entry.Backup}
+	previous, claimed := t.backupRecord(at)
+	if claimed {
+		t.warnf("database", "%s: the backup %q is ignored: a database has a file there", action.Path, at.Path)
+		return nil
+	}
+	staged, err := t.changes.StageCopy(t.ctx, at, action.Seen.Content, t.Card.Path(action.Location))
+	if err != nil {
+		return fmt.Errorf("the old version cannot be kept as %s: %w", at.Path, err)
+	}
+	seen := t.Card.Observe(t.ctx, []install.Probe{{Location: at, Depth: install.Hashed}}, nil)[0]
+	t.changes.Commit(t.ctx, &install.Step{
+		Change: install.Change{Source: t.source().id, Location: at, Backup: true, Own: !seen.Holds(previous)},
+		Staged: staged, Seen: seen,
+		Done: func(step *install.Step, err error) {
+			if err != nil {
+				t.warnf("backup", "%s: the old version was not kept as %s: %v", action.Path, at.Path, err)
+				return
+			}
+			t.backups[step.Source] = append(t.backups[step.Source], install.Row{Location: at, Installed: step.New, Backup: true})
+			t.noteRescue(step)
+		},
+	})
+	return nil
+}
+
+// backupRecord returns the backup that an earlier run left at a location, and whether a database wants that path.
+func (t *target) backupRecord(at install.Location) (previous install.Version, claimed bool) {
+	key := relpath.Key(at.Path)
+	for _, s := range t.input.Sources {
+		claimed = claimed || slices.ContainsFunc(s.Wants, func(w plan.Want) bool { return plan.Key(w.Entry) == key })
+		for _, row := range s.Rows {
+			if row.Backup && row.Location == at {
+				previous = row.Installed
+			}
+		}
+	}
+	return previous, claimed
+}

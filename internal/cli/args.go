@@ -1,0 +1,117 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"downloader/internal/text"
+)
+
+// flags holds every command's flags. Each command names those that it takes.
+type flags struct {
+	set *pflag.FlagSet
+
+	config, basePath, filter            string
+	verbose, quiet, json, help, version bool
+}
+
+func (f *flags) define() {
+	s := pflag.NewFlagSet("downloader", pflag.ContinueOnError)
+	s.SetOutput(io.Discard)
+	s.StringVar(&f.config, "config", "", "read this `INI`")
+	s.StringVar(&f.basePath, "base-path", "", "keep files and state in this `FOLDER`")
+	s.StringVar(&f.filter, "filter", "", "use these `TERMS` as the global filter")
+	s.BoolVar(&f.verbose, "verbose", false, "show details")
+	s.BoolVarP(&f.help, "help", "h", false, "show help")
+	s.BoolVarP(&f.version, "version", "v", false, "show the version")
+	f.set = s
+}
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+func (in *invocation) parse(args []string) error {
+	in.flags.define()
+	if err := in.flags.set.Parse(in.tidy(args)); err != nil {
+		return usagef("%v%s", err, in.flagHint(err))
+	}
+	if err := in.findCommand(in.flags.set.Args()); err != nil || in.flags.help || in.flags.version {
+		return err
+	}
+	return in.checkUsage()
+}
+
+// tidy drops empty arguments, which launchers pass. An empty value of a flag stays.
+func (in *invocation) tidy(args []string) (tidied []string) {
+	isValue := false
+	for _, arg := range args {
+		if arg != "" || isValue {
+			tidied = append(tidied, arg)
+		}
+		flag := in.flags.set.Lookup(strings.TrimPrefix(arg, "--"))
+		isValue = !isValue && strings.HasPrefix(arg, "--") && flag != nil && flag.NoOptDefVal == ""
+	}
+	return tidied
+}
+
+func (in *invocation) flagHint(err error) string {
+	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok {
+		var names []string
+		in.flags.set.VisitAll(func(f *pflag.Flag) { names = append(names, "--"+f.Name) })
+		if hint := text.Suggest("--"+unknown.GetSpecifiedName(), names); hint != "" {
+			return hint
+		}
+	}
+	return "; see --help"
+}
+
+func (in *invocation) findCommand(words []string) error {
+	if len(words) > 0 && words[0] == "help" {
+		in.flags.help, words = true, words[1:]
+	}
+	if len(words) == 0 {
+		if !in.flags.help {
+			in.command = commands()[0]
+		}
+		return nil
+	}
+	var names, family []string
+	for _, c := range commands() {
+		name := strings.Fields(c.name)
+		if len(words) >= len(name) && slices.Equal(words[:len(name)], name) {
+			in.command, in.args = c, words[len(name):]
+			return nil
+		}
+		if names = append(names, name[0]); name[0] == words[0] {
+			family = append(family, name[1])
+		}
+	}
+	switch {
+	case family == nil:
+		return usagef("unknown command %q%s", words[0], cmp.Or(text.Suggest(words[0], names), "; see --help"))
+	case len(words) > 1:
+		return usagef("unknown command %q%s", words[0]+" "+words[1], cmp.Or(text.Suggest(words[1], family), "; see --help"))
+	case in.flags.help:
+		in.args = words
+		return nil
+	}
+	return usagef("%s needs one of: %s", words[0], strings.Join(family, ", "))
+}
+
+func (in *invocation) checkUsage() (err error) {
+	c := in.command
+	in.flags.set.Visit(func(f *pflag.Flag) {
+		if !c.takes(f.Name) {
+			err = usagef("%s does not take --%s; see downloader %s --help", c.name, f.Name, c.name)
+		}
+	})
+	if len(in.args) < c.least || c.most >= 0 && len(in.args) > c.most {
+		err = usagef("usage: downloader %s %s", c.name, c.args)
+	}
+	return err
+}

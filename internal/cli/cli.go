@@ -1,0 +1,68 @@
+// Package cli is the command line: it reads arguments, wires the packages together for one
+// command, and turns the outcome into an exit code.
+package cli
+
+import (
+	"context"
+	"io"
+	"strconv"
+	"strings"
+
+	"downloader/engine/event"
+	"downloader/internal/report"
+)
+
+// System is the world outside the program.
+type System struct {
+	Stdout, Stderr io.Writer
+	Getenv         func(name string) string
+	Root           string // where /media and /tmp are
+}
+
+// An invocation is one command being carried out.
+type invocation struct {
+	System
+	command *command
+	flags   flags
+	args    []string
+	out     *report.Reporter
+}
+
+// Main carries out one command line and returns its exit code.
+func Main(ctx context.Context, args []string, system System) int {
+	in := &invocation{System: system}
+	err := in.parse(args)
+	in.out = in.newReporter()
+	defer in.out.Close()
+	if err != nil {
+		return in.finish(err)
+	}
+	switch {
+	case in.flags.help:
+		in.printHelp()
+		return exitOK
+	case in.flags.version:
+		in.out.Printf("%s", versionLine())
+		return exitOK
+	}
+	return in.command.run(in, ctx)
+}
+
+func (in *invocation) newReporter() *report.Reporter {
+	columns, _ := strconv.Atoi(in.Getenv("COLUMNS"))
+	return report.New(report.Options{
+		Stdout: in.Stdout, Stderr: in.Stderr, Columns: columns,
+		Quiet: in.flags.quiet, Verbose: in.flags.verbose, JSON: in.flags.json,
+		LTSV: strings.EqualFold(in.Getenv("DOWNLOADER_OUTPUT"), "dlp1-ltsv"),
+	})
+}
+
+// finish reports the error that ends a command, if there is one, and returns its exit code.
+func (in *invocation) finish(err error) int {
+	if err == nil {
+		return exitOK
+	}
+	code, name, message := classify(err)
+	in.out.Emit(event.Error{Code: name, Message: message})
+	return code
+}

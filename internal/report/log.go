@@ -1,0 +1,87 @@
+package report
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"downloader/engine/event"
+)
+
+const (
+	oldLogs       = 5
+	logBufferSize = 256 << 10
+	logFlushEvery = 5 * time.Second
+)
+
+// A logFile gathers lines into few writes, as each waits for the device's card.
+// Lines from before it is opened are kept for it.
+type logFile struct {
+	path    string
+	file    *os.File
+	buffer  []byte
+	flushed time.Time
+}
+
+// OpenLog starts the log. Call it only while holding the lock, or two runs would share one file.
+// A log that cannot be written is no reason to stop a run.
+func (r *Reporter) OpenLog(path string, rotate bool) {
+	if rotate {
+		rotateLogs(path)
+	}
+	_ = os.MkdirAll(filepath.Dir(path), 0o777)
+	file, err := os.Create(path)
+	if err != nil {
+		r.Emit(event.Warning{Code: "log", Message: fmt.Sprintf("there will be no log: %v", err)})
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.log.path, r.log.file, r.log.flushed = path, file, time.Now()
+}
+
+func rotateLogs(path string) {
+	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() {
+		return // LOGFILE may name a device.
+	}
+	name := func(age int) string {
+		if age == 0 {
+			return path
+		}
+		extension := filepath.Ext(path)
+		return fmt.Sprintf("%s_old%d%s", strings.TrimSuffix(path, extension), age, extension)
+	}
+	for age := oldLogs; age > 0; age-- {
+		_ = os.Rename(name(age-1), name(age))
+	}
+}
+
+func (l *logFile) write(line string) {
+	l.buffer = append(append(l.buffer, line...), '\n')
+	if len(l.buffer) >= logBufferSize {
+		l.flush()
+	}
+}
+
+// flushNowAndThen bounds what a kill takes from the log.
+func (l *logFile) flushNowAndThen() {
+	if time.Since(l.flushed) > logFlushEvery {
+		l.flush()
+	}
+}
+
+func (l *logFile) flush() {
+	if l.file != nil && len(l.buffer) > 0 {
+		_, _ = l.file.Write(l.buffer)
+	}
+	l.buffer, l.flushed = l.buffer[:0], time.Now()
+}
+
+func (l *logFile) close() {
+	if l.flush(); l.file != nil {
+		_ = l.file.Close()
+		l.file = nil
+	}
+}

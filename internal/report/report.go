@@ -1,0 +1,108 @@
+// Package report turns events into what people and programs read: a progress bar, plain lines,
+// a closing summary, the log, LTSV and JSON. All foreign text is neutralised here.
+package report
+
+import (
+	"fmt"
+	"io"
+	"sync"
+
+	"downloader/engine/event"
+	"downloader/internal/text"
+)
+
+// Options say which output is wanted.
+type Options struct {
+	Stdout, Stderr io.Writer
+	Columns        int // 0 asks the terminal
+	Quiet          bool
+	Verbose        bool
+	Bench          bool
+	JSON           bool
+	LTSV           bool
+}
+
+// A Reporter renders one run. It is safe for concurrent use.
+type Reporter struct {
+	options Options
+
+	mu      sync.Mutex
+	console *console // nil under JSON
+	log     *logFile
+	summary *summary
+}
+
+// New returns a Reporter, which the caller must close.
+func New(options Options) *Reporter {
+	r := &Reporter{options: options, log: &logFile{}, summary: newSummary()}
+	if !options.JSON {
+		r.console = newConsole(options, &r.mu)
+	}
+	return r
+}
+
+// Configure takes the settings that are known only once the INI is read.
+func (r *Reporter) Configure(verbose, bench bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.options.Verbose, r.options.Bench = r.options.Verbose || verbose, bench
+}
+
+// Verbose reports whether debug lines are wanted.
+func (r *Reporter) Verbose() bool { return r.options.Verbose }
+
+// Emit renders an event.
+func (r *Reporter) Emit(e event.Event) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch {
+	case e.Name() == "":
+	case r.options.JSON:
+		_, _ = r.options.Stdout.Write(jsonLine(e))
+	case r.options.LTSV && inLTSV(e):
+		_, _ = r.options.Stdout.Write(ltsvLine(e))
+	}
+	r.summary.add(e)
+	if progress, ok := e.(event.Progress); ok {
+		r.log.flushNowAndThen()
+		if r.console != nil {
+			r.console.progress(progress)
+		}
+	} else if l := r.describe(e); l.text != "" {
+		r.write(l)
+	}
+}
+
+// Printf writes a line of a command's answer, which even a quiet run shows. JSON has events instead.
+func (r *Reporter) Printf(format string, args ...any) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.write(line{text: fmt.Sprintf(format, args...), level: answer})
+}
+
+// Summarise closes a run that changed, or could have changed, the card.
+func (r *Reporter) Summarise(finished bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, l := range r.summary.lines(r.log.path, finished) {
+		r.write(l)
+	}
+}
+
+func (r *Reporter) write(l line) {
+	l.text = text.Clean(l.text)
+	r.log.write(l.text)
+	if r.console != nil && l.level != logOnly && (!r.options.Quiet || l.level >= answer) {
+		r.console.print(l)
+	}
+}
+
+// Close ends the progress bar and completes the log.
+func (r *Reporter) Close() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.console != nil {
+		r.console.endBar()
+	}
+	r.log.close()
+}
