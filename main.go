@@ -10,7 +10,10 @@ import (
 	"downloader/internal/cli"
 )
 
-func main() {
+func main() { os.Exit(run("/")) }
+
+// run takes the root of the machine, so that tests can give it one of their own.
+func run(root string) int {
 	// A run goes on when nobody reads its output, and stops in good order when its terminal goes.
 	signal.Ignore(syscall.SIGPIPE)
 	stops := []os.Signal{os.Interrupt, syscall.SIGTERM}
@@ -18,7 +21,6 @@ func main() {
 		stops = append(stops, syscall.SIGHUP)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), stops...)
-	code := cli.Main(ctx, os.Args[1:], cli.System{Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv, Root: "/"})
-	stop()
-	os.Exit(code)
+	defer stop()
+	return cli.Main(ctx, os.Args[1:], cli.System{Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv, Root: root})
 }

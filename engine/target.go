@@ -31,7 +31,7 @@ func (t *target) Arrived(staged *install.Staged) {
 	}
 	if err := t.backUp(); err != nil {
 		staged.Discard()
-		t.Failed(err)
+		t.Failed(fmt.Errorf("the old version cannot be kept as %s: %w", entry.Backup, err))
 		return
 	}
 	step := t.step(t.action, t.committed)
@@ -57,7 +57,7 @@ func (e *Engine) noteRescue(step *install.Step) {
 }
 
 // backUp copies the version that is about to be replaced to the sibling that the entry names.
-// It is committed first, so the device always has one whole firmware besides the one being renamed.
+// It is committed in a batch before the file's, so the device always has one whole firmware besides the one being renamed.
 func (t *target) backUp() error {
 	action := t.action
 	if action.Entry.Backup == "" || action.Seen == nil || action.Seen.Kind != install.File {
@@ -71,22 +71,21 @@ func (t *target) backUp() error {
 	}
 	staged, err := t.changes.StageCopy(t.ctx, at, action.Seen.Content, t.Card.Path(action.Location))
 	if err != nil {
-		return fmt.Errorf("the old version cannot be kept as %s: %w", at.Path, err)
+		return err
 	}
 	seen := t.Card.Observe(t.ctx, []install.Probe{{Location: at, Depth: install.Hashed}}, nil)[0]
 	t.changes.Commit(t.ctx, &install.Step{
 		Change: install.Change{Source: t.source().id, Location: at, Backup: true, Own: !seen.Holds(previous)},
 		Staged: staged, Seen: seen,
-		Done: func(step *install.Step, err error) {
-			if err != nil {
-				t.warnf("backup", "%s: the old version was not kept as %s: %v", action.Path, at.Path, err)
-				return
+		Done: func(step *install.Step, outcome error) {
+			if err = outcome; err == nil {
+				t.backups[step.Source] = append(t.backups[step.Source], install.Row{Location: at, Installed: step.New, Backup: true})
+				t.noteRescue(step)
 			}
-			t.backups[step.Source] = append(t.backups[step.Source], install.Row{Location: at, Installed: step.New, Backup: true})
-			t.noteRescue(step)
 		},
 	})
-	return nil
+	t.changes.Drain()
+	return err
 }
 
 // backupRecord returns the backup that an earlier run left at a location, and whether a database wants that path.

@@ -174,7 +174,7 @@ func (e Error) final() *Error {
 	return &e
 }
 
-var firstBackoff = 500 * time.Millisecond
+const firstBackoff = 500 * time.Millisecond
 
 // backoff is the pause before a retry, after this many earlier ones.
 func backoff(retries int) time.Duration {

@@ -243,7 +243,7 @@ func (r *Run) Respell(old, now Location) bool {
 	if !r.card.sameEntry(old, now) {
 		return false
 	}
-	if from, to := r.card.Path(old), r.card.Path(now); filepath.Base(from) != filepath.Base(to) {
+	if from, to := r.card.Path(old), r.card.Path(now); !slices.Contains(names(filepath.Dir(to)), filepath.Base(to)) {
 		_ = r.card.disk.rename(from, to) // Some disks cannot, which costs only the look of the name.
 	}
 	return true

@@ -132,7 +132,9 @@ func (p *planner) planWanted(s *slot) {
 	var installing *Action
 	if ref := p.keep(owner.source, row); action.Reason != "" || action.Err != nil {
 		action.Source, action.Entry, action.Location, action.Tangle, action.rows = int(owner.source), entry, row.Location, entry.Tangle, []rowRef{ref}
-		installing = p.add(action)
+		if added := p.add(action); action.Kind != Yield {
+			installing = added
+		}
 	}
 	p.drop(s, elsewhere, &successor{row.Location, installing, row.AnyDrive})
 }
@@ -236,7 +238,7 @@ func (p *planner) dropAt(s *slot, records []item, next *successor) {
 	action := Action{Kind: Remove, Reason: ReasonDropped, Source: int(records[0].source), Location: first.Location, Tangle: first.Tangle}
 	// A copy on another drive serves while the owner's is unplugged.
 	spare := next != nil && next.anyDrive && next.at.Drive != first.Drive
-	if spare || first.Backup || !p.Present[first.Drive] || slices.ContainsFunc(records, p.inDoubt) {
+	if spare || first.Backup || !p.Present[first.Drive] || next == nil && slices.ContainsFunc(records, p.inDoubt) {
 		for _, it := range records {
 			p.retain(it)
 		}

@@ -1,0 +1,276 @@
+package plan
+
+import (
+	"crypto/md5"
+	"errors"
+	"flag"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"downloader/config"
+	"downloader/db"
+	"downloader/install"
+	"downloader/internal/content"
+	"downloader/internal/relpath"
+)
+
+func TestMain(m *testing.M) {
+	// The command line is parsed later, so it can still ask for other seeds or more cases.
+	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "2000")); err != nil {
+		panic(err)
+	}
+	os.Exit(m.Run())
+}
+
+var (
+	paths    = []string{"a/x", "a/X", "a/y.rbf", "b/z", "b/c/w", "top"}
+	contents = []string{"one", "two", "three"}
+)
+
+const usersText = "the user's"
+
+// A model is a card and its state, small enough for random steps to collide often.
+type model struct {
+	files   map[string]string
+	folders map[string]bool
+	rows    [3][]install.Row
+	wants   [3][]Want
+}
+
+func newModel() *model { return &model{files: map[string]string{}, folders: map[string]bool{}} }
+
+func idOf(data string) content.ID {
+	return content.ID{MD5: md5.Sum([]byte(data)), Size: int64(len(data))}
+}
+
+func drawWants(t *rapid.T) (wants []Want) {
+	folders := map[string]bool{}
+	for _, path := range rapid.SliceOfNDistinct(rapid.SampledFrom(paths), 0, 4, rapid.ID).Draw(t, "paths") {
+		entry := &db.Entry{Path: path, Content: idOf(rapid.SampledFrom(contents).Draw(t, "content"))}
+		entry.KeepExisting = rapid.IntRange(0, 5).Draw(t, "keep") == 5
+		wants = append(wants, Want{Entry: entry})
+		for parent := range relpath.Parents(path) {
+			if !folders[parent] {
+				folders[parent], wants = true, append(wants, Want{Entry: &db.Entry{Path: parent, Folder: true}})
+			}
+		}
+	}
+	return wants
+}
+
+func (m *model) input(fresh [3]bool) Input {
+	in := Input{Present: map[install.DriveID]bool{install.BaseDrive: true}, AllowDelete: config.DeleteAll}
+	for i := range m.rows {
+		s := Source{ID: install.SourceID{Database: fmt.Sprint(i)}, Fresh: fresh[i], Rows: slices.Clone(m.rows[i])}
+		if s.Fresh {
+			s.Wants = slices.Clone(m.wants[i])
+		}
+		in.Sources = append(in.Sources, s)
+	}
+	return in
+}
+
+// plan answers only what the planner asked, and only as deeply.
+func (m *model) plan(in Input) *Plan {
+	seen := map[install.Location]install.Observation{}
+	probes, _ := Probes(in)
+	for _, probe := range probes {
+		if data, present := m.files[probe.Path]; present && probe.Depth > install.Presence {
+			seen[probe.Location] = install.Observation{Kind: install.File, Content: idOf(data)}
+		} else if present {
+			seen[probe.Location] = install.Observation{Kind: install.File}
+		} else if m.folders[probe.Path] {
+			seen[probe.Location] = install.Observation{Kind: install.Folder}
+		}
+	}
+	return Make(in, seen)
+}
+
+// carryOut does what the engine would, failing the installs that fails picks.
+func (m *model) carryOut(p *Plan, fails func() bool) {
+	for _, a := range p.Of(MakeFolder) {
+		m.folders[a.Path] = true
+		p.Done(a, install.Version{Exists: true})
+	}
+	for _, a := range p.Of(Install) {
+		if !fails() {
+			at := slices.IndexFunc(contents, func(data string) bool { return idOf(data) == a.Entry.Content })
+			m.files[a.Path] = contents[at]
+			p.Done(a, install.Version{MD5: a.Entry.Content.MD5, Size: a.Entry.Content.Size, Exists: true})
+		}
+	}
+	due, _ := p.Removals(false)
+	for _, a := range due {
+		delete(m.files, a.Path)
+		p.Done(a, install.Version{})
+	}
+	for _, a := range p.FolderRemovals(false) {
+		delete(m.folders, a.Path)
+		p.Done(a, install.Version{})
+	}
+	for i, outcome := range p.Outcomes() {
+		m.rows[i] = slices.DeleteFunc(outcome.Rows, func(r install.Row) bool { return !r.Claimed && !r.Installed.Exists })
+	}
+}
+
+var allFresh = [3]bool{true, true, true}
+
+func never() bool { return false }
+
+// drawHistory plays some runs with failures, unread databases and meddling. check sees each plan first.
+func drawHistory(t *rapid.T, check func(*model, Input, *Plan)) *model {
+	m := newModel()
+	for range rapid.IntRange(1, 4).Draw(t, "runs") {
+		var fresh [3]bool
+		for i := range fresh {
+			if fresh[i] = rapid.Bool().Draw(t, "fresh"); fresh[i] {
+				m.wants[i] = drawWants(t)
+			}
+		}
+		switch path := rapid.SampledFrom(paths).Draw(t, "meddled"); rapid.IntRange(0, 3).Draw(t, "meddling") {
+		case 1:
+			m.files[path] = usersText
+		case 2:
+			delete(m.files, path)
+		case 3:
+			if _, present := m.files[path]; !present {
+				m.files[path] = contents[0]
+			}
+		}
+		in := m.input(fresh)
+		p := m.plan(in)
+		check(m, in, p)
+		m.carryOut(p, func() bool { return rapid.IntRange(0, 4).Draw(t, "fails") == 4 })
+	}
+	return m
+}
+
+func noCheck(*model, Input, *Plan) {}
+
+func changes(p *Plan) (list []string) {
+	for _, a := range p.Actions {
+		if a.Kind <= RemoveFolder {
+			list = append(list, fmt.Sprint(a.Kind, " ", a.Path, " by ", a.Source, ": ", a.Reason))
+		}
+	}
+	return list
+}
+
+func TestASecondPlanIsEmpty(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		m := drawHistory(t, noCheck)
+		m.carryOut(m.plan(m.input(allFresh)), never)
+		if left := changes(m.plan(m.input(allFresh))); len(left) > 0 {
+			t.Fatalf("still to do: %q", left)
+		}
+	})
+}
+
+func TestOnlyUnchangedTrackedFilesOfFreshSourcesAreRemoved(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		drawHistory(t, func(m *model, in Input, p *Plan) {
+			for _, a := range p.Of(Remove) {
+				tracked := false
+				for _, s := range in.Sources {
+					for _, row := range s.Rows {
+						here := row.Path == a.Path && row.Installed.Exists
+						tracked = tracked || here
+						if here && !s.Fresh && a.Successor == nil {
+							t.Fatalf("removes %s, which a source that was not read has", a.Path)
+						}
+					}
+				}
+				if !tracked || m.files[a.Path] == usersText {
+					t.Fatalf("removes %s: tracked %t, holding %q", a.Path, tracked, m.files[a.Path])
+				}
+			}
+		})
+	})
+}
+
+func TestTheUsersContentIsNeverReplacedUnflagged(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		drawHistory(t, func(m *model, _ Input, p *Plan) {
+			for _, a := range p.Of(Install) {
+				if m.files[a.Path] == usersText && (!a.Own || a.Entry.KeepExisting) {
+					t.Fatalf("replaces the user's %s: %+v", a.Path, a)
+				}
+			}
+		})
+	})
+}
+
+func TestTheOrderOfAnswersDoesNotMatter(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		var wants [3][]Want
+		for i := range wants {
+			wants[i] = drawWants(t)
+			for _, want := range wants[i] {
+				want.Entry.KeepExisting = false // With it, whoever comes first rightly stays.
+			}
+		}
+		together, inTurn := newModel(), newModel()
+		together.wants, inTurn.wants = wants, wants
+		together.carryOut(together.plan(together.input(allFresh)), never)
+		var answered [3]bool
+		for _, i := range rapid.Permutation([]int{0, 1, 2}).Draw(t, "order") {
+			answered[i] = true
+			inTurn.carryOut(inTurn.plan(inTurn.input(answered)), never)
+		}
+		if !maps.Equal(together.files, inTurn.files) {
+			t.Fatalf("together %v, in turn %v", together.files, inTurn.files)
+		}
+	})
+}
+
+func TestTheOrderOfRowsDoesNotMatter(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		m := drawHistory(t, noCheck)
+		in, shuffled := m.input(allFresh), m.input(allFresh)
+		for i := range shuffled.Sources {
+			slices.Reverse(shuffled.Sources[i].Rows)
+		}
+		a, b := changes(m.plan(in)), changes(m.plan(shuffled))
+		if slices.Sort(a); !slices.Equal(a, slices.Sorted(slices.Values(b))) {
+			t.Fatalf("%q, but shuffled %q", a, b)
+		}
+	})
+}
+
+func TestEmptyDatabasesLeaveOnlyWhatWasNeverTracked(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		m := drawHistory(t, noCheck)
+		m.wants = [3][]Want{}
+		m.carryOut(m.plan(m.input(allFresh)), never)
+		for path, data := range m.files {
+			if data != usersText && data != contents[0] { // The two that meddling puts there.
+				t.Fatalf("%s still holds %q", path, data)
+			}
+		}
+		if rows := slices.Concat(m.rows[:]...); len(rows) > 0 {
+			t.Fatalf("the state still has %+v", rows)
+		}
+	})
+}
+
+func BenchmarkPlan(b *testing.B) {
+	for _, count := range []int{20_000, 200_000} {
+		m := newModel()
+		for i := range count {
+			path := fmt.Sprintf("Cheats/System%d/Game number %d (Europe).zip", i%20, i)
+			m.wants[0] = append(m.wants[0], Want{Entry: &db.Entry{Path: path, Content: idOf(contents[0])}})
+		}
+		m.carryOut(m.plan(m.input(allFresh)), never)
+		in := m.input(allFresh)
+		b.Run(fmt.Sprint(count), func(b *testing.B) {
+			for b.Loop() {
+				m.plan(in)
+			}
+		})
+	}
+}

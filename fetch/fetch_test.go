@@ -1,0 +1,145 @@
+package fetch
+
+import (
+	"context"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"downloader/internal/address"
+)
+
+func TestAWrongClockIsNamed(t *testing.T) {
+	server := httptest.NewTLSServer(http.NotFoundHandler())
+	defer server.Close()
+	chain := []*x509.Certificate{server.Certificate()}
+	file := filepath.Join(t.TempDir(), "root.pem")
+	if err := os.WriteFile(file, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: chain[0].Raw}), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	for _, test := range []struct {
+		host   string
+		now    time.Time
+		phrase string
+	}{
+		{"example.com", chain[0].NotBefore.Add(-time.Hour), "the clock says 19"},
+		{"example.com", chain[0].NotAfter.Add(time.Hour), "expired on"},
+		{"other.test", chain[0].NotBefore, "for another name"},
+		{"127.0.0.2", chain[0].NotBefore, "for another name"},
+	} {
+		err := newRoots([]string{file}).verify(chain, test.host, test.now)
+		if message := certificateTrouble(test.host, err, test.now); !strings.Contains(message, test.phrase) {
+			t.Errorf("want %q, got %q", test.phrase, message)
+		}
+	}
+	if err := newRoots([]string{file}).verify(chain, "example.com", chain[0].NotBefore); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestBuiltInRootsAreFoundWithoutAnyFile(t *testing.T) {
+	r := newRoots(nil)
+	for _, root := range r.known() {
+		if certificate, err := x509.ParseCertificate(root.Certificate); err == nil && certificate.Subject.CommonName == "ISRG Root X2" {
+			if r.candidates([]*x509.Certificate{certificate}).Equal(x509.NewCertPool()) {
+				t.Fatal("a built-in root is no candidate for its own chain")
+			}
+			return
+		}
+	}
+	t.Fatal("ISRG Root X2 is not built in")
+}
+
+func TestDNSFailuresAreNamed(t *testing.T) {
+	h := &host{name: "h.test"}
+	for phrase, cause := range map[string]*net.DNSError{"DNS knows no host h.test": {Name: "h.test", IsNotFound: true}, "DNS did not answer": {Name: "h.test"}} {
+		if err := h.explain(&net.OpError{Op: "dial", Err: cause}, 0); err.Kind != Unreachable || !strings.Contains(err.Error(), phrase) {
+			t.Errorf("want %q, got %v", phrase, err)
+		}
+	}
+}
+
+// A public name is made to lead to a server on loopback, as a hostile DNS record would.
+func TestANameThatResolvesToAPrivateAddress(t *testing.T) {
+	requests := 0
+	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { requests++ }))
+	defer server.Close()
+	client := New(Options{Timeout: time.Minute})
+	defer client.Close()
+	h, err := client.host(&url.URL{Scheme: "http", Host: "public.test"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	dial := h.transport.DialContext
+	h.transport.DialContext = func(ctx context.Context, network, _ string) (net.Conn, error) {
+		return dial(ctx, network, server.Listener.Addr().String())
+	}
+	// The last request could reuse the connection of the one before it.
+	for i, reach := range []address.Reach{address.Public, address.Private, address.Public} {
+		_, err := client.Download(t.Context(), Request{URL: "http://public.test/", Reach: reach}, NewSpool(nil, 100, ""))
+		if refused := err != nil && strings.Contains(err.Error(), "resolves to a private address"); refused != (reach == address.Public) {
+			t.Errorf("request %d: %v", i, err)
+		}
+	}
+	if requests != 1 {
+		t.Errorf("the server saw %d requests", requests)
+	}
+}
+
+func TestRetryAfterDatesCountFromTheServersClock(t *testing.T) {
+	header := http.Header{"Date": {"Sun, 06 Nov 1994 08:49:37 GMT"}, "Retry-After": {"Sun, 06 Nov 1994 08:50:07 GMT"}}
+	if wait := retryAfter(header); wait != 30*time.Second {
+		t.Errorf("waits %s", wait)
+	}
+}
+
+func TestThePacerGrowsWhileItHelpsAndHalvesOncePerRound(t *testing.T) {
+	p := newPacer()
+	p.connected(true)
+	p.inFlight, p.waiting = 200, []chan struct{}{make(chan struct{})}
+	for range 48 {
+		p.succeeded(10 * time.Millisecond)
+	}
+	if p.succeeded(time.Second); p.limit != 64 {
+		t.Fatalf("the limit is %v after 48 prompt answers and a late one", p.limit)
+	}
+	sent := time.Now().Add(-time.Second)
+	for range 64 {
+		p.failed(statusError("h", 503), sent, true, 0)
+	}
+	if p.limit != 32 || p.givenUp() != nil {
+		t.Fatalf("one bad moment left the limit at %v and the host at %v", p.limit, p.givenUp())
+	}
+	for range giveUpRounds - 1 {
+		p.failed(statusError("h", 503), time.Now(), true, 0)
+	}
+	if err := p.sitOutPause(t.Context()); !errors.As(err, new(*Error)) {
+		t.Fatalf("after %d bad rounds: %v", giveUpRounds, err)
+	}
+}
+
+func TestTheRateLimitDrawsOnOneAllowance(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(make([]byte, 30_000)) }))
+	defer server.Close()
+	client := New(Options{Timeout: time.Minute, BytesPerSecond: 8 << 20})
+	defer client.Close()
+	client.rate.SetLimit(0.001) // With next to no refill, the allowance shows what was drawn.
+	before := client.rate.Tokens()
+	for range 2 {
+		if _, err := client.Download(t.Context(), Request{URL: server.URL, Reach: address.Private}, NewSpool(nil, 1<<20, "")); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if drawn := before - client.rate.Tokens(); drawn < 59_999 || drawn > 60_000 {
+		t.Errorf("60,000 bytes drew %v", drawn)
+	}
+}
