@@ -92,6 +92,9 @@ type Linux struct {
 	Problem error `json:"-"`
 }
 
+// HasURL reports whether e can be fetched on its own.
+func (l *Listing) HasURL(e *Entry) bool { return e.url != "" || l.baseURL != "" }
+
 // URL is where e can be fetched on its own, or "".
 func (l *Listing) URL(e *Entry) string {
 	if e.url == "" && l.baseURL != "" {

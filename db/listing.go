@@ -169,7 +169,7 @@ func (d *Database) normalise(raw *rawListing, archive *Archive) (*Listing, error
 		}
 		if err := d.checkEntry(e, listing); err != nil {
 			e.Problem = err
-		} else if e.Problem == nil && archive == nil && !e.Folder && e.url == "" && listing.baseURL == "" {
+		} else if e.Problem == nil && archive == nil && !e.Folder && !listing.HasURL(e) {
 			e.Problem = noURL
 		}
 	}
@@ -193,9 +193,19 @@ func (d *Database) checkEntry(e *Entry, listing *Listing) (err error) {
 }
 
 // lastOfEachPath sorts entries and lets the last of a repeated key win, as JSON readers do.
+// It sorts their numbers, which are cheaper to move, and sheds the spare room that appending left.
 func lastOfEachPath(entries []Entry) []Entry {
-	slices.Reverse(entries)
-	slices.SortStableFunc(entries, func(a, b Entry) int { return strings.Compare(a.Path, b.Path) })
-	entries = slices.CompactFunc(entries, func(a, b Entry) bool { return a.Path == b.Path && a.Folder == b.Folder })
-	return slices.Clone(entries) // Sheds the spare room that appending left.
+	order := make([]int, len(entries))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortFunc(order, func(a, b int) int { return cmp.Or(strings.Compare(entries[a].Path, entries[b].Path), b-a) })
+	order = slices.CompactFunc(order, func(a, b int) bool {
+		return entries[a].Path == entries[b].Path && entries[a].Folder == entries[b].Folder
+	})
+	sorted := make([]Entry, len(order))
+	for i, from := range order {
+		sorted[i] = entries[from]
+	}
+	return sorted
 }

@@ -29,10 +29,13 @@ type applier struct {
 func (r *run) apply(ctx context.Context, w *work) error {
 	a := r.newApplier(ctx, w)
 	installs := a.affordable(w.Of(plan.Install))
-	jobs, err := r.jobs(w, installs, func(action *plan.Action) route.Target { return &target{a, action} })
+	jobs, err := a.jobs(installs)
 	if err == nil {
+		r.inspect(ctx, w, w.Unconfirmed(true))()
 		a.remove(true)
+		confirm := r.inspect(ctx, w, w.Unconfirmed(false))
 		a.install(installs, jobs)
+		confirm()
 		a.remove(false)
 		a.dropPartials()
 		err = a.record()
@@ -41,24 +44,24 @@ func (r *run) apply(ctx context.Context, w *work) error {
 }
 
 func (r *run) newApplier(ctx context.Context, w *work) *applier {
-	r.reportDecisions(w)
+	for _, action := range w.Actions {
+		r.reportDecision(w, action)
+	}
 	return &applier{run: r, work: w, ctx: ctx, changes: r.Card.Begin(false), backups: map[install.SourceID][]install.Row{}}
 }
 
-// reportDecisions tells of everything that the plan leaves undone.
-func (r *run) reportDecisions(w *work) {
-	for _, a := range w.Actions {
-		id := w.sources[a.Source].id.Database
-		switch a.Kind {
-		case plan.Fail:
-			r.failAction(w, a, a.Err)
-		case plan.Yield:
-			r.Emit(event.NotOverwritten{DB: id, Path: a.Path})
-		case plan.Leave, plan.Held:
-			r.Emit(event.FileSkip{DB: id, Size: sizeOf(a), Path: a.Path, Reason: a.Reason})
-		case plan.Conflict:
-			r.Emit(event.FileDuplicate{DBs: w.databaseIDs(a.Rivals), Path: a.Path, Used: id})
-		}
+// reportDecision tells of an action that leaves the card as it is.
+func (r *run) reportDecision(w *work, a *plan.Action) {
+	id := w.sources[a.Source].id.Database
+	switch a.Kind {
+	case plan.Fail:
+		r.failAction(w, a, a.Err)
+	case plan.Yield:
+		r.Emit(event.NotOverwritten{DB: id, Path: a.Path})
+	case plan.Leave, plan.Held:
+		r.Emit(event.FileSkip{DB: id, Size: sizeOf(a), Path: a.Path, Reason: a.Reason.String()})
+	case plan.Conflict:
+		r.Emit(event.FileDuplicate{DBs: w.databaseIDs(a.Rivals), Path: a.Path, Used: id})
 	}
 }
 
@@ -92,7 +95,7 @@ func (w *work) databaseIDs(sources []int) []string {
 
 // step is the change that an action asks of the card. done is called if it succeeds.
 func (a *applier) step(action *plan.Action, done func(*install.Step)) *install.Step {
-	step := &install.Step{Change: install.Change{Source: a.sources[action.Source].id, Location: action.Location, Tangle: action.Tangle, Own: action.Own}}
+	step := &install.Step{Change: install.Change{Source: a.sources[action.Source].id, Location: action.Location, Tangle: action.Tangle(), Own: action.Own}}
 	if action.Seen != nil {
 		step.Seen = *action.Seen
 	}
@@ -175,7 +178,7 @@ func (a *applier) respelt(action *plan.Action) bool {
 func (a *applier) removed(action *plan.Action) {
 	a.Done(action, install.Version{})
 	a.removedFiles, a.removedBytes = a.removedFiles+1, a.removedBytes+sizeOf(action)
-	a.Emit(event.FileRemove{DBs: a.databaseIDs(action.Rivals), Size: sizeOf(action), FullPath: a.Card.Path(action.Location), Tangle: action.Tangle, Path: action.Path})
+	a.Emit(event.FileRemove{DBs: a.databaseIDs(action.Rivals), Size: sizeOf(action), FullPath: a.Card.Path(action.Location), Tangle: action.Tangle(), Path: action.Path})
 }
 
 // dropPartials clears broken downloads once a run has shown that nothing wants them.

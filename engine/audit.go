@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync"
 
+	"golang.org/x/sync/errgroup"
+
 	"downloader/config"
 	"downloader/engine/event"
 	"downloader/install"
@@ -74,7 +76,7 @@ func (r *run) spaceMoved(free map[install.DriveID]int64, signsOfLossOnly bool) b
 	return len(free) != len(before)
 }
 
-// An audit compares shards with the card, one at a time, without reading their sources.
+// An audit compares shards with the card, without reading their sources.
 type audit struct {
 	*run
 	depth            install.Depth
@@ -97,12 +99,12 @@ func (r *run) audit(ctx context.Context, ids []install.SourceID, level scrutiny)
 		}
 		defer a.endProgress(ctx)
 	}
+	var shards errgroup.Group
+	shards.SetLimit(2) // One is decoded or listed while the other waits for the disk.
 	for _, id := range ids {
-		if err := a.check(ctx, id); err != nil {
-			return err
-		}
+		shards.Go(func() error { return a.check(ctx, id) })
 	}
-	return nil
+	return shards.Wait()
 }
 
 func (a *audit) expected(row install.Row) bool {
@@ -114,7 +116,7 @@ func (a *audit) check(ctx context.Context, id install.SourceID) error {
 	if err != nil {
 		return err
 	}
-	stale := !intact || a.findings.stale[id] || a.misplaced(rows)
+	stale := !intact || a.misplaced(rows)
 	rows = slices.DeleteFunc(rows, func(row install.Row) bool { return !a.expected(row) })
 	probes := make([]install.Probe, len(rows))
 	for i, row := range rows {
@@ -123,7 +125,10 @@ func (a *audit) check(ctx context.Context, id install.SourceID) error {
 			probes[i].Depth = a.depth
 		}
 	}
-	for i, seen := range a.Card.Observe(ctx, probes, a.hashed) {
+	found := a.Card.Observe(ctx, probes, a.hashed)
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for i, seen := range found {
 		switch row := &rows[i]; {
 		case row.Folder:
 			stale = stale || seen.Kind != install.Folder
@@ -136,7 +141,7 @@ func (a *audit) check(ctx context.Context, id install.SourceID) error {
 			a.checked++
 		}
 	}
-	a.findings.stale[id] = stale
+	a.findings.stale[id] = stale || a.findings.stale[id]
 	return ctx.Err()
 }
 

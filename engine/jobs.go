@@ -16,33 +16,23 @@ import (
 	"downloader/internal/content"
 )
 
-// jobs joins installs of equal content and lists every route to each.
-func (r *run) jobs(w *work, installs []*plan.Action, newTarget func(*plan.Action) route.Target) ([]*route.Job, error) {
+// jobs joins installs of equal content. Their targets act through a, which a preview leaves without a Run.
+func (a *applier) jobs(installs []*plan.Action) ([]*route.Job, error) {
 	var jobs []*route.Job
 	bySum := make(map[content.Sum]*route.Job, len(installs))
-	archives := map[*source][]*route.Archive{}
 	for _, action := range installs {
-		s, entry := w.sources[action.Source], action.Entry
+		s, entry := a.sources[action.Source], action.Entry
 		job := bySum[entry.Content.MD5]
 		if job == nil || !sameDemands(job.Content, entry.Content) {
 			job = &route.Job{Content: entry.Content}
 			jobs, bySum[entry.Content.MD5] = append(jobs, job), job
-			if mirrored, ok := r.mirrorRequest(entry.Content.MD5); ok {
-				job.Links = append(job.Links, route.Link{Request: mirrored, Mirror: true})
-			}
 		}
-		job.Targets = append(job.Targets, newTarget(action))
-		if url := s.listing.URL(entry); url != "" {
-			job.AddLink(route.Link{Request: s.database.request(url)})
-		}
-		if s.archive != nil && archives[s] == nil {
-			archives[s] = r.archiveRoutes(s)
-		}
-		for _, archive := range archives[s] {
-			job.Members = append(job.Members, route.Member{Archive: archive, Name: entry.Member, Or: s.archive.ImpliedMember(entry)})
+		job.Targets = append(job.Targets, &target{a, action})
+		if s.routes == nil {
+			s.routes = a.routes(s)
 		}
 	}
-	return jobs, r.findCopies(w, bySum)
+	return jobs, a.findCopies(a.work, bySum)
 }
 
 // sameDemands keeps an entry with a SHA-256 from being served by bytes that were checked without it.
@@ -50,8 +40,12 @@ func sameDemands(a, b content.ID) bool {
 	return a.Matches(b) && (a.SHA256 == nil) == (b.SHA256 == nil) && a.Size == b.Size
 }
 
-// archiveRoutes describes a source's archive, as the mirror has it and as its publisher does.
-func (r *run) archiveRoutes(s *source) []*route.Archive {
+// routes describes where a source's content is, at its publisher and in the mirror.
+func (r *run) routes(s *source) *route.Source {
+	routes := &route.Source{Reach: s.database.memo.Reach, Mirror: r.mirror()}
+	if s.archive == nil {
+		return routes
+	}
 	describe := func(request fetch.Request, mirror bool) *route.Archive {
 		a := &route.Archive{
 			Request: request, Mirror: mirror, Content: s.archive.File.Content,
@@ -69,9 +63,9 @@ func (r *run) archiveRoutes(s *source) []*route.Archive {
 		}
 		return a
 	}
-	routes := []*route.Archive{describe(s.database.request(s.archive.File.URL), false)}
-	if mirrored, ok := r.mirrorRequest(s.archive.File.Content.MD5); ok {
-		routes = append(routes, describe(mirrored, true))
+	routes.Archive = describe(s.database.request(s.archive.File.URL), false)
+	if routes.Mirror != nil {
+		routes.Mirrored = describe(routes.Mirror(s.archive.File.Content.MD5), true)
 	}
 	return routes
 }
@@ -90,19 +84,19 @@ func (r *run) findCopies(w *work, jobs map[content.Sum]*route.Job) error {
 		return nil
 	}
 	const enough = 2
-	for i, outcome := range w.Outcomes() {
-		rows := outcome.Rows
-		if s := w.sources[i]; s.listing == nil {
-			var err error
-			if rows, _, err = r.Card.Rows(s.id); err != nil {
-				return err
-			}
+	consider := func(row *install.Row) {
+		job := jobs[row.Installed.MD5]
+		if job != nil && len(job.Copies) < enough && !row.Suspect && !row.Installed.Link && r.Card.Present(row.Drive) && !wantedAt(job, row.Location) {
+			job.Copies = append(job.Copies, r.Card.Path(row.Location))
 		}
-		for _, row := range rows {
-			job := jobs[row.Installed.MD5]
-			if job != nil && len(job.Copies) < enough && !row.Suspect && !row.Installed.Link && r.Card.Present(row.Drive) && !wantedAt(job, row.Location) {
-				job.Copies = append(job.Copies, r.Card.Path(row.Location))
+	}
+	for i, outcome := range w.Outcomes() {
+		if s := w.sources[i]; s.listing != nil {
+			for j := range outcome.Rows {
+				consider(&outcome.Rows[j])
 			}
+		} else if _, err := r.Card.Scan(s.id, consider); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -119,13 +113,14 @@ func objectPath(sum content.Sum) string {
 	return "objects/" + digits[:2] + "/" + digits
 }
 
-func (r *run) mirrorRequest(sum content.Sum) (fetch.Request, bool) {
-	if r.Config.Mirror == "" {
-		return fetch.Request{}, false
+// mirror returns how to ask the user's mirror for content, or nil if there is none.
+func (e *Engine) mirror() func(content.Sum) fetch.Request {
+	root, err := address.Locate(e.Config.Mirror)
+	if e.Config.Mirror == "" || err != nil {
+		return nil
 	}
-	root, err := address.Locate(r.Config.Mirror)
-	if err != nil {
-		return fetch.Request{}, false
+	prefix := strings.TrimSuffix(root.String(), "/") + "/"
+	return func(sum content.Sum) fetch.Request {
+		return fetch.Request{URL: prefix + objectPath(sum), Reach: address.Local}
 	}
-	return fetch.Request{URL: strings.TrimSuffix(root.String(), "/") + "/" + objectPath(sum), Reach: address.Local}, true
 }

@@ -12,6 +12,7 @@ import (
 
 	"downloader/db"
 	"downloader/engine/internal/plan"
+	"downloader/engine/internal/route"
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/content"
@@ -32,6 +33,7 @@ type source struct {
 	stale    bool // it must be read
 
 	listing *db.Listing // set once it is fresh
+	routes  *route.Source
 	err     error
 }
 
@@ -136,8 +138,8 @@ func (r *run) readSummary(ctx context.Context, s *source, parsing chan struct{})
 
 // download fetches something that has a hash, from the mirror if that has it.
 func (r *run) download(ctx context.Context, d *database, blob db.Blob, sink fetch.Sink) (err error) {
-	if mirrored, ok := r.mirrorRequest(blob.Content.MD5); ok {
-		if _, err := r.Client.Download(ctx, mirrored, sink); err == nil {
+	if mirror := r.mirror(); mirror != nil {
+		if _, err := r.Client.Download(ctx, mirror(blob.Content.MD5), sink); err == nil {
 			return nil
 		}
 	}

@@ -84,27 +84,33 @@ func (r *run) plan(ctx context.Context) (*work, error) {
 		if err != nil {
 			return nil, err
 		}
-		probes, wake := plan.Probes(w.input)
-		for _, i := range wake {
+		draft := plan.NewDraft(w.input)
+		for _, i := range draft.Wake {
 			w.sources[i].stale = true
 		}
 		if slices.ContainsFunc(w.sources, func(s *source) bool { return s.unread() && s.database.selected && s.database.err == nil }) {
 			continue
 		}
-		w.Plan = plan.Make(w.input, r.observe(ctx, probes))
+		w.Plan = draft.Decide(r.Card.Observe(ctx, draft.Probes, nil))
 		stop()
 		return w, ctx.Err()
 	}
 }
 
-func (r *run) observe(ctx context.Context, probes []install.Probe) map[install.Location]install.Observation {
-	seen := map[install.Location]install.Observation{}
-	for i, o := range r.Card.Observe(ctx, probes, nil) {
-		if o.Kind != install.Absent || o.Err != nil {
-			seen[probes[i].Location] = o
+// inspect hashes the files that are to be removed. The returned function tells the plan.
+func (r *run) inspect(ctx context.Context, w *work, removals []*plan.Action) (confirm func()) {
+	probes := make([]install.Probe, len(removals))
+	for i, a := range removals {
+		probes[i] = install.Probe{Location: a.Location, Depth: install.Hashed}
+	}
+	found := make(chan []install.Observation, 1)
+	go func() { found <- r.Card.Observe(ctx, probes, nil) }()
+	return func() {
+		for i, seen := range <-found {
+			w.Confirm(removals[i], seen)
+			r.reportDecision(w, removals[i])
 		}
 	}
-	return seen
 }
 
 // gather builds the planner's input. With no fresh source it reads no shard.
@@ -150,22 +156,25 @@ func (r *run) gatherStanding(w *work) error {
 		if len(w.touched) == 0 {
 			return nil
 		}
-		rows, intact, err := r.Card.Rows(s.id)
+		intact, err := r.Card.Scan(s.id, func(row *install.Row) {
+			if w.touched[relpath.Key(row.Path)] {
+				w.input.Sources[i].Rows = append(w.input.Sources[i].Rows, detached(*row))
+			}
+		})
 		if err != nil {
 			return err
 		}
 		s.stale = s.stale || !intact
-		for _, row := range rows {
-			if w.touched[relpath.Key(row.Path)] {
-				w.input.Sources[i].Rows = append(w.input.Sources[i].Rows, detached(row))
-			}
-		}
 	}
 	return nil
 }
 
 func touchedKeys(sources []plan.Source) map[string]bool {
-	keys := map[string]bool{}
+	count := 0
+	for _, s := range sources {
+		count += max(len(s.Wants), len(s.Rows))
+	}
+	keys := make(map[string]bool, count)
 	for _, s := range sources {
 		for _, want := range s.Wants {
 			keys[plan.Key(want.Entry)] = true

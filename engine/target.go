@@ -6,6 +6,7 @@ import (
 
 	"downloader/engine/event"
 	"downloader/engine/internal/plan"
+	"downloader/engine/internal/route"
 	"downloader/install"
 	"downloader/internal/relpath"
 )
@@ -20,8 +21,16 @@ func (t *target) At() install.Location { return t.action.Location }
 func (t *target) source() *source      { return t.sources[t.action.Source] }
 func (t *target) Failed(err error)     { t.failAction(t.work, t.action, err) }
 
+func (t *target) Source() *route.Source { return t.source().routes }
+func (t *target) HasURL() bool          { return t.source().listing.HasURL(t.action.Entry) }
+func (t *target) URL() string           { return t.source().listing.URL(t.action.Entry) }
+
+func (t *target) Member() (name, or string) {
+	return t.action.Entry.Member, t.source().archive.ImpliedMember(t.action.Entry)
+}
+
 func (t *target) Started() {
-	t.Emit(event.FileStart{DB: t.source().id.Database, Size: sizeOf(t.action), Path: t.action.Path, Tangle: t.action.Tangle})
+	t.Emit(event.FileStart{DB: t.source().id.Database, Size: sizeOf(t.action), Path: t.action.Path, Tangle: t.action.Tangle()})
 }
 
 func (t *target) Arrived(staged *install.Staged) {

@@ -129,3 +129,11 @@ func sleep(ctx context.Context, d time.Duration) error {
 		return ctx.Err()
 	}
 }
+
+// Multiplexes reports whether an origin, such as https://example.org, is known to speak HTTP/2.
+func (c *Client) Multiplexes(origin string) bool {
+	c.mu.Lock()
+	h := c.hosts[origin]
+	c.mu.Unlock()
+	return h != nil && h.multiplexes.Load()
+}

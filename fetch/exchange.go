@@ -60,6 +60,9 @@ func (x *exchange) answered(response *http.Response) {
 	x.body, x.latency = response.Body, time.Since(x.began)
 	status := response.StatusCode
 	if status == http.StatusOK || status == http.StatusPartialContent {
+		if response.ProtoMajor == 2 && response.ContentLength >= 4*gatherBytes {
+			x.body = newGathering(response.Body, response.ContentLength)
+		}
 		return // The body will tell.
 	}
 	x.body = http.NoBody // Nobody reads an error page, so nobody should wait for one.

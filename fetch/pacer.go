@@ -137,8 +137,8 @@ func (p *pacer) failed(cause *Error, began time.Time, objected bool, retryAfter 
 			}
 		}
 		pause := retryAfter
-		if p.failures > http1Ceiling { // More than a bad file or two.
-			pause = max(pause, backoff(min(p.rounds-1, 2)))
+		if p.failures > http1Ceiling && p.rounds < giveUpRounds { // More than a bad file or two: give the host time to come back.
+			pause = max(pause, backoff(max(p.rounds-1, 0)))
 		}
 		switch {
 		case p.gaveUp != nil:

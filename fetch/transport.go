@@ -20,18 +20,19 @@ import (
 // Receive windows bound the memory that unread bodies hold. A stream gets only part of the
 // connection's, so that one slow reader cannot hold up the others.
 const (
-	connectionWindow = 6 << 20
-	streamWindow     = 2 << 20
+	connectionWindow = 8 << 20
+	streamWindow     = 3 << 19
 	longestDial      = 30 * time.Second
 )
 
 // A host is one server with its own connections and pace.
 type host struct {
 	*pacer
-	name      string
-	proxy     *url.URL // nil if reached directly
-	transport *http.Transport
-	private   atomic.Bool // by its spelling, or by an address that it resolved to
+	name        string
+	proxy       *url.URL // nil if reached directly
+	transport   *http.Transport
+	multiplexes atomic.Bool
+	private     atomic.Bool // by its spelling, or by an address that it resolved to
 }
 
 func (c *Client) host(u *url.URL) (*host, error) {
@@ -155,7 +156,8 @@ func (c pacedTransport) RoundTrip(request *http.Request) (*http.Response, error)
 func (h *host) gotConn(info httptrace.GotConnInfo) {
 	if !info.Reused {
 		secure, ok := info.Conn.(*tls.Conn)
-		h.connected(ok && secure.ConnectionState().NegotiatedProtocol == "h2")
+		h.multiplexes.Store(ok && secure.ConnectionState().NegotiatedProtocol == "h2")
+		h.connected(h.multiplexes.Load())
 	}
 }
 

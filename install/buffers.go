@@ -12,7 +12,7 @@ const (
 	smallestBuffer = 4 << 10
 	fallbackBuffer = 32 << 10
 	largestBuffer  = 1 << 20
-	bufferBudget   = 12 << 20
+	bufferBudget   = 7 << 20
 )
 
 var (

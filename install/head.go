@@ -127,7 +127,7 @@ func (c *Card) rebuildHead() error {
 		data, err := os.ReadFile(c.shardPath(name))
 		var id SourceID
 		if err == nil {
-			id, _, err = decodeShard(data)
+			id, err = decodeShard(data, func(*Row, int) {})
 		}
 		if err == nil {
 			c.Head.ensureSource(id).Shard = name

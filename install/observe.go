@@ -5,6 +5,7 @@ import (
 	"crypto/md5"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -82,12 +83,16 @@ func (c *Card) Observe(ctx context.Context, probes []Probe, hashed func(bytes in
 		byFolder[Location{p.Drive, folder}] = append(byFolder[Location{p.Drive, folder}], i)
 	}
 	found := make([]Observation, len(probes))
-	var unanswered []int
-	for folder, indexes := range byFolder {
-		if ctx.Err() == nil && c.Present(folder.Drive) {
-			unanswered = append(unanswered, glance(c.Path(folder), probes, indexes, found)...)
+	folders := slices.Collect(maps.Keys(byFolder))
+	left := make([][]int, len(folders))
+	inParallel(len(folders), func(i int) {
+		if left[i] = byFolder[folders[i]]; !c.Present(folders[i].Drive) {
+			left[i] = nil
+		} else if ctx.Err() == nil {
+			left[i] = glance(c.Path(folders[i]), probes, left[i], found)
 		}
-	}
+	})
+	unanswered := slices.Concat(left...)
 	slices.Sort(unanswered)
 	inParallel(len(unanswered), func(n int) {
 		i := unanswered[n]
@@ -212,7 +217,7 @@ func (c *Card) sameEntry(a, b Location) bool {
 	for i, name := range strings.Split(a.Path, "/") {
 		if other := others[i]; name != other {
 			listing := names(folder)
-			if slices.Contains(listing, name) && slices.Contains(listing, other) {
+			if entryFor(name, listing) != entryFor(other, listing) {
 				x, errX := filepath.EvalSymlinks(c.Path(a))
 				y, errY := filepath.EvalSymlinks(c.Path(b))
 				return errX == nil && errY == nil && x == y
@@ -223,4 +228,19 @@ func (c *Card) sameEntry(a, b Location) bool {
 	_, errA := os.Lstat(c.Path(a))
 	_, errB := os.Lstat(c.Path(b))
 	return errA == nil && errB == nil
+}
+
+// entryFor is the listed name that a disk would most plausibly take name for.
+func entryFor(name string, listing []string) string {
+	key := relpath.Key(name)
+	for _, matches := range []func(string) bool{
+		func(listed string) bool { return listed == name },
+		func(listed string) bool { return strings.EqualFold(listed, name) },
+		func(listed string) bool { return relpath.Key(listed) == key },
+	} {
+		if at := slices.IndexFunc(listing, matches); at >= 0 {
+			return listing[at]
+		}
+	}
+	return name
 }

@@ -15,7 +15,7 @@ import (
 // A batch is closed by its size or its age. One flush serves the whole of it.
 const (
 	batchChanges = 512
-	batchAge     = 500 * time.Millisecond
+	batchAge     = 750 * time.Millisecond
 )
 
 // A Run is a series of changes to the card, which the journal and then the history record as one.

@@ -38,6 +38,16 @@ type Row struct {
 	Backup   bool // an earlier version of another file, which is never removed
 }
 
+// rank orders the rows of one location, so that equal rows always make an equal shard.
+func (r Row) rank() int {
+	if r.Folder {
+		return 2
+	} else if r.Claimed {
+		return 1
+	}
+	return 0
+}
+
 func encodeShard(id SourceID, rows []Row) []byte {
 	var e encoder
 	e.text(id.Database)
@@ -53,27 +63,27 @@ func encodeShard(id SourceID, rows []Row) []byte {
 	return seal(e)
 }
 
-func decodeShard(data []byte) (SourceID, []Row, error) {
+// decodeShard calls visit for each row, with the number still to come. The Row is reused.
+func decodeShard(data []byte, visit func(row *Row, left int)) (SourceID, error) {
 	payload, _, err := unseal(data)
 	if err != nil {
-		return SourceID{}, nil, err
+		return SourceID{}, err
 	}
 	d := decoder{rest: string(payload)}
 	id, count := SourceID{d.text(), d.text()}, d.number()
 	if count < 0 || count > int64(len(payload)) {
-		return id, nil, errDamaged
+		return id, errDamaged
 	}
-	rows := make([]Row, count)
-	for i := range rows {
-		r := &rows[i]
+	var r Row
+	for left := int(count); left > 0; left-- {
 		r.Location = d.location()
 		d.flags(&r.Claimed, &r.Folder, &r.AnyDrive, &r.Yielded, &r.Suspect, &r.Backup)
-		r.Installed, r.Tangle = d.version(), d.texts()
+		if r.Installed, r.Tangle = d.version(), d.texts(); d.broken {
+			return id, errDamaged
+		}
+		visit(&r, left)
 	}
-	if d.broken {
-		return id, nil, errDamaged
-	}
-	return id, rows, nil
+	return id, nil
 }
 
 func (e *encoder) version(v Version) {
@@ -95,34 +105,44 @@ func (c *Card) shardPath(name string) string { return filepath.Join(c.state, "sh
 // Rows reads a source's shard. A damaged one reads as empty, with intact false:
 // its files are then adopted again, and none is removed.
 func (c *Card) Rows(id SourceID) (rows []Row, intact bool, err error) {
+	intact, err = c.scan(id, func(row *Row, left int) { rows = append(slices.Grow(rows, left), *row) })
+	return rows, intact, err
+}
+
+// Scan is Rows for a caller that keeps few of them. visit must not hold on to its argument.
+func (c *Card) Scan(id SourceID, visit func(*Row)) (intact bool, err error) {
+	return c.scan(id, func(row *Row, _ int) { visit(row) })
+}
+
+func (c *Card) scan(id SourceID, visit func(*Row, int)) (intact bool, err error) {
 	source := c.Head.Source(id)
 	if source == nil || source.Shard == "" {
-		return nil, true, nil
+		return true, nil
 	}
 	data, unsaved := c.unsaved[source.Shard]
 	if !unsaved {
 		data, err = os.ReadFile(c.shardPath(source.Shard))
 	}
 	if err == nil {
-		_, rows, err = decodeShard(data)
+		_, err = decodeShard(data, visit)
 	}
 	if errors.Is(err, errDamaged) || isAbsent(err) {
 		c.warnf("the state of %s is damaged and is rebuilt from the card; nothing is removed", id.Database)
 		source.Shard, source.Sum, source.Complete = "", content.Sum{}, false
-		return nil, false, nil
+		return false, nil
 	}
 	if err != nil {
-		return nil, false, fmt.Errorf("%w: %s: %w", ErrStateUnread, c.shardPath(source.Shard), err)
+		return false, fmt.Errorf("%w: %s: %w", ErrStateUnread, c.shardPath(source.Shard), err)
 	}
-	return rows, true, nil
+	return true, nil
 }
 
 // SetRows replaces a source's shard at the next Save, if the rows differ from it.
 // Rows that are neither claimed nor installed are dropped.
 func (c *Card) SetRows(id SourceID, rows []Row) *SourceState {
 	rows = slices.DeleteFunc(rows, func(r Row) bool { return !r.Claimed && !r.Installed.Exists })
-	slices.SortStableFunc(rows, func(a, b Row) int {
-		return cmp.Or(strings.Compare(a.Path, b.Path), cmp.Compare(a.Drive, b.Drive))
+	slices.SortFunc(rows, func(a, b Row) int {
+		return cmp.Or(strings.Compare(a.Path, b.Path), cmp.Compare(a.Drive, b.Drive), cmp.Compare(a.rank(), b.rank()))
 	})
 	source := c.Head.ensureSource(id)
 	data := encodeShard(id, rows)

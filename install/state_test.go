@@ -62,8 +62,9 @@ func FuzzPayloads(f *testing.F) {
 		if _, err := decodeRecord(seal(payload)); err != nil {
 			t.Fatal(err)
 		}
-		if id, rows, err := decodeShard(seal(payload)); err == nil {
-			if _, again, err := decodeShard(encodeShard(id, rows)); err != nil || !reflect.DeepEqual(rows, again) {
+		var rows, again []Row
+		if id, err := decodeShard(seal(payload), func(row *Row, _ int) { rows = append(rows, *row) }); err == nil {
+			if _, err := decodeShard(encodeShard(id, rows), func(row *Row, _ int) { again = append(again, *row) }); err != nil || !reflect.DeepEqual(rows, again) {
 				t.Fatalf("%+v came back as %+v, %v", rows, again, err)
 			}
 		}

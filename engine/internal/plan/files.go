@@ -51,7 +51,7 @@ func (p *planner) gatherWant(s *slot, it item) {
 	want := p.want(it)
 	if want.Entry.Problem != nil {
 		s.refused = true
-		p.add(Action{Kind: Fail, Source: int(it.source), Entry: want.Entry, Location: want.location(), Err: want.Entry.Problem})
+		p.add(Action{Kind: Fail, Source: int(it.source), Entry: want.Entry, Location: want.location(), Particulars: &Particulars{Err: want.Entry.Problem}})
 		return
 	}
 	s.held = s.held || p.holds.cover(s.key, want.Entry.Tangle)
@@ -91,7 +91,7 @@ func (p *planner) planLosers(s *slot) {
 			!winner.isRow && !loser.isRow && (row.Path != p.want(winner).Entry.Path || !p.want(loser).Entry.Content.Matches(p.want(winner).Entry.Content))
 	}
 	if worthSaying {
-		p.add(Action{Kind: Conflict, Source: int(winner.source), Location: p.claim(winner).Location, Rivals: rivals})
+		p.add(Action{Kind: Conflict, Source: int(winner.source), Location: p.claim(winner).Location, Particulars: &Particulars{Rivals: rivals}})
 	}
 }
 
@@ -130,8 +130,8 @@ func (p *planner) planWanted(s *slot) {
 	elsewhere := p.takeOver(s, &row)
 	action := p.decide(s, entry, &row)
 	var installing *Action
-	if ref := p.keep(owner.source, row); action.Reason != "" || action.Err != nil {
-		action.Source, action.Entry, action.Location, action.Tangle, action.rows = int(owner.source), entry, row.Location, entry.Tangle, []rowRef{ref}
+	if ref := p.keep(owner.source, row); action.Reason != 0 || action.Kind == Fail {
+		action.Source, action.Entry, action.Location, action.rows = int(owner.source), entry, row.Location, []rowRef{ref}
 		if added := p.add(action); action.Kind != Yield {
 			installing = added
 		}
@@ -154,7 +154,7 @@ func (p *planner) decide(s *slot, entry *db.Entry, row *install.Row) Action {
 	seen, action := p.look(probe), Action{Kind: Install}
 	switch {
 	case seen.Err != nil:
-		return Action{Kind: Fail, Err: seen.Err}
+		return Action{Kind: Fail, Particulars: &Particulars{Err: seen.Err}}
 	case probe.Depth == install.Presence && seen.Kind == install.File:
 		return Action{}
 	case seen.Holds(wanted) && (wanted.Link || seen.Content.Matches(entry.Content)):
@@ -169,7 +169,7 @@ func (p *planner) decide(s *slot, entry *db.Entry, row *install.Row) Action {
 	case entry.KeepExisting:
 		row.Yielded = true
 		return Action{Kind: Yield, Reason: ReasonOverwrite}
-	case p.isRecorded(s, seen):
+	case isOurs(p.versions(s), seen):
 		action.Reason = ReasonChanged
 	default:
 		action.Reason, action.Own = ReasonDiffers, true
@@ -180,13 +180,19 @@ func (p *planner) decide(s *slot, entry *db.Entry, row *install.Row) Action {
 	return action
 }
 
-// isRecorded reports whether the card holds something that a run put there. A link that the user
+// versions lists what runs have put at the slot's path.
+func (p *planner) versions(s *slot) []install.Version {
+	versions := make([]install.Version, len(s.records))
+	for i, it := range s.records {
+		versions[i] = p.row(it).Installed
+	}
+	return versions
+}
+
+// isOurs reports whether the card holds one of these versions. A link that the user
 // made to such content is still the user's.
-func (p *planner) isRecorded(s *slot, seen install.Observation) bool {
-	return slices.ContainsFunc(s.records, func(it item) bool {
-		installed := p.row(it).Installed
-		return seen.Holds(installed) && installed.Link == (seen.Link != nil)
-	})
+func isOurs(versions []install.Version, seen install.Observation) bool {
+	return slices.ContainsFunc(versions, func(v install.Version) bool { return seen.Holds(v) && v.Link == (seen.Link != nil) })
 }
 
 func (p *planner) planUnclaimed(s *slot) {
@@ -235,7 +241,7 @@ func (p *planner) drop(s *slot, records []item, next *successor) {
 
 func (p *planner) dropAt(s *slot, records []item, next *successor) {
 	first := p.row(records[0])
-	action := Action{Kind: Remove, Reason: ReasonDropped, Source: int(records[0].source), Location: first.Location, Tangle: first.Tangle}
+	action := Action{Kind: Remove, Reason: ReasonDropped, Source: int(records[0].source), Location: first.Location, Particulars: &Particulars{tangle: first.Tangle}}
 	// A copy on another drive serves while the owner's is unplugged.
 	spare := next != nil && next.anyDrive && next.at.Drive != first.Drive
 	if spare || first.Backup || !p.Present[first.Drive] || next == nil && slices.ContainsFunc(records, p.inDoubt) {
@@ -247,23 +253,17 @@ func (p *planner) dropAt(s *slot, records []item, next *successor) {
 	if next != nil {
 		action.Reason, action.Successor, action.after = ReasonMoved, new(next.at), next.install
 	}
-	respelt := next != nil && next.at.Drive == first.Drive
-	probe := install.Probe{Location: first.Location, Depth: install.Hashed}
-	if !respelt && !p.mayDelete(s.key) {
-		action.Kind, action.Reason, probe.Depth = Leave, ReasonSpared, install.Presence
-	}
-	switch seen := p.look(probe); {
+	switch seen := p.look(install.Probe{Location: first.Location}); {
 	case seen.Err != nil:
 		action.Kind, action.Err = Fail, seen.Err
 	case seen.Kind == install.Absent, seen.Kind == install.Folder && seen.Link == nil:
 		return
 	case s.held:
 		action.Kind, action.Reason = Held, ReasonHeld
-	case action.Kind == Leave:
-	case !p.isRecorded(s, seen):
-		action.Kind, action.Reason = Leave, ReasonEdited
+	case !p.mayDelete(s.key) && (next == nil || next.at.Drive != first.Drive): // A new spelling is no deletion.
+		action.Kind, action.Reason = Leave, ReasonSpared
 	default:
-		action.Seen = new(seen)
+		action.ours = p.versions(s)
 	}
 	p.addRemoval(action, records)
 }

@@ -34,7 +34,7 @@ func (p *planner) wantFolder(it item, making map[install.Location]*Action) (inst
 	entry, row := p.want(it).Entry, p.claim(it)
 	action := Action{Kind: MakeFolder, Reason: ReasonNew, Source: int(it.source), Entry: entry, Location: row.Location}
 	if entry.Problem != nil {
-		action.Kind, action.Err = Fail, entry.Problem
+		action.Kind, action.Particulars = Fail, &Particulars{Err: entry.Problem}
 		p.add(action)
 		return row.Location, false
 	}
@@ -57,14 +57,14 @@ func (p *planner) dropFolder(it item, claimed []install.Location) {
 	row := p.row(it)
 	parent, _ := relpath.Split(row.Path)
 	grandparent, _ := relpath.Split(parent)
-	switch {
+	switch seen := p.look(install.Probe{Location: row.Location, Folder: true}); {
 	case !row.Installed.Exists:
 	case p.inDoubt(it) || !p.Present[row.Drive] || p.occupied[row.Location] || p.holds.cover(it.key, nil):
 		p.retain(it)
 	case p.AllowDelete != config.DeleteAll:
 	case row.Drive.External() && grandparent == "": // These folders are how a user steers files to a drive.
-	case p.look(install.Probe{Location: row.Location, Folder: true}).Kind == install.Folder:
-		action := Action{Kind: RemoveFolder, Reason: ReasonDropped, Source: int(it.source), Location: row.Location}
+	case seen.Kind == install.Folder:
+		action := Action{Kind: RemoveFolder, Reason: ReasonDropped, Source: int(it.source), Location: row.Location, Particulars: &Particulars{}}
 		if at := slices.IndexFunc(claimed, func(at install.Location) bool { return at.Drive == row.Drive }); at >= 0 {
 			action.Reason, action.Successor = ReasonMoved, &claimed[at]
 		}

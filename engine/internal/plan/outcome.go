@@ -29,7 +29,28 @@ func (p *Plan) Done(a *Action, now install.Version) {
 	}
 }
 
-// Removals lists the files to remove before the installs, or after them. Afterwards it
+// Unconfirmed lists the removals, of those before the installs or after them, that wait for Confirm.
+func (p *Plan) Unconfirmed(early bool) []*Action {
+	return slices.DeleteFunc(p.Of(Remove), func(a *Action) bool { return a.Early != early || a.ours == nil })
+}
+
+// Confirm takes the hashed observation of a file to be removed. Only one that is
+// still as a run left it stays a Remove.
+func (p *Plan) Confirm(a *Action, seen install.Observation) {
+	switch {
+	case seen.Err != nil:
+		a.Kind, a.Err = Fail, seen.Err
+	case seen.Kind == install.Absent:
+		p.Done(a, install.Version{})
+	case !isOurs(a.ours, seen):
+		a.Kind, a.Reason = Leave, ReasonEdited
+		p.Done(a, install.Version{})
+	default:
+		a.Seen, a.ours = &seen, nil
+	}
+}
+
+// Removals lists the confirmed files to remove before the installs, or after them. Afterwards it
 // also lists those that stay because what should take their place has not arrived.
 func (p *Plan) Removals(early bool) (due, withheld []*Action) {
 	failed := map[string]bool{}
@@ -42,8 +63,8 @@ func (p *Plan) Removals(early bool) (due, withheld []*Action) {
 	}
 	for _, a := range p.Of(Remove) {
 		switch {
-		case a.Early != early:
-		case !early && (a.after != nil && !a.after.done || slices.ContainsFunc(a.Tangle, func(name string) bool { return failed[name] })):
+		case a.Early != early || a.ours != nil:
+		case !early && (a.after != nil && !a.after.done || slices.ContainsFunc(a.tangle, func(name string) bool { return failed[name] })):
 			withheld = append(withheld, a)
 		default:
 			due = append(due, a)

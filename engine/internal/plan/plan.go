@@ -1,8 +1,9 @@
 // Package plan decides what a run does. It is a pure function: wanted entries, state and
 // observations of the card go in, and actions with reasons come out.
 //
-// Which observations it needs does not depend on their answers. So Probes runs the planner
-// with none to collect the questions, and Make runs it again with the answers.
+// Which observations it needs does not depend on their answers. So a Draft runs the planner
+// with none to collect the questions, and Decide runs it again with the answers. Files to be removed
+// are hashed later, while the network is busy, and each is confirmed on its own.
 package plan
 
 import (
@@ -59,44 +60,79 @@ const (
 	Conflict // several sources claim the path
 )
 
-// Reasons for actions.
+// A Reason says why an Action is needed.
+type Reason uint8
+
+// The reasons.
 const (
-	ReasonNew       = "new"
-	ReasonMissing   = "missing from the card"
-	ReasonChanged   = "changed in the database"
-	ReasonDiffers   = "differs from the database"
-	ReasonDropped   = "no longer wanted"
-	ReasonMoved     = "moved"
-	ReasonEdited    = "no longer wanted, but changed since it was installed"
-	ReasonSpared    = "no longer wanted, but allow_delete spares it"
-	ReasonHeld      = "held"
-	ReasonOverwrite = "the database says not to overwrite it"
+	ReasonNew Reason = iota + 1
+	ReasonMissing
+	ReasonChanged
+	ReasonDiffers
+	ReasonDropped
+	ReasonMoved
+	ReasonEdited
+	ReasonSpared
+	ReasonHeld
+	ReasonOverwrite
 )
+
+func (r Reason) String() string {
+	return [...]string{
+		ReasonNew:       "new",
+		ReasonMissing:   "missing from the card",
+		ReasonChanged:   "changed in the database",
+		ReasonDiffers:   "differs from the database",
+		ReasonDropped:   "no longer wanted",
+		ReasonMoved:     "moved",
+		ReasonEdited:    "no longer wanted, but changed since it was installed",
+		ReasonSpared:    "no longer wanted, but allow_delete spares it",
+		ReasonHeld:      "held",
+		ReasonOverwrite: "the database says not to overwrite it",
+	}[r]
+}
 
 // An Action is one thing to do or to say.
 type Action struct {
 	install.Location
 	Source int // an index into Input.Sources
 	Entry  *db.Entry
-	Reason string
-	Err    error
 	Seen   *install.Observation // nil if nothing is there
-	Tangle []string
+	rows   []rowRef
+	// An install has none of these, and all installs share one empty set, since there can be so many.
+	*Particulars
+
+	Kind   Kind
+	Reason Reason
+	Own    bool // what is there is the user's
+	Early  bool // it is in the way of something new
+	done   bool
+}
+
+// Particulars are the parts of an Action that only some kinds have.
+type Particulars struct {
+	Err    error
 	Rivals []int // of a Conflict, every claimant; of a Remove, every source that tracked it
 	// Successor, of a removal, is where the same path now is. It must be in place first,
 	// and may turn out to be the same entry on the disk.
 	Successor *install.Location
 
-	Kind  Kind
-	Own   bool // what is there is the user's
-	Early bool // it is in the way of something new
-
-	after *Action // the install of the successor
-	rows  []rowRef
-	done  bool
+	tangle []string
+	after  *Action           // the install of the successor
+	ours   []install.Version // of a removal that is not confirmed yet, what runs have put there
 }
 
-type rowRef struct{ source, index int }
+var noParticulars Particulars
+
+// Tangle lists the names that the file shares with its other versions.
+func (a *Action) Tangle() []string {
+	if a.Entry != nil {
+		return a.Entry.Tangle
+	}
+	return a.tangle
+}
+
+type rowRef struct{ source, index int32 }
 
 // A Plan is the actions of a run, and the state as they leave it.
 type Plan struct {
@@ -109,23 +145,34 @@ type Plan struct {
 	outbid []bool
 }
 
-// Probes lists what Make must be told about the card, and the sources that are better read first.
-func Probes(in Input) (probes []install.Probe, wake []int) {
-	asked := map[install.Location]int{}
-	p := build(in, func(probe install.Probe) install.Observation {
-		if i, repeated := asked[probe.Location]; repeated {
-			probes[i].Depth, probes[i].Folder = max(probes[i].Depth, probe.Depth), probes[i].Folder || probe.Folder
-		} else {
-			asked[probe.Location], probes = len(probes), append(probes, probe)
-		}
-		return install.Observation{}
-	}, true)
-	return probes, p.Wake
+// A Draft is a plan that waits for its observations.
+type Draft struct {
+	Probes []install.Probe
+	Wake   []int // as in Plan: these sources are better read first
+
+	input Input
+	items []item
 }
 
-// Make plans a run. A location that has no observation is taken to be empty.
-func Make(in Input, seen map[install.Location]install.Observation) *Plan {
-	return build(in, func(probe install.Probe) install.Observation { return seen[probe.Location] }, false)
+// NewDraft works out what must be known of the card.
+func NewDraft(in Input) *Draft {
+	d := &Draft{input: in, items: sortedItems(in.Sources)}
+	d.Wake = d.build(true, func(probe install.Probe) install.Observation {
+		d.Probes = append(d.Probes, probe)
+		return install.Observation{}
+	}).Wake
+	return d
+}
+
+// Decide plans a run, given the answer to each of the Probes.
+func (d *Draft) Decide(seen []install.Observation) *Plan {
+	next := -1
+	return d.build(false, func(probe install.Probe) install.Observation {
+		if next++; d.Probes[next] != probe {
+			panic("the planner's questions depend on the answers")
+		}
+		return seen[next]
+	})
 }
 
 // An item is a want or a row, under the key that it shares with every other spelling of its path.
@@ -142,11 +189,13 @@ type planner struct {
 	*Plan
 	look     func(install.Probe) install.Observation
 	asking   bool // only the questions matter, so nothing is kept
+	scratch  Action
 	holds    holds
 	occupied map[install.Location]bool // folders that hold files which stay although unwanted
 }
 
-func build(in Input, look func(install.Probe) install.Observation, asking bool) *Plan {
+func (d *Draft) build(asking bool, look func(install.Probe) install.Observation) *Plan {
+	in := d.input
 	p := &planner{Input: in, look: look, asking: asking, holds: newHolds(in.Holds), occupied: map[install.Location]bool{}}
 	p.Plan = &Plan{rows: make([][]install.Row, len(in.Sources)), outbid: make([]bool, len(in.Sources))}
 	for i, s := range in.Sources {
@@ -154,7 +203,7 @@ func build(in Input, look func(install.Probe) install.Observation, asking bool) 
 			p.rows[i] = make([]install.Row, 0, max(len(s.Wants), len(s.Rows)))
 		}
 	}
-	for items := sortedItems(in.Sources); len(items) > 0; {
+	for items := d.items; len(items) > 0; {
 		n := 1
 		for n < len(items) && items[n].key == items[0].key && items[n].folder == items[0].folder {
 			n++
@@ -186,7 +235,10 @@ func sortedItems(sources []Source) []item {
 		}
 	}
 	slices.SortFunc(items, func(a, b item) int {
-		if order := cmp.Or(compareBools(a.folder, b.folder), strings.Compare(a.key, b.key)); order != 0 {
+		if a.folder != b.folder {
+			return compareBools(a.folder, b.folder)
+		}
+		if order := strings.Compare(a.key, b.key); order != 0 {
 			return order
 		}
 		return cmp.Or(cmp.Compare(a.source, b.source), compareBools(a.isRow, b.isRow), cmp.Compare(a.index, b.index))
@@ -218,8 +270,9 @@ func (p *planner) row(it item) *install.Row { return &p.Sources[it.source].Rows[
 // add appends an action and returns it for further changes.
 func (p *planner) add(a Action) *Action {
 	if p.asking {
-		return &Action{}
+		return &p.scratch
 	}
+	a.Particulars = cmp.Or(a.Particulars, &noParticulars)
 	p.Actions = append(p.Actions, new(a))
 	return p.Actions[len(p.Actions)-1]
 }
@@ -229,7 +282,7 @@ func (p *planner) keep(source int32, row install.Row) rowRef {
 	if !p.asking {
 		p.rows[source] = append(p.rows[source], row)
 	}
-	return rowRef{int(source), len(p.rows[source]) - 1}
+	return rowRef{source, int32(len(p.rows[source]) - 1)}
 }
 
 // markEarly finds the removals that make way for a folder where a file was, or the reverse.

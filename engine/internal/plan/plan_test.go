@@ -75,20 +75,30 @@ func (m *model) input(fresh [3]bool) Input {
 	return in
 }
 
-// plan answers only what the planner asked, and only as deeply.
-func (m *model) plan(in Input) *Plan {
-	seen := map[install.Location]install.Observation{}
-	probes, _ := Probes(in)
-	for _, probe := range probes {
-		if data, present := m.files[probe.Path]; present && probe.Depth > install.Presence {
-			seen[probe.Location] = install.Observation{Kind: install.File, Content: idOf(data)}
-		} else if present {
-			seen[probe.Location] = install.Observation{Kind: install.File}
-		} else if m.folders[probe.Path] {
-			seen[probe.Location] = install.Observation{Kind: install.Folder}
-		}
+// observe answers only as deeply as it is asked.
+func (m *model) observe(probe install.Probe) install.Observation {
+	switch data, present := m.files[probe.Path]; {
+	case present && probe.Depth > install.Presence:
+		return install.Observation{Kind: install.File, Content: idOf(data)}
+	case present:
+		return install.Observation{Kind: install.File}
+	case m.folders[probe.Path]:
+		return install.Observation{Kind: install.Folder}
 	}
-	return Make(in, seen)
+	return install.Observation{}
+}
+
+func (m *model) plan(in Input) *Plan {
+	draft := NewDraft(in)
+	seen := make([]install.Observation, len(draft.Probes))
+	for i, probe := range draft.Probes {
+		seen[i] = m.observe(probe)
+	}
+	p := draft.Decide(seen)
+	for _, a := range p.Unconfirmed(false) {
+		p.Confirm(a, m.observe(install.Probe{Location: a.Location, Depth: install.Hashed}))
+	}
+	return p
 }
 
 // carryOut does what the engine would, failing the installs that fails picks.
@@ -143,6 +153,9 @@ func drawHistory(t *rapid.T, check func(*model, Input, *Plan)) *model {
 			}
 		}
 		in := m.input(fresh)
+		for _, path := range rapid.SliceOfN(rapid.SampledFrom(paths), 0, 1).Draw(t, "held") {
+			in.Holds = append(in.Holds, install.Hold{Path: path})
+		}
 		p := m.plan(in)
 		check(m, in, p)
 		m.carryOut(p, func() bool { return rapid.IntRange(0, 4).Draw(t, "fails") == 4 })
@@ -199,6 +212,18 @@ func TestTheUsersContentIsNeverReplacedUnflagged(t *testing.T) {
 			for _, a := range p.Of(Install) {
 				if m.files[a.Path] == usersText && (!a.Own || a.Entry.KeepExisting) {
 					t.Fatalf("replaces the user's %s: %+v", a.Path, a)
+				}
+			}
+		})
+	})
+}
+
+func TestAHeldPathIsLeftAlone(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		drawHistory(t, func(_ *model, in Input, p *Plan) {
+			for _, a := range slices.Concat(p.Of(Install), p.Of(Remove)) {
+				if len(in.Holds) > 0 && relpath.Key(in.Holds[0].Path) == relpath.Key(a.Path) {
+					t.Fatalf("changes the held %s", a.Path)
 				}
 			}
 		})

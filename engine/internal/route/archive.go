@@ -80,7 +80,7 @@ func (f *Fetcher) archiveTask(b batch) task {
 		// Opening waits its turn like a span, and the spans then go first, so few indexes are in memory at once.
 		size = max(b.archive.indexSize(), min(b.unpackedBytes(), longestSpan))
 	}
-	return task{hostOf(b.archive.URL), size, v.run}
+	return task{hostOf(b.archive.URL), size, true, func(func()) { v.run() }}
 }
 
 func (b batch) unpackedBytes() (bytes int64) {
@@ -113,7 +113,7 @@ func (v *visit) run() {
 	spans := joinSpans(v.reader.Members(), wanted)
 	tasks := make([]task, len(spans))
 	for i, s := range spans {
-		tasks[i] = task{hostOf(v.archive.URL), s.end - s.start, func() {
+		tasks[i] = task{hostOf(v.archive.URL), s.end - s.start, true, func(func()) {
 			window := v.remote.Window(s.start, s.end)
 			defer window.Close()
 			v.extract(s.wanted)
@@ -150,7 +150,7 @@ func (v *visit) open() (err error) {
 
 // stageWhole makes room for the archive beside its members. Its bytes count as theirs in the progress.
 func (v *visit) stageWhole() (sink fetch.Sink, err error) {
-	if v.whole, err = v.Run.Stage(v.ctx, v.attempts[0].job.Targets[0].At(), v.archive.Content); err != nil {
+	if v.whole, err = v.Run.Stage(v.ctx, v.attempts[0].job.waiting()[0].At(), v.archive.Content); err != nil {
 		return nil, err
 	}
 	scale := float64(v.unpackedBytes()) / float64(max(v.archive.Content.Size, 1)) * 0.8
@@ -185,10 +185,10 @@ func (v *visit) match() map[int]attempt {
 	find := newFinder(members)
 	wanted := make(map[int]attempt, len(v.attempts))
 	for _, a := range v.attempts {
-		m := a.job.Members[a.way.index]
-		i, found := find(m.Name)
+		name, or := a.job.Targets[a.way.index].Member()
+		i, found := find(name)
 		if !found {
-			i, found = find(m.Or)
+			i, found = find(or)
 		}
 		switch rival, taken := wanted[i]; {
 		case !found:
@@ -287,14 +287,14 @@ func (v *visit) take(a attempt, body io.Reader) {
 // end settles an attempt. hopeless rules out the other ways into the same archive.
 func (v *visit) end(a attempt, staged *install.Staged, err error, hopeless bool) {
 	for _, w := range a.job.untried() {
-		if hopeless && w.kind >= byRange && w.index == a.way.index {
+		if hopeless && a.job.archive(w) == v.archive {
 			a.job.tried |= w.bit
 		}
 	}
 	again := v.settle(a, staged, err)
-	if again && hopeless && !v.archive.Mirror {
+	if again && hopeless && !v.archive.Mirror && !errors.As(err, new(*install.Error)) {
 		v.archive.warnFallback.Do(func() {
-			v.Emit(event.Warning{Code: "archive_fallback", Message: fmt.Sprintf("%s: %v; fetching it another way", a.job.Targets[0].At().Path, err)})
+			v.Emit(event.Warning{Code: "archive_fallback", Message: fmt.Sprintf("%s: %v; fetching it another way", a.job.waiting()[0].At().Path, err)})
 		})
 	}
 	v.group.ended(a.job, again)

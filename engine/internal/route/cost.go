@@ -4,6 +4,8 @@ import (
 	"crypto/md5"
 	"net/url"
 	"slices"
+
+	"downloader/fetch"
 )
 
 const (
@@ -30,7 +32,7 @@ const (
 type way struct {
 	kind   wayKind
 	mirror bool
-	index  int // into the job's Copies, Links or Members
+	index  int // into the job's Copies or Targets
 	bit    uint64
 }
 
@@ -43,12 +45,31 @@ func (a attempt) host() string {
 	if a.way.kind != byLink {
 		return ""
 	}
-	return hostOf(a.job.Links[a.way.index].URL)
+	return hostOf(a.request().URL)
+}
+
+func (a attempt) request() fetch.Request {
+	target := a.job.Targets[a.way.index]
+	if a.way.mirror {
+		return target.Source().Mirror(a.job.Content.MD5)
+	}
+	return fetch.Request{URL: target.URL(), Reach: target.Source().Reach}
+}
+
+// archive is the one that a way leads into, or nil.
+func (job *Job) archive(w way) *Archive {
+	switch {
+	case w.kind < byRange:
+		return nil
+	case w.mirror:
+		return job.Targets[w.index].Source().Mirrored
+	}
+	return job.Targets[w.index].Source().Archive
 }
 
 func hostOf(rawURL string) string {
 	if u, err := url.Parse(rawURL); err == nil {
-		return u.Host
+		return u.Scheme + "://" + u.Host
 	}
 	return ""
 }
@@ -76,17 +97,19 @@ func (job *Job) untried() []way {
 	for i := range min(len(job.Copies), mostAlternatives) {
 		add(byCopy, i, false)
 	}
+	targets := job.Targets[:min(len(job.Targets), mostAlternatives)]
 	for _, mirror := range []bool{true, false} {
-		for i, m := range job.Members[:min(len(job.Members), mostAlternatives)] {
-			if m.Archive.Mirror == mirror {
-				if m.Archive.hasRanges() {
+		for i, target := range targets {
+			archive := job.archive(way{kind: byWhole, mirror: mirror, index: i})
+			if archive != nil && !slices.ContainsFunc(targets[:i], func(t Target) bool { return t.Source() == target.Source() }) {
+				if archive.hasRanges() {
 					add(byRange, i, mirror)
 				}
 				add(byWhole, i, mirror)
 			}
 		}
-		for i, link := range job.Links[:min(len(job.Links), mostAlternatives)] {
-			if link.Mirror == mirror {
+		for i, target := range targets {
+			if mirror && i == 0 && target.Source().Mirror != nil || !mirror && target.HasURL() {
 				add(byLink, i, mirror)
 			}
 		}
@@ -105,7 +128,7 @@ func choose(jobs []*Job) []batch {
 			lone[first.kind].attempts = append(lone[first.kind].attempts, attempt{job, first})
 			continue
 		}
-		archive := job.Members[first.index].Archive
+		archive := job.archive(first)
 		if wanted[archive] == nil {
 			archives = append(archives, archive)
 		}
@@ -161,7 +184,7 @@ func (a *Archive) attempts(jobs []*Job, kind wayKind) []attempt {
 		ways := job.untried()
 		at := slices.IndexFunc(ways, func(w way) bool {
 			// A mirror keeps archives whole, so it is not asked for their members first.
-			return w.kind == kind && (kind == byLink && !a.Mirror && !w.mirror || kind != byLink && job.Members[w.index].Archive == a)
+			return w.kind == kind && (kind == byLink && !a.Mirror && !w.mirror || job.archive(w) == a)
 		})
 		if at < 0 {
 			break

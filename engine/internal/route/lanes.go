@@ -8,24 +8,40 @@ import (
 	"downloader/fetch"
 )
 
-// Many small requests want many streams and large ones want few, so each host has a lane for
-// either. Neither kind can starve the other, and one host's trouble stays in its own lanes.
+// Many small requests want many streams and large ones want few, and unpacking waits for the
+// disk more than for the link. So each host has a lane for each kind: none can starve
+// another, and one host's trouble stays in its own lanes.
 const (
 	largeSize    = 1 << 20
-	largeAtOnce  = 4
-	smallBytes   = 4 << 20 // in flight
-	smallestTask = 32 << 10
+	smallBytes   = 3 << 20 // in flight
+	smallestTask = 24 << 10
+
+	largeStreams     = 4
+	largeConnections = 3 // with the unpacking, this leaves one of HTTP/1's six to the small files
+	unpackingAtOnce  = 2
+	// Streams that share a link end together. Asking for the next file this far from
+	// the end of a large one keeps the link from idling for a round trip.
+	homeStretch = 768 << 10
 )
 
 type task struct {
-	host string
-	size int64
-	run  func()
+	host    string
+	size    int64
+	unpacks bool
+	run     func(makeWay func()) // makeWay lets the next task start before this one ends
 }
 
+type laneKind int
+
+const (
+	smallLane laneKind = iota
+	largeLane
+	unpackingLane
+)
+
 type laneID struct {
-	host  string
-	large bool
+	host string
+	kind laneKind
 }
 
 type lane struct {
@@ -34,25 +50,48 @@ type lane struct {
 }
 
 type lanes struct {
+	multiplexes func(host string) bool
+
 	mu      sync.Mutex
 	byID    map[laneID]*lane
 	running sync.WaitGroup
 }
 
-// weight is a task's share of its lane, which has room for smallBytes.
+func (t task) lane() laneID {
+	switch {
+	case t.size <= largeSize:
+		return laneID{t.host, smallLane}
+	case t.unpacks:
+		return laneID{t.host, unpackingLane}
+	}
+	return laneID{t.host, largeLane}
+}
+
+// weight is a task's share of its lane's room.
 func (t task) weight() int64 {
 	if t.size > largeSize {
-		return smallBytes / largeAtOnce
+		return 1
 	}
 	return max(t.size, smallestTask)
+}
+
+func (l *lanes) room(id laneID) int64 {
+	switch {
+	case id.kind == smallLane:
+		return smallBytes
+	case id.kind == unpackingLane:
+		return unpackingAtOnce
+	case l.multiplexes(id.host):
+		return largeStreams
+	}
+	return largeConnections
 }
 
 // add queues tasks in their order, ahead of those that wait if first is set.
 func (l *lanes) add(first bool, tasks ...task) {
 	added := map[laneID][]task{}
 	for _, t := range tasks {
-		id := laneID{t.host, t.size > largeSize}
-		added[id] = append(added[id], t)
+		added[t.lane()] = append(added[t.lane()], t)
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -68,20 +107,25 @@ func (l *lanes) add(first bool, tasks ...task) {
 			lane.queue, tasks = tasks, lane.queue
 		}
 		lane.queue = append(lane.queue, tasks...)
-		l.pump(lane)
+		l.pump(id)
 	}
 }
 
-func (l *lanes) pump(lane *lane) {
-	for len(lane.queue) > 0 && lane.busy+lane.queue[0].weight() <= smallBytes {
+func (l *lanes) pump(id laneID) {
+	lane := l.byID[id]
+	for lane != nil && len(lane.queue) > 0 && lane.busy+lane.queue[0].weight() <= l.room(id) {
 		t := lane.queue[0]
 		lane.queue[0], lane.queue, lane.busy = task{}, lane.queue[1:], lane.busy+t.weight()
-		l.running.Go(func() {
-			t.run()
+		makeWay := sync.OnceFunc(func() {
 			l.mu.Lock()
 			defer l.mu.Unlock()
 			lane.busy -= t.weight()
-			l.pump(lane)
+			l.pump(id)
+			l.pump(laneID{id.host, largeLane}) // The host's protocol may have become known.
+		})
+		l.running.Go(func() {
+			defer makeWay()
+			t.run(makeWay)
 		})
 	}
 }

@@ -15,26 +15,34 @@ import (
 	"downloader/engine/event"
 	"downloader/fetch"
 	"downloader/install"
+	"downloader/internal/address"
 	"downloader/internal/content"
 )
 
-// A Job is one content and the places that want it.
+// A Job is one content and the places that want it. There can be hundreds of thousands,
+// so it holds no URLs, but asks its targets.
 type Job struct {
 	Content content.ID
 	Targets []Target
 	Copies  []string // files on this machine that should have the content
-	Links   []Link
-	Members []Member
 
-	tried    uint64 // a bit for each way in ways()
-	failures []failure
+	tried    uint64 // a bit for each way, in the order of untried
+	failures *failures
 	counted  int64 // towards the progress
+	served   int32 // targets that are out of the running
 	started  bool
 }
 
-// A Target is a place for a Job's content.
+// A Target is a place for a Job's content, and what its database says of where to get that.
 type Target interface {
 	At() install.Location
+	Source() *Source
+	// URL is where the content is on its own, if HasURL.
+	HasURL() bool
+	URL() string
+	// Member is its name in the Source's archive, and a second guess at that.
+	Member() (name, or string)
+
 	// Started is called once, when the first route is tried.
 	Started()
 	// Arrived takes over verified content.
@@ -42,17 +50,16 @@ type Target interface {
 	Failed(err error)
 }
 
-// A Link is a URL of the content itself.
-type Link struct {
-	fetch.Request
-	Mirror bool
+// A Source is what the targets of one listing share.
+type Source struct {
+	Reach    address.Reach
+	Archive  *Archive // nil for loose files
+	Mirrored *Archive // the mirror's copy of it
+	// Mirror, if not nil, is how to ask the mirror for content.
+	Mirror func(content.Sum) fetch.Request
 }
 
-// A Member is the content's name in an archive, and a second guess at it.
-type Member struct {
-	Archive  *Archive
-	Name, Or string
-}
+func (job *Job) waiting() []Target { return job.Targets[job.served:] }
 
 // A Fetcher carries out jobs.
 type Fetcher struct {
@@ -67,7 +74,7 @@ type Fetcher struct {
 
 // Do returns when every target has arrived or failed, or ctx is done and all work has stopped.
 func (f *Fetcher) Do(ctx context.Context, jobs []*Job) {
-	f.ctx = ctx
+	f.ctx, f.lanes.multiplexes = ctx, f.Client.Multiplexes
 	f.meter.begin(jobs, f.Emit)
 	f.dispatch(jobs)
 	f.lanes.wait()
@@ -86,7 +93,7 @@ func (f *Fetcher) dispatch(jobs []*Job) {
 		}
 		g := &group{fetcher: f, pending: len(b.attempts)}
 		for _, a := range b.attempts {
-			tasks = append(tasks, task{a.host(), a.job.Content.Size, func() { g.ended(a.job, f.single(a)) }})
+			tasks = append(tasks, task{a.host(), a.job.Content.Size, false, func(makeWay func()) { g.ended(a.job, f.single(a, makeWay)) }})
 		}
 	}
 	// The largest go first, so that the run does not end on one lone stream.
@@ -117,7 +124,7 @@ func (g *group) ended(job *Job, again bool) {
 }
 
 // single tries a way that serves one job, and reports whether the job needs another.
-func (f *Fetcher) single(a attempt) (again bool) {
+func (f *Fetcher) single(a attempt, makeWay func()) (again bool) {
 	if f.ctx.Err() != nil {
 		return false
 	}
@@ -127,10 +134,14 @@ func (f *Fetcher) single(a attempt) (again bool) {
 	var err error
 	switch a.way.kind {
 	case byCopy:
-		staged, err = f.Run.StageCopy(f.ctx, job.Targets[0].At(), job.Content, job.Copies[a.way.index])
+		staged, err = f.Run.StageCopy(f.ctx, job.waiting()[0].At(), job.Content, job.Copies[a.way.index])
 	case byLink:
 		staged, err = f.fill(job, func(sink fetch.Sink) error {
-			_, err := f.Client.Download(f.ctx, job.Links[a.way.index].Request, sink)
+			_, err := f.Client.Download(f.ctx, a.request(), metered{sink, func() {
+				if size := job.Content.Size; size > largeSize && size-sink.Size() < homeStretch {
+					makeWay()
+				}
+			}})
 			return err
 		})
 	default:
@@ -141,7 +152,7 @@ func (f *Fetcher) single(a attempt) (again bool) {
 
 // fill stages a job's content by a function that writes and verifies it.
 func (f *Fetcher) fill(job *Job, write func(fetch.Sink) error) (*install.Staged, error) {
-	staged, err := f.Run.Stage(f.ctx, job.Targets[0].At(), job.Content)
+	staged, err := f.Run.Stage(f.ctx, job.waiting()[0].At(), job.Content)
 	if err != nil {
 		return nil, err
 	}
@@ -162,15 +173,15 @@ func (f *Fetcher) settle(a attempt, staged *install.Staged, err error) (again bo
 	case f.ctx.Err() != nil:
 	case errors.As(err, new(*install.Error)):
 		// The way is sound, and the other targets may be on better disks.
-		job.Targets[0].Failed(err)
-		job.Targets, job.tried = job.Targets[1:], job.tried&^a.way.bit
-		again = len(job.Targets) > 0
+		job.waiting()[0].Failed(err)
+		job.served, job.tried = job.served+1, job.tried&^a.way.bit
+		again = len(job.waiting()) > 0
 	default:
-		f.Emit(event.Debug{Message: job.Targets[0].At().Path + ": " + err.Error()})
-		job.failures = append(job.failures, failure{a.way, err})
+		f.Emit(event.Debug{Message: job.waiting()[0].At().Path + ": " + err.Error()})
+		job.noteFailure(a.way, err)
 		if again = len(job.untried()) > 0; !again {
-			for _, target := range job.Targets {
-				target.Failed(job.verdict())
+			for _, target := range job.waiting() {
+				target.Failed(job.failures.verdict())
 			}
 		}
 	}
@@ -181,14 +192,14 @@ func (f *Fetcher) settle(a attempt, staged *install.Staged, err error) (again bo
 }
 
 func (f *Fetcher) deliver(job *Job, staged *install.Staged) {
-	for _, twin := range job.Targets[1:] {
+	for _, twin := range job.waiting()[1:] {
 		if copied, err := f.Run.StageCopy(f.ctx, twin.At(), job.Content, staged.Path()); err == nil {
 			twin.Arrived(copied)
 		} else if f.ctx.Err() == nil {
 			twin.Failed(err)
 		}
 	}
-	job.Targets[0].Arrived(staged)
+	job.waiting()[0].Arrived(staged)
 }
 
 func (job *Job) start() {
@@ -200,23 +211,28 @@ func (job *Job) start() {
 	}
 }
 
-type failure struct {
-	way way
-	err error
+// failures are the first and the last of a job's errors that are worth telling.
+type failures struct {
+	first, last error
+	firstWay    way
 }
 
-// verdict is the error of a job that has no way left. A stale copy or a gap in a mirror
-// is not the reason, unless nothing else was tried.
-func (job *Job) verdict() error {
-	telling := slices.DeleteFunc(slices.Clone(job.failures), func(f failure) bool { return f.way.kind == byCopy || f.way.mirror })
-	if len(telling) == 0 {
-		telling = job.failures
+// noteFailure lets a later error push out one that explains little: a stale copy, a gap in
+// a mirror, or ranges that failed where the whole archive then did too.
+func (job *Job) noteFailure(w way, err error) {
+	f := job.failures
+	if f == nil || f.firstWay.kind == byCopy || f.firstWay.mirror || f.firstWay.kind == byRange && w.kind == byWhole {
+		job.failures = &failures{first: err, firstWay: w}
+	} else {
+		f.last = err
 	}
-	first, last := telling[0].err, telling[len(telling)-1].err
-	if errors.Is(last, first) || event.Cause(first) == event.Cause(last) || telling[0].way.kind == byRange && telling[len(telling)-1].way.kind == byWhole {
-		return last
+}
+
+func (f *failures) verdict() error {
+	if f.last == nil || event.Cause(f.first) == event.Cause(f.last) {
+		return f.first
 	}
-	return bothFailed{first, last}
+	return bothFailed{f.first, f.last}
 }
 
 type bothFailed struct{ first, last error }
@@ -224,11 +240,4 @@ type bothFailed struct{ first, last error }
 func (e bothFailed) Error() string { return e.first.Error() + "; and then: " + e.last.Error() }
 func (e bothFailed) Cause() string {
 	return event.Cause(e.first) + "; and then: " + event.Cause(e.last)
-}
-
-// AddLink offers one more URL for the job's content.
-func (job *Job) AddLink(link Link) {
-	if len(job.Links) < mostAlternatives && !slices.Contains(job.Links, link) {
-		job.Links = append(job.Links, link)
-	}
 }
