@@ -52,7 +52,8 @@ func (a *applier) recordSources() error {
 		})
 		state := a.Card.SetRows(s.id, append(rows, made...))
 		// What doubt kept from being removed is due once the doubt is gone.
-		state.Complete = !outcome.Unfinished && !(s.database.doubtful() && slices.ContainsFunc(rows, isLeftOver))
+		withheld := a.input.Sources[i].Doubtful && slices.ContainsFunc(rows, isLeftOver)
+		state.Complete = !outcome.Unfinished && !withheld
 		state.Outbid, state.Identity = outcome.Outbid, s.identity()
 		if s.listing == nothing && state.Shard == "" {
 			delete(a.Card.Head.Databases[s.id.Database].Sources, s.id.Name)

@@ -6,6 +6,7 @@
 package formats
 
 import (
+	"errors"
 	"fmt"
 	"io"
 )
@@ -25,7 +26,7 @@ type Member struct {
 	Name       string // with / between folders, and none at the end
 	Alias      string // another tool's reading of the name, where its encoding is in doubt
 	Kind       Kind
-	Size       int64
+	Size       int64 // -1 where only reading it can tell
 	Executable bool
 	// Start and End bound the bytes of the archive that the member needs.
 	// Both are 0 where it cannot be read on its own.
@@ -57,7 +58,7 @@ func (e *exact) Read(p []byte) (int, error) {
 	if e.left -= int64(n); e.left < 0 {
 		return 0, fmt.Errorf("it grows past the limit of its declared size, %d bytes", e.size)
 	}
-	if err == io.EOF && e.left > 0 {
+	if errors.Is(err, io.EOF) && e.left > 0 {
 		err = fmt.Errorf("it ends after %d of its declared %d bytes", e.size-e.left, e.size)
 	}
 	return n, err

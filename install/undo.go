@@ -42,12 +42,11 @@ func (r *Run) keepOld(ctx context.Context, step *Step) error {
 		return r.rescue(ctx, step, home)
 	}
 	kept := Location{home.Drive, fmt.Sprintf("%s/%s/%d/%s", home.Path, undoName, r.number, r.uniqueName())}
-	if !c.admit(keptFile{c.Path(kept), r.number, step.Old.Size}) || c.disk.makeFolder(filepath.Dir(c.Path(kept))) != nil {
-		return nil
-	}
-	step.moveToKept = sameDisk && step.Staged == nil
-	if step.moveToKept || c.duplicate(ctx, path, c.Path(kept)) == nil {
-		step.Kept = kept
+	if c.admit(keptFile{c.Path(kept), r.number, step.Old.Size}) && c.disk.makeFolder(filepath.Dir(c.Path(kept))) == nil {
+		step.moveToKept = sameDisk && step.Staged == nil
+		if step.moveToKept || c.duplicate(ctx, path, c.Path(kept)) == nil {
+			step.Kept = kept
+		}
 	}
 	return ctx.Err()
 }

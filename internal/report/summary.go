@@ -127,15 +127,20 @@ func (s *summary) lines(logPath string, finished bool) []line {
 }
 
 func (s *summary) totals() string {
-	totals := fmt.Sprintf("%d added, %d updated, %d removed, %d failed", s.added, s.updated, s.removed, s.failed)
+	var parts []string
+	for i, count := range []int{s.added, s.updated, s.removed, s.failed} {
+		if count > 0 {
+			parts = append(parts, fmt.Sprint(count, " ", [...]string{"added", "updated", "removed", "failed"}[i]))
+		}
+	}
 	broken := 0
 	for _, g := range s.broken.members {
 		broken += g.count
 	}
 	if broken > 0 {
-		totals += ", " + text.Count(broken, "database") + " failed"
+		parts = append(parts, text.Count(broken, "database")+" failed")
 	}
-	return fmt.Sprintf("%s (%s in %s)", totals, text.Bytes(s.bytes), span(time.Since(s.began)))
+	return fmt.Sprintf("%s (%s in %s)", strings.Join(parts, ", "), text.Bytes(s.bytes), span(time.Since(s.began)))
 }
 
 func (g *groups) lines(l level) (lines []line) {

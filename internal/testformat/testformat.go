@@ -44,7 +44,7 @@ func Exercise(t *testing.T, size int) func(formats.Archive, error) {
 		members := archive.Members()
 		var wanted []int
 		for i, m := range members {
-			if m.Size < 0 || m.Start < 0 || m.End < m.Start || m.End > int64(size) {
+			if m.Size < -1 || m.Start < 0 || m.End < m.Start || m.End > int64(size) {
 				t.Fatalf("in %d bytes it found %+v", size, m)
 			}
 			if m.Kind != formats.Folder {
@@ -53,7 +53,7 @@ func Exercise(t *testing.T, size int) func(formats.Archive, error) {
 		}
 		_ = archive.Extract(wanted, func(indexes []int, body io.Reader) error {
 			n, err := io.Copy(io.Discard, io.LimitReader(body, mostBytes))
-			if m := members[indexes[0]]; n > m.Size || err == nil && n != min(m.Size, mostBytes) {
+			if m := members[indexes[0]]; m.Size >= 0 && (n > m.Size || err == nil && n != min(m.Size, mostBytes)) {
 				t.Fatalf("it read %d bytes of %+v", n, m)
 			}
 			return nil
