@@ -1,4 +1,4 @@
-// Package zip reads zip archives, stored or deflated, with the names that real tools write.
+// Package zip reads and writes zip archives, stored or deflated, with the names that real tools write.
 package zip
 
 import (

@@ -1,18 +1,95 @@
-// Package container opens an archive of any format by the format's name.
+// Package container is what all archive formats share: opening one by name or by its bytes,
+// judging its names and links, and unpacking it into a folder.
 package container
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"io"
+	"path"
+	"strings"
 
 	"downloader/formats"
+	"downloader/formats/asar"
+	"downloader/formats/crx"
+	"downloader/formats/edgeless"
+	"downloader/formats/sevenzip"
 	"downloader/formats/zip"
 )
 
-// Open reads the index of an archive.
+// Open reads the index of an archive, and checks what its format lets be checked at that point.
 func Open(format string, file io.ReaderAt, size int64) (formats.Archive, error) {
-	if format == "zip" {
+	switch format {
+	case "zip":
 		return zip.Open(file, size)
+	case "asar":
+		return opened(asar.Open(file, size))
+	case "crx":
+		return opened(crx.Open(file, size))
+	case "es", "esz":
+		return opened(edgeless.Open(file, size, format == "esz"))
+	case "7z", "eth", "ess", "eis", "ems", "els":
+		return edgeless.OpenClassic(format, file, size)
+	case "esc":
+		return script{}, edgeless.CheckStartMenu(io.NewSectionReader(file, 0, size))
 	}
 	return nil, fmt.Errorf("%q is not an archive format", format)
+}
+
+// opened keeps a nil pointer out of the interface.
+func opened[T formats.Archive](archive T, err error) (formats.Archive, error) {
+	if err != nil {
+		return nil, err
+	}
+	return archive, nil
+}
+
+// A script is a package that is not an archive, and so has no members.
+type script struct{}
+
+func (script) Members() []formats.Member          { return nil }
+func (script) Extract([]int, formats.Visit) error { return nil }
+
+// Named is the format that a file name's extension stands for, or "", and the format
+// that the file's bytes would then show.
+func Named(name string) (format, shown string) {
+	switch extension := strings.TrimPrefix(strings.ToLower(path.Ext(name)), "."); extension {
+	case "zip", "asar", "crx", "es", "esz", "esc":
+		return extension, extension
+	case "7z", "7zf", "7zl":
+		return "7z", "7z"
+	case "eth", "ess", "eis", "ems", "els":
+		return extension, "7z"
+	}
+	return "", ""
+}
+
+// Detect tells the format from the bytes. The name only picks among the kinds that share one.
+func Detect(file io.ReaderAt, name string) (string, error) {
+	head := make([]byte, 512)
+	n, err := file.ReadAt(head, 0)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return "", err
+	}
+	named, shown := Named(name)
+	switch head = head[:n]; {
+	case crx.Is(head):
+		return "crx", nil
+	case bytes.HasPrefix(head, []byte("PK")):
+		return "zip", nil
+	case sevenzip.Is(head) && shown == "7z":
+		return named, nil
+	case sevenzip.Is(head):
+		return "7z", nil
+	case edgeless.IsESZ(head):
+		return "esz", nil
+	case asar.Is(head):
+		return "asar", nil
+	case edgeless.IsES(head):
+		return "es", nil
+	case named == "esc" || named == "zip": // A script has no signature, and a zip may follow a stub.
+		return named, nil
+	}
+	return "", errors.New("it is not a zip, asar, CRX, 7z or Edgeless package")
 }

@@ -2,6 +2,7 @@
 package relpath
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -108,4 +109,18 @@ func Unportable(path string) error {
 		}
 	}
 	return nil
+}
+
+// Toward is the target of a link at path that leads to destination. Both start from one root.
+func Toward(path, destination string) string {
+	folder, _ := Split(path)
+	up := ""
+	for ; folder != "" && destination != folder && !strings.HasPrefix(destination, folder+"/"); up += "../" {
+		folder, _ = Split(folder)
+	}
+	rest := strings.TrimPrefix(destination[len(folder):], "/")
+	if rest == "." {
+		rest = ""
+	}
+	return cmp.Or(strings.TrimSuffix(up+rest, "/"), ".")
 }

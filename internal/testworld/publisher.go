@@ -93,10 +93,30 @@ type Archive struct {
 	BaseURL     string `json:"base_files_url,omitempty"`
 }
 
+// A Package is a descriptor.
+type Package struct {
+	Format       string            `json:"format"`
+	Install      string            `json:"install"`
+	Target       string            `json:"target"`
+	File         *Entry            `json:"package_file"`
+	Tags         []string          `json:"tags,omitempty"`
+	HeaderSHA256 string            `json:"header_sha256,omitempty"`
+	ExtensionID  string            `json:"extension_id,omitempty"`
+	Name         string            `json:"name,omitempty"`
+	Version      string            `json:"version,omitempty"`
+	Author       string            `json:"author,omitempty"`
+	Compat       []string          `json:"compat,omitempty"`
+	Dependencies map[string]string `json:"dependencies,omitempty"`
+}
+
+// Packages are descriptors by ID.
+type Packages = map[string]*Package
+
 // A Database is what Publish writes.
 type Database struct {
 	Files    map[string]*Entry   `json:"files"`
 	Archives map[string]*Archive `json:"archives,omitempty"`
+	Packages map[string]*Package `json:"packages,omitempty"`
 	Linux    *Entry              `json:"linux,omitempty"`
 }
 

@@ -67,13 +67,17 @@ func (w *World) Configure(settings string, databases ...string) {
 	w.Must(os.WriteFile(w.INI, []byte(ini), 0o666))
 }
 
-// Write puts files under a folder.
+// Write puts files under a folder. Content that starts with "-> " makes a link.
 func (w *World) Write(root string, files Files) {
 	w.Helper()
 	for name, data := range files {
 		path := filepath.Join(root, filepath.FromSlash(name))
 		w.Must(os.MkdirAll(filepath.Dir(path), 0o777))
-		w.Must(os.WriteFile(path, []byte(data), 0o666))
+		if target, isLink := strings.CutPrefix(data, "-> "); isLink {
+			w.Must(os.Symlink(target, path))
+		} else {
+			w.Must(os.WriteFile(path, []byte(data), 0o666))
+		}
 	}
 }
 

@@ -1,0 +1,114 @@
+// Package sevenzip reads 7z archives. Members are taken in stored order, so a solid block is
+// decoded once however many of them are wanted.
+package sevenzip
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/bodgit/sevenzip"
+
+	"downloader/formats"
+)
+
+type archive struct {
+	files   []*sevenzip.File
+	members []formats.Member
+}
+
+// Is reports whether a file that starts with these bytes claims to be a 7z.
+func Is(head []byte) bool { return bytes.HasPrefix(head, []byte("7z\xbc\xaf\x27\x1c")) }
+
+// Open reads the index of a 7z.
+func Open(file io.ReaderAt, size int64) (_ formats.Archive, err error) {
+	defer contain(&err)
+	if err := screen(file, size); err != nil {
+		return nil, err
+	}
+	reader, err := sevenzip.NewReader(file, size)
+	if err != nil {
+		return nil, fmt.Errorf("its index is damaged: %w", err)
+	}
+	a := &archive{files: reader.File}
+	for _, f := range reader.File {
+		if f.UncompressedSize > 1<<60 {
+			return nil, fmt.Errorf("the member %.200q declares an impossible size", f.Name)
+		}
+		m := formats.Member{Name: strings.TrimSuffix(strings.ReplaceAll(f.Name, `\`, "/"), "/"), Size: int64(f.UncompressedSize)}
+		switch mode := f.Mode(); {
+		case mode.IsDir() || strings.HasSuffix(f.Name, "/"):
+			m.Kind = formats.Folder
+		case mode&fs.ModeSymlink != 0:
+			m.Kind = formats.Link
+		default:
+			m.Executable = mode&0o100 != 0
+		}
+		a.members = append(a.members, m)
+	}
+	return a, nil
+}
+
+// contain turns a panic of the library, which indexes by what an archive claims, into an error.
+func contain(err *error) {
+	if recover() != nil {
+		*err = errors.New("it is damaged: its index contradicts itself")
+	}
+}
+
+func (a *archive) Members() []formats.Member { return a.members }
+
+func (a *archive) Extract(wanted []int, visit formats.Visit) error {
+	for _, i := range slices.Sorted(slices.Values(wanted)) {
+		m := &member{file: a.files[i]}
+		err := visit([]int{i}, formats.Exactly(m, a.members[i].Size))
+		if m.body != nil {
+			_ = m.body.Close() // This hands the decoder on to the next member.
+		}
+		if err != nil {
+			return err
+		}
+		// Each later member of a broken block would decode it again, only to fail at the same place.
+		if m.broken != nil {
+			return m.broken
+		}
+	}
+	return nil
+}
+
+// A member checks the CRC, which the library leaves to its caller.
+type member struct {
+	file   *sevenzip.File
+	body   io.ReadCloser
+	crc    uint32
+	broken error
+}
+
+func (m *member) Read(p []byte) (int, error) {
+	n, err := m.decode(p)
+	m.crc = crc32.Update(m.crc, crc32.IEEETable, p[:n])
+	switch {
+	case errors.Is(err, io.EOF) && m.file.CRC32 != 0 && m.crc != m.file.CRC32:
+		return n, errors.New("it is damaged: its CRC does not match")
+	case errors.Is(err, io.EOF):
+		return n, io.EOF
+	case err != nil:
+		m.broken = fmt.Errorf("it cannot be decoded: %w", err)
+	}
+	return n, m.broken
+}
+
+func (m *member) decode(p []byte) (n int, err error) {
+	defer contain(&err)
+	if m.body == nil {
+		if m.body, err = m.file.Open(); err != nil {
+			return 0, err
+		}
+	}
+	return m.body.Read(p)
+}

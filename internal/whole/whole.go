@@ -1,0 +1,58 @@
+// Package whole writes the output of the publishing commands, so that a file is complete or as it was.
+package whole
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+)
+
+// Pending is where a file is while it is being written.
+func Pending(path string) string { return path + ".downloader-new" }
+
+// Write gives path what fill writes, unless fill fails or ctx ends.
+func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return err
+	}
+	file, err := os.Create(Pending(path))
+	if err != nil {
+		return err
+	}
+	buffered := bufio.NewWriterSize(interruptible{ctx, file}, 256<<10)
+	if err = fill(buffered); err == nil {
+		err = buffered.Flush()
+	}
+	if err = errors.Join(err, file.Close()); err == nil {
+		err = os.Rename(file.Name(), path)
+	}
+	if err != nil {
+		_ = os.Remove(file.Name())
+	}
+	return err
+}
+
+type interruptible struct {
+	ctx context.Context
+	w   io.Writer
+}
+
+func (i interruptible) Write(p []byte) (int, error) {
+	if err := i.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return i.w.Write(p)
+}
+
+// CreateSecret writes a key that only its owner can read. It never replaces one.
+func CreateSecret(path string, key []byte) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(key)
+	return errors.Join(err, file.Sync(), file.Close())
+}
