@@ -14,7 +14,7 @@ import (
 
 const maxArchives = 10_000
 
-var archiveFormats = []string{"zip"}
+var archiveFormats = []string{"zip", "asar", "crx", "es", "esz", "7z"}
 
 // An Archive is one download that stands in for many files.
 type Archive struct {
@@ -25,6 +25,7 @@ type Archive struct {
 	File        Blob
 	Summary     *Blob    // nil if the summary is inline
 	Inline      *Listing // nil if the summary is a file
+	ExtensionID string   // of a CRX, if it is pinned
 	Problem     error
 
 	target   string // "" or a folder with its final slash
@@ -33,12 +34,12 @@ type Archive struct {
 }
 
 type rawArchive struct {
-	id, format, extract, baseURL string
-	description, target          *string
-	place                        Place
-	file, summary                *rawBlob
-	inline                       *rawListing
-	problems, inlineProblems     problems
+	id, format, extract, baseURL, extensionID string
+	description, target                       *string
+	place                                     Place
+	file, summary                             *rawBlob
+	inline                                    *rawListing
+	problems, inlineProblems                  problems
 }
 
 func (r *reader) archives(field string, p *problems) []*rawArchive {
@@ -70,6 +71,8 @@ func (a *rawArchive) readField(r *reader, key []byte) {
 		a.target = new(r.text(field, p))
 	case "base_files_url":
 		a.baseURL = strings.TrimSpace(r.text(field, p))
+	case "extension_id":
+		a.extensionID = r.text(field, p)
 	case "path":
 		a.place = r.place()
 	case "archive_file", "contents_file":
@@ -83,7 +86,7 @@ func (a *rawArchive) readField(r *reader, key []byte) {
 }
 
 func (d *Database) newArchive(raw *rawArchive, baseURL string) *Archive {
-	a := &Archive{ID: raw.id, Format: raw.format, baseURL: cmp.Or(raw.baseURL, baseURL), anyDrive: raw.place == OnAnyDrive}
+	a := &Archive{ID: raw.id, Format: raw.format, ExtensionID: raw.extensionID, baseURL: cmp.Or(raw.baseURL, baseURL), anyDrive: raw.place == OnAnyDrive}
 	p := &raw.problems
 	p.require("format", raw.format != "")
 	p.require("extract", raw.extract != "")
@@ -111,9 +114,13 @@ func (d *Database) newArchive(raw *rawArchive, baseURL string) *Archive {
 		p.add("%v", err)
 	}
 	if err := p.err(); err != nil {
-		a.Problem = fmt.Errorf("its descriptor is invalid: %w; tell the database's maintainer", err)
+		a.Problem = invalidDescriptor(err)
 	}
 	return a
+}
+
+func invalidDescriptor(err error) error {
+	return fmt.Errorf("its descriptor is invalid: %w; tell the database's maintainer", err)
 }
 
 func (a *Archive) setTarget(written *string, p *problems) {

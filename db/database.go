@@ -35,6 +35,7 @@ type Database struct {
 	Timestamp  int64
 	Loose      *Listing
 	Archives   []*Archive
+	Packages   []*Package
 	Dictionary map[string]int64 // normalised tag names
 	Linux      *Linux
 
@@ -75,6 +76,7 @@ type Entry struct {
 	Folder       bool
 	KeepExisting bool
 	Reboot       bool
+	Executable   bool
 
 	url string
 }
@@ -109,6 +111,7 @@ type topLevel struct {
 	id                 string
 	listing            rawListing
 	archives, zips     []*rawArchive
+	packages           []*rawPackage
 	linux              *rawLinux
 	problems           problems
 }
@@ -133,14 +136,23 @@ func Parse(file io.ReaderAt, size int64, origin Origin) (*Database, error) {
 	if d.Loose, err = d.normalise(&top.listing, nil); err != nil {
 		return nil, err
 	}
-	for _, raw := range slices.Concat(top.zips, top.archives) {
-		d.Archives = slices.DeleteFunc(d.Archives, func(a *Archive) bool { return a.ID == raw.id })
+	for _, raw := range lastOfEachID(slices.Concat(top.zips, top.archives), func(a *rawArchive) string { return a.id }) {
 		d.Archives = append(d.Archives, d.newArchive(raw, top.listing.baseURL))
+	}
+	for _, raw := range lastOfEachID(top.packages, func(p *rawPackage) string { return p.ID }) {
+		d.Packages = append(d.Packages, d.newPackage(raw))
 	}
 	if top.linux != nil {
 		d.Linux = d.newLinux(top.linux)
 	}
 	return d, nil
+}
+
+// lastOfEachID sorts descriptors and lets the last of a repeated ID win.
+func lastOfEachID[T any](list []T, id func(T) string) []T {
+	slices.Reverse(list)
+	slices.SortStableFunc(list, func(a, b T) int { return strings.Compare(id(a), id(b)) })
+	return slices.CompactFunc(list, func(a, b T) bool { return id(a) == id(b) })
 }
 
 func (d *Database) readField(r *reader, key []byte, top *topLevel) {
@@ -169,6 +181,8 @@ func (d *Database) readField(r *reader, key []byte, top *topLevel) {
 		top.archives = r.archives("archives", p)
 	case "zips":
 		top.zips = r.archives("zips", p)
+	case "packages":
+		top.packages = r.packages(p)
 	case "linux":
 		top.linux = r.linux()
 	default:

@@ -36,11 +36,7 @@ func (b *rawBlob) readField(r *reader, key []byte) {
 			b.problems.add("hash %v", err)
 		}
 	case "sha256":
-		digits, _ := r.value()
-		b.content.SHA256 = new(content.Strong)
-		if err := b.content.SHA256.UnmarshalText(digits); err != nil {
-			b.problems.add("sha256 %v", err)
-		}
+		b.content.SHA256 = r.strong("sha256", &b.problems)
 	case "size":
 		b.content.Size, b.hasSize = r.integer("size", &b.problems).value, true
 		if b.content.Size < 0 || b.content.Size > maxFileSize {

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"maps"
 	"slices"
 
 	"downloader/engine/event"
@@ -17,7 +19,6 @@ type applier struct {
 	*run
 	*work
 	ctx     context.Context
-	changes *install.Run
 	backups map[install.SourceID][]install.Row // made in this run
 
 	removedBytes int64
@@ -29,25 +30,23 @@ type applier struct {
 func (r *run) apply(ctx context.Context, w *work) error {
 	a := r.newApplier(ctx, w)
 	installs := a.affordable(w.Of(plan.Install))
-	jobs, err := a.jobs(installs)
-	if err == nil {
-		r.inspect(ctx, w, w.Unconfirmed(true))()
-		a.remove(true)
-		confirm := r.inspect(ctx, w, w.Unconfirmed(false))
-		a.install(installs, jobs)
-		confirm()
-		a.remove(false)
-		a.dropPartials()
-		err = a.record()
+	r.inspect(ctx, w, w.Unconfirmed(true))()
+	a.remove(true)
+	confirm := r.inspect(ctx, w, w.Unconfirmed(false))
+	err := a.install(installs)
+	if confirm(); err != nil {
+		return err
 	}
-	return cmp.Or(a.changes.Finish(), err, ctx.Err())
+	a.remove(false)
+	a.dropPartials()
+	return cmp.Or(a.record(), ctx.Err())
 }
 
 func (r *run) newApplier(ctx context.Context, w *work) *applier {
 	for _, action := range w.Actions {
 		r.reportDecision(w, action)
 	}
-	return &applier{run: r, work: w, ctx: ctx, changes: r.Card.Begin(false), backups: map[install.SourceID][]install.Row{}}
+	return &applier{run: r, work: w, ctx: ctx, backups: map[install.SourceID][]install.Row{}}
 }
 
 // reportDecision tells of an action that leaves the card as it is.
@@ -112,19 +111,64 @@ func (a *applier) step(action *plan.Action, done func(*install.Step)) *install.S
 	return step
 }
 
-func (a *applier) install(installs []*plan.Action, jobs []*route.Job) {
+// install goes in waves, so that a package's dependencies are in place before it. All else is in the first.
+func (a *applier) install(installs []*plan.Action) error {
+	defer a.changes.Drain()
 	for _, action := range a.Of(plan.MakeFolder) {
 		step := a.step(action, func(*install.Step) { a.Done(action, install.Version{Exists: true}) })
 		step.Folder = true
 		a.changes.Commit(a.ctx, step)
 	}
-	if len(installs) > 0 {
-		defer a.timed("fetch and commit")()
-		a.announce(installs)
+	a.announce(installs)
+	waves := map[int][]*plan.Action{}
+	for _, action := range installs {
+		depth := a.sources[action.Source].depth
+		waves[depth] = append(waves[depth], action)
+	}
+	for _, depth := range slices.Sorted(maps.Keys(waves)) {
+		if err := a.installWave(waves[depth]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *applier) installWave(installs []*plan.Action) error {
+	defer a.timed("fetch and commit")()
+	jobs, err := a.jobs(slices.DeleteFunc(installs, a.installAtOnce))
+	if err == nil {
 		fetcher := route.Fetcher{Client: a.Client, Run: a.changes, Emit: a.Emit}
 		fetcher.Do(a.ctx, jobs)
+		a.changes.Drain()
 	}
-	a.changes.Drain()
+	return err
+}
+
+// installAtOnce deals with a package's entry that needs no route, and reports whether it did.
+func (a *applier) installAtOnce(action *plan.Action) bool {
+	s, t := a.sources[action.Source], &target{a, action}
+	if s.opened == nil {
+		return false
+	}
+	for _, need := range s.needs {
+		if slices.ContainsFunc(a.Actions, func(other *plan.Action) bool {
+			return a.sources[other.Source] == need && other.Kind == plan.Install && !other.IsDone()
+		}) {
+			t.Failed(cmp.Or(a.ctx.Err(), fmt.Errorf("it needs %s, which was not installed", need.archiveID())))
+			return true
+		}
+	}
+	maker := s.opened.makers[action.Path]
+	if maker == nil || a.ctx.Err() != nil {
+		return maker != nil
+	}
+	t.Started()
+	if staged, err := maker(action.Location); err != nil {
+		t.Failed(err)
+	} else {
+		t.Arrived(staged)
+	}
+	return true
 }
 
 func (a *applier) announce(installs []*plan.Action) {
@@ -154,7 +198,7 @@ func (a *applier) remove(early bool) {
 	}
 	for _, action := range due {
 		if a.ctx.Err() == nil && !a.respelt(action) {
-			a.changes.Commit(a.ctx, a.step(action, func(*install.Step) { a.removed(action) }))
+			a.changes.Commit(a.ctx, a.step(action, func(step *install.Step) { a.removed(action, step) }))
 		}
 	}
 	a.changes.Drain()
@@ -175,7 +219,8 @@ func (a *applier) respelt(action *plan.Action) bool {
 	return same
 }
 
-func (a *applier) removed(action *plan.Action) {
+func (a *applier) removed(action *plan.Action, step *install.Step) {
+	defer a.noteRescue(step)
 	a.Done(action, install.Version{})
 	a.removedFiles, a.removedBytes = a.removedFiles+1, a.removedBytes+sizeOf(action)
 	a.Emit(event.FileRemove{DBs: a.databaseIDs(action.Rivals), Size: sizeOf(action), FullPath: a.Card.Path(action.Location), Tangle: action.Tangle(), Path: action.Path})

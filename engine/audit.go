@@ -9,7 +9,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"downloader/config"
-	"downloader/engine/event"
 	"downloader/install"
 	"downloader/internal/relpath"
 	"downloader/internal/text"
@@ -82,8 +81,8 @@ type audit struct {
 	depth            install.Depth
 	checked, damaged int
 
-	mu       sync.Mutex
-	progress event.Progress
+	mu     sync.Mutex
+	hashed func(bytes int64) // nil unless it hashes
 }
 
 func (r *run) audit(ctx context.Context, ids []install.SourceID, level scrutiny) error {
@@ -94,10 +93,17 @@ func (r *run) audit(ctx context.Context, ids []install.SourceID, level scrutiny)
 	a := &audit{run: r}
 	if level == checkHashes {
 		a.depth = install.Hashed
-		if err := a.beginProgress(ids); err != nil {
+		total, err := a.installedBytes(ids)
+		if err != nil {
 			return err
 		}
-		defer a.endProgress(ctx)
+		bar := r.newProgress("Verifying", total)
+		a.hashed = bar.add
+		defer func() {
+			if bar.end(); ctx.Err() == nil {
+				a.notef("verified", "verified %s: %d intact, %d missing or damaged", text.Count(a.checked, "file"), a.checked-a.damaged, a.damaged)
+			}
+		}()
 	}
 	var shards errgroup.Group
 	shards.SetLimit(2) // One is decoded or listed while the other waits for the disk.
@@ -165,37 +171,17 @@ func (a *audit) misplaced(rows []install.Row) bool {
 	return len(leftOver) > 0
 }
 
-func (a *audit) beginProgress(ids []install.SourceID) error {
-	a.progress.Activity = "Verifying"
+func (a *audit) installedBytes(ids []install.SourceID) (total int64, err error) {
 	for _, id := range ids {
-		rows, intact, err := a.Card.Rows(id)
+		intact, err := a.Card.Scan(id, func(row *install.Row) {
+			if a.expected(*row) && !row.Yielded {
+				total += row.Installed.Size
+			}
+		})
 		if err != nil {
-			return err
+			return 0, err
 		}
 		a.findings.stale[id] = !intact
-		for _, row := range rows {
-			if a.expected(row) && !row.Yielded {
-				a.progress.Total += row.Installed.Size
-			}
-		}
 	}
-	a.Emit(a.progress)
-	return nil
-}
-
-func (a *audit) hashed(bytes int64) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.progress.Done+bytes < a.progress.Total {
-		a.progress.Done += bytes
-		a.Emit(a.progress)
-	}
-}
-
-func (a *audit) endProgress(ctx context.Context) {
-	a.progress.Done = a.progress.Total
-	a.Emit(a.progress)
-	if ctx.Err() == nil {
-		a.notef("verified", "verified %s: %d intact, %d missing or damaged", text.Count(a.checked, "file"), a.checked-a.damaged, a.damaged)
-	}
+	return total, nil
 }

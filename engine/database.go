@@ -13,6 +13,7 @@ import (
 
 	"downloader/config"
 	"downloader/db"
+	"downloader/engine/internal/resolve"
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/address"
@@ -33,19 +34,21 @@ type database struct {
 	filter  *db.Filter
 	err     error
 	pending bool
+	leaving bool // it is being uninstalled
 }
 
 // A memo is what the head remembers of a database's last reading. It is part of the state format.
 type memo struct {
-	Validator fetch.Validator `json:"validator,omitzero"`
-	Hash      content.Sum     `json:"hash"`
-	Reach     address.Reach   `json:"reach,omitzero"`
-	Timestamp int64           `json:"timestamp"`
-	Filter    string          `json:"filter,omitempty"`
-	Settings  content.Sum     `json:"settings"`
-	Above     []string        `json:"above,omitempty"`
-	Known     []string        `json:"known_terms,omitempty"` // the user's terms that it has a tag for
-	Linux     *db.Linux       `json:"linux,omitempty"`
+	Validator fetch.Validator  `json:"validator,omitzero"`
+	Hash      content.Sum      `json:"hash"`
+	Reach     address.Reach    `json:"reach,omitzero"`
+	Timestamp int64            `json:"timestamp"`
+	Filter    string           `json:"filter,omitempty"`
+	Settings  content.Sum      `json:"settings"`
+	Above     []string         `json:"above,omitempty"`
+	Known     []string         `json:"known_terms,omitempty"` // the user's terms that it has a tag for
+	Linux     *db.Linux        `json:"linux,omitempty"`
+	Offers    []*resolve.Offer `json:"offers,omitempty"`
 }
 
 func (r *run) newDatabase(section config.Database, selected bool, above []string) *database {

@@ -20,6 +20,7 @@ import (
 	"downloader/config"
 	"downloader/db"
 	"downloader/engine/event"
+	"downloader/engine/internal/resolve"
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/text"
@@ -63,6 +64,10 @@ type run struct {
 	databases []*database // by rank, with those that left the INI last
 	placer    *placer
 	findings  findings
+	changes   *install.Run // nil in a run that only looks
+
+	resolution resolve.Result
+	extensions map[string]string // the installed versions, by tangle
 
 	mu     sync.Mutex
 	result Result
@@ -75,13 +80,25 @@ func (e *Engine) Sync(ctx context.Context, only []string) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
+	r.changes = e.Card.Begin(false)
 	work, err := r.survey(ctx)
 	if err == nil {
 		err = r.apply(ctx, work)
 	}
+	r.closePackages()
+	err = finish(r.changes, err)
 	r.relayWarnings()
 	r.noteHolds()
 	return r.result, err
+}
+
+// finish saves the state, unless err means that it does not say all that was done.
+func finish(changes *install.Run, err error) error {
+	if err != nil && !errors.Is(err, context.Canceled) {
+		changes.Abandon()
+		return err
+	}
+	return cmp.Or(changes.Finish(), err)
 }
 
 func (e *Engine) newRun(only []string) (*run, error) {
@@ -116,6 +133,20 @@ func (e *Engine) Installed() []string { return slices.Sorted(maps.Keys(e.Card.He
 
 func (r *run) selected() []*database {
 	return slices.DeleteFunc(slices.Clone(r.databases), func(d *database) bool { return !d.selected })
+}
+
+func (r *run) closePackages() {
+	for _, d := range r.databases {
+		for _, s := range d.sources {
+			if s.opened != nil {
+				s.opened.close()
+			}
+		}
+	}
+}
+
+func (e *Engine) observe(ctx context.Context, at install.Location, depth install.Depth) install.Observation {
+	return e.Card.Observe(ctx, []install.Probe{{Location: at, Depth: depth}}, nil)[0]
 }
 
 func (r *run) relayWarnings() {

@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"cmp"
+	"context"
 	"io"
 	"slices"
 	"strings"
@@ -10,6 +12,7 @@ import (
 	"downloader/engine/internal/route"
 	"downloader/fetch"
 	"downloader/formats"
+	"downloader/formats/asar"
 	"downloader/install"
 	"downloader/internal/address"
 	"downloader/internal/container"
@@ -29,7 +32,7 @@ func (a *applier) jobs(installs []*plan.Action) ([]*route.Job, error) {
 		}
 		job.Targets = append(job.Targets, &target{a, action})
 		if s.routes == nil {
-			s.routes = a.routes(s)
+			s.routes = a.routes(a.ctx, s)
 		}
 	}
 	return jobs, a.findCopies(a.work, bySum)
@@ -41,7 +44,10 @@ func sameDemands(a, b content.ID) bool {
 }
 
 // routes describes where a source's content is, at its publisher and in the mirror.
-func (r *run) routes(s *source) *route.Source {
+func (r *run) routes(ctx context.Context, s *source) *route.Source {
+	if s.opened != nil {
+		return &route.Source{Archive: &route.Archive{Name: "the package " + s.pkg.ID, Ready: s.opened.archive}}
+	}
 	routes := &route.Source{Reach: s.database.memo.Reach, Mirror: r.mirror()}
 	if s.archive == nil {
 		return routes
@@ -49,9 +55,16 @@ func (r *run) routes(s *source) *route.Source {
 	describe := func(request fetch.Request, mirror bool) *route.Archive {
 		a := &route.Archive{
 			Request: request, Mirror: mirror, Content: s.archive.File.Content,
-			Name: "the archive " + s.archive.ID, Description: s.archive.Description, Index: route.IndexAtEnd,
+			Name: "the archive " + s.archive.ID, Description: s.archive.Description,
+			Index: map[string]route.Index{"zip": route.IndexAtEnd, "asar": route.IndexAtStart}[s.archive.Format],
 			Open: func(file io.ReaderAt, size int64) (formats.Archive, error) {
-				return container.Open(s.archive.Format, file, size)
+				archive, err := container.Open(s.archive.Format, file, size)
+				if packed, ok := archive.(*asar.Archive); ok {
+					packed.Unpacked = func(m asar.Outside) (io.ReadCloser, error) {
+						return r.downloadOutside(ctx, s.database, s.archive.File, m)
+					}
+				}
+				return archive, cmp.Or(err, checkSigner(archive, s.archive.ExtensionID))
 			},
 		}
 		for i := range s.listing.Entries {

@@ -30,15 +30,16 @@ func newPlacer(card *install.Card, priority config.StoragePriority) *placer {
 	return p
 }
 
-// enrol returns the drive that an entry goes on, ready to be remembered.
-func (p *placer) enrol(e *db.Entry) install.DriveID {
-	switch e.Place {
-	case db.OnSystem:
-		return p.card.SystemDrive()
-	case db.OnAnyDrive:
-		return p.card.Enrol(p.drive(e.Path, e.Folder))
+// place returns the drive that an entry goes on.
+func (p *placer) place(e *db.Entry) *install.Drive {
+	drives := p.card.Drives()
+	switch {
+	case e.Place == db.OnAnyDrive:
+		return p.drive(e.Path, e.Folder)
+	case e.Place == db.OnSystem && p.card.SystemDrive() != install.BaseDrive:
+		return drives[1]
 	}
-	return install.BaseDrive
+	return drives[0]
 }
 
 func (p *placer) drive(path string, isFolder bool) *install.Drive {

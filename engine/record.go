@@ -1,11 +1,14 @@
 package engine
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"downloader/engine/event"
 	"downloader/engine/internal/plan"
 	"downloader/install"
 	"downloader/internal/relpath"
@@ -16,6 +19,7 @@ func (a *applier) record() error {
 	if err := a.recordSources(); err != nil {
 		return err
 	}
+	a.followUp()
 	for _, d := range a.selected() {
 		if err := a.recordDatabase(d); err != nil {
 			return err
@@ -35,6 +39,24 @@ func (a *applier) record() error {
 		}
 	}
 	return nil
+}
+
+// followUp brings what is derived from packages in line with them: a browser's folder, and Info.txt.
+// If that fails, the packages are read again in the next run, which tries again.
+func (a *applier) followUp() {
+	for _, d := range a.selected() {
+		at := slices.IndexFunc(d.sources, func(s *source) bool { return strings.HasPrefix(s.id.Name, packagePrefix) })
+		if at < 0 || d.parsed == nil && !d.leaving {
+			continue
+		}
+		id := d.sources[at].id
+		if err := cmp.Or(a.ctx.Err(), a.registerExtensions(d.Database), a.updateThemeInfo(id)); err != nil {
+			a.Card.Head.Reopen(id)
+			if a.ctx.Err() == nil {
+				a.fail(event.ArchiveFail{DB: d.ID, Archive: d.sources[at].archiveID(), Err: err})
+			}
+		}
+	}
 }
 
 func (a *applier) recordSources() error {

@@ -8,8 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
 	"downloader/db"
 	"downloader/engine/internal/plan"
 	"downloader/engine/internal/route"
@@ -24,13 +22,19 @@ const (
 	loadsAtOnce   = 32
 )
 
-// A source is a database's loose files or one of its archives. It either stands on its
+// A source is a database's loose files, or one of its archives or packages. It either stands on its
 // shard, which costs nothing, or is read and so becomes fresh.
 type source struct {
 	database *database
 	id       install.SourceID
 	archive  *db.Archive
+	pkg      *db.Package
 	stale    bool // it must be read
+	deferred bool // it is a package that a run which only looks would have had to fetch
+
+	needs  []*source // packages that go in first
+	depth  int
+	opened *openedPackage
 
 	listing *db.Listing // set once it is fresh
 	routes  *route.Source
@@ -68,18 +72,25 @@ func (r *run) listSources(d *database) {
 			s.stale = true
 		}
 	}
+	r.listPackages(d)
 	d.sortSources()
 }
 
 // identity is equal in two runs only if the source's shard can stand in for reading it.
 func (s *source) identity() string {
-	if s.archive == nil || s.archive.Summary == nil {
+	var identity string
+	switch {
+	case s.pkg != nil:
+		identity = s.pkg.Identity()
+	case s.archive != nil && s.archive.Summary != nil:
+		identity = s.archive.Identity() + s.database.filter.Identity()
+	default:
 		return ""
 	}
-	return content.Sum(md5.Sum([]byte(s.archive.Identity() + s.database.filter.Identity()))).String()
+	return content.Sum(md5.Sum([]byte(identity))).String()
 }
 
-func (s *source) unread() bool { return s.stale && s.listing == nil && s.err == nil }
+func (s *source) unread() bool { return s.stale && s.listing == nil && s.err == nil && !s.deferred }
 
 // archiveID is the name under which events speak of the source; "" for loose files.
 func (s *source) archiveID() string {
@@ -89,34 +100,30 @@ func (s *source) archiveID() string {
 
 // readStale reads every stale source of the selected databases, and first the database where it must.
 func (r *run) readStale(ctx context.Context) {
-	r.eachSelected(func(d *database) {
+	inParallel(r.selected(), loadsAtOnce, func(d *database) {
 		if d.parsed == nil && d.err == nil && slices.ContainsFunc(d.sources, (*source).unread) {
 			r.open(ctx, d, false)
 		}
 	})
-	var loads errgroup.Group
-	loads.SetLimit(loadsAtOnce)
-	parsing := make(chan struct{}, runtime.GOMAXPROCS(0)) // More at once would only cost memory.
+	r.choosePackages(ctx)
+	var archives, packages []*source
 	for _, d := range r.selected() {
 		for _, s := range d.sources {
-			if d.parsed != nil && s.unread() {
-				loads.Go(func() error {
-					s.listing, s.err = r.readSummary(ctx, s, parsing)
-					return nil
-				})
+			switch {
+			case d.parsed == nil || !s.unread():
+			case s.pkg == nil:
+				archives = append(archives, s)
+			case r.changes == nil:
+				s.deferred, d.pending = true, true
+			default:
+				packages = append(packages, s)
 			}
 		}
 	}
-	_ = loads.Wait()
-}
-
-func (r *run) eachSelected(work func(*database)) {
-	var group errgroup.Group
-	group.SetLimit(loadsAtOnce)
-	for _, d := range r.selected() {
-		group.Go(func() error { work(d); return nil })
-	}
-	_ = group.Wait()
+	parsing := make(chan struct{}, runtime.GOMAXPROCS(0)) // More at once would only cost memory.
+	inParallel(archives, loadsAtOnce, func(s *source) { s.listing, s.err = r.readSummary(ctx, s, parsing) })
+	r.readPackages(ctx, packages, parsing)
+	r.failDependants()
 }
 
 func (r *run) readSummary(ctx context.Context, s *source, parsing chan struct{}) (*db.Listing, error) {
@@ -138,13 +145,19 @@ func (r *run) readSummary(ctx context.Context, s *source, parsing chan struct{})
 
 // download fetches something that has a hash, from the mirror if that has it.
 func (r *run) download(ctx context.Context, d *database, blob db.Blob, sink fetch.Sink) (err error) {
-	if mirror := r.mirror(); mirror != nil {
-		if _, err := r.Client.Download(ctx, mirror(blob.Content.MD5), sink); err == nil {
-			return nil
+	for _, request := range r.requests(d, blob) {
+		if _, err = r.Client.Download(ctx, request, sink); err == nil {
+			break
 		}
 	}
-	_, err = r.Client.Download(ctx, d.request(blob.URL), sink)
 	return err
+}
+
+func (r *run) requests(d *database, blob db.Blob) []fetch.Request {
+	if mirror := r.mirror(); mirror != nil {
+		return []fetch.Request{mirror(blob.Content.MD5), d.request(blob.URL)}
+	}
+	return []fetch.Request{d.request(blob.URL)}
 }
 
 // wants applies the filter to a fresh source, places what is left, and adds the folders above it.
@@ -154,12 +167,12 @@ func (r *run) wants(s *source) []plan.Want {
 	folders := map[install.Location]bool{}
 	for i := range entries {
 		e := &entries[i]
-		if keep, _ := s.database.filter.Judge(e.Tags); !keep {
+		if keep, _ := s.database.filter.Judge(e.Tags); !keep && s.pkg == nil {
 			continue
 		}
 		want := plan.Want{Entry: e}
 		if e.Problem == nil {
-			want.Drive = r.placer.enrol(e)
+			want.Drive = r.Card.Enrol(r.placer.place(e))
 		}
 		if e.Folder && e.Problem == nil {
 			folders[install.Location{Drive: want.Drive, Path: e.Path}] = true

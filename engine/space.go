@@ -22,14 +22,17 @@ type demand struct {
 func (d *demand) needed() int64 { return d.growth + d.overlap }
 
 // demands adds up installs by disk. A disk that cannot be measured is left out.
-func (r *run) demands(installs []*plan.Action) (disks []*demand) {
+func (a *applier) demands(installs []*plan.Action) (disks []*demand) {
 	byName := map[string]*demand{}
 	for _, action := range installs {
-		name := r.Card.DiskOf(action.Location)
+		if p := a.sources[action.Source].opened; p != nil && p.place == action.Path {
+			continue // It is staged already.
+		}
+		name := a.Card.DiskOf(action.Location)
 		d, known := byName[name]
 		if !known {
 			if space, err := install.Measure(name); err == nil {
-				d = &demand{Space: space, reserve: r.reserveOf(name)}
+				d = &demand{Space: space, reserve: a.reserveOf(name)}
 				disks = append(disks, d)
 			}
 			byName[name] = d
@@ -57,19 +60,26 @@ func (r *run) reserveOf(disk string) int64 {
 	return r.Config.ExternalReserve
 }
 
+// makeRoom lets the undo area give way if that is enough, and else fails unless the checks are off.
+func (r *run) makeRoom(d *demand) error {
+	switch want := d.needed() + d.reserve; {
+	case d.Free >= want:
+	case d.Free+r.Card.Reclaimable(d.Name) >= want:
+		r.Card.MakeRoom(d.Name, want)
+	case !r.Config.SkipSpaceChecks:
+		r.Emit(event.FullPartition{Path: d.Name, Bytes: d.needed()})
+		return fmt.Errorf("not enough space on %s: %s is free, %s is needed, and %s must stay in reserve; free some, narrow the filter, or lower the minimum free space in the INI",
+			d.Name, text.Bytes(d.Free), text.Bytes(d.needed()), text.Bytes(d.reserve))
+	}
+	return nil
+}
+
 // affordable fails the installs of each disk that would fall below its reserve, and returns the rest.
 func (a *applier) affordable(installs []*plan.Action) []*plan.Action {
 	short := map[string]error{}
 	for _, d := range a.demands(installs) {
-		if want := d.needed() + d.reserve; d.Free < want {
-			if d.Free+a.Card.Reclaimable(d.Name) >= want {
-				a.Card.MakeRoom(d.Name, want)
-			} else if !a.Config.SkipSpaceChecks {
-				a.Emit(event.FullPartition{Path: d.Name, Bytes: d.needed()})
-				short[d.Name] = fmt.Errorf("not enough space on %s: %s is free, %s is needed, and %s must stay in reserve; free some, narrow the filter, or lower the minimum free space in the INI",
-					d.Name, text.Bytes(d.Free), text.Bytes(d.needed()), text.Bytes(d.reserve))
-				continue
-			}
+		if short[d.Name] = a.makeRoom(d); short[d.Name] != nil {
+			continue
 		}
 		// A run that may fill the disk first sets aside what its state will need.
 		const rowBytes, headBytes = 256, 128 << 10

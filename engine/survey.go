@@ -47,11 +47,12 @@ func (r *run) load(ctx context.Context) error {
 		return cmp.Or(looking.Wait(), ctx.Err())
 	}
 	err := during(r.sourceIDs(func(*source) bool { return true }), level, func() {
-		r.eachSelected(func(d *database) { r.open(ctx, d, d.settled) })
+		inParallel(r.selected(), loadsAtOnce, func(d *database) { r.open(ctx, d, d.settled) })
 	})
 	if err != nil || level != trustState {
 		return err
 	}
+	r.choosePackages(ctx)
 	standing := r.sourceIDs(func(s *source) bool { return s.database.parsed != nil && s.listing == nil && !s.stale })
 	return during(standing, checkPresence, func() { r.readStale(ctx) })
 }
@@ -80,7 +81,7 @@ func (r *run) plan(ctx context.Context) (*work, error) {
 			return nil, err
 		}
 		stop := r.timed("plan")
-		w, err := r.gather()
+		w, err := r.gather(ctx)
 		if err != nil {
 			return nil, err
 		}
@@ -114,7 +115,7 @@ func (r *run) inspect(ctx context.Context, w *work, removals []*plan.Action) (co
 }
 
 // gather builds the planner's input. With no fresh source it reads no shard.
-func (r *run) gather() (*work, error) {
+func (r *run) gather(ctx context.Context) (*work, error) {
 	w := &work{input: plan.Input{Present: map[install.DriveID]bool{}, AllowDelete: r.Config.AllowDelete, Holds: r.Card.Head.Holds}}
 	for _, d := range r.databases {
 		w.sources = append(w.sources, d.sources...)
@@ -129,6 +130,14 @@ func (r *run) gather() (*work, error) {
 		in.Fresh, in.Doubtful, in.Wants = true, s.database.doubtful(), r.wants(s)
 		if in.Rows, _, err = r.Card.Rows(s.id); err != nil {
 			return nil, err
+		}
+		if strings.HasPrefix(s.id.Name, packagePrefix) && len(in.Rows) > 0 {
+			r.followRenames(ctx, in.Rows)
+			archiveFailed := slices.ContainsFunc(s.database.sources, func(s *source) bool { return s.archive != nil && s.err != nil })
+			in.Doubtful = archiveFailed || s.listing == nothing && r.packageInDoubt(in.Rows)
+		}
+		if s.opened != nil {
+			in.Displaces = s.opened.displaces
 		}
 	}
 	if err := r.gatherStanding(w); err != nil {
@@ -182,6 +191,9 @@ func touchedKeys(sources []plan.Source) map[string]bool {
 		for _, row := range s.Rows {
 			keys[relpath.Key(row.Path)] = true
 		}
+		for _, path := range s.Displaces {
+			keys[relpath.Key(path)] = true
+		}
 	}
 	return keys
 }
@@ -214,6 +226,7 @@ func (r *run) reportLoading(w *work) {
 		}
 	}
 	r.checkFilters()
+	r.reportResolution()
 }
 
 func (r *run) reportSource(s *source) {

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -26,7 +27,10 @@ func (t *target) HasURL() bool          { return t.source().listing.HasURL(t.act
 func (t *target) URL() string           { return t.source().listing.URL(t.action.Entry) }
 
 func (t *target) Member() (name, or string) {
-	return t.action.Entry.Member, t.source().archive.ImpliedMember(t.action.Entry)
+	if archive := t.source().archive; archive != nil {
+		or = archive.ImpliedMember(t.action.Entry)
+	}
+	return t.action.Entry.Member, cmp.Or(or, t.action.Entry.Member)
 }
 
 func (t *target) Started() {
@@ -37,6 +41,9 @@ func (t *target) Arrived(staged *install.Staged) {
 	entry := t.action.Entry
 	if staged.Size() != entry.Content.Size {
 		t.warnf("wrong_size", "%s has %d bytes, not the declared %d; its hash is right, so it is installed", entry.Path, staged.Size(), entry.Content.Size)
+	}
+	if entry.Executable {
+		staged.MakeExecutable()
 	}
 	if err := t.backUp(); err != nil {
 		staged.Discard()
@@ -82,7 +89,7 @@ func (t *target) backUp() error {
 	if err != nil {
 		return err
 	}
-	seen := t.Card.Observe(t.ctx, []install.Probe{{Location: at, Depth: install.Hashed}}, nil)[0]
+	seen := t.observe(t.ctx, at, install.Hashed)
 	t.changes.Commit(t.ctx, &install.Step{
 		Change: install.Change{Source: t.source().id, Location: at, Backup: true, Own: !seen.Holds(previous)},
 		Staged: staged, Seen: seen,

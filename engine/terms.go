@@ -45,7 +45,18 @@ func (d *database) learnTerms(terms []string, vocabulary map[string]bool) {
 	for name := range d.parsed.Dictionary {
 		own[name] = true
 	}
+	learn := func(tags []db.Tag) {
+		for _, tag := range tags {
+			if tag.Name != "" {
+				own[tag.Name] = true
+			}
+		}
+	}
 	for _, s := range d.sources {
+		if s.pkg != nil {
+			learn(s.pkg.Tags)
+			continue
+		}
 		if s.listing == nil { // It stands, so the filter is the same, and so is what it knew.
 			for _, term := range d.memo.Known {
 				own[term] = true
@@ -53,11 +64,7 @@ func (d *database) learnTerms(terms []string, vocabulary map[string]bool) {
 			continue
 		}
 		for i := range s.listing.Entries {
-			for _, tag := range s.listing.Entries[i].Tags {
-				if tag.Name != "" {
-					own[tag.Name] = true
-				}
-			}
+			learn(s.listing.Entries[i].Tags)
 		}
 	}
 	maps.Copy(vocabulary, own)
@@ -67,7 +74,7 @@ func (d *database) learnTerms(terms []string, vocabulary map[string]bool) {
 func (d *database) leftEmpty() bool {
 	hadFiles := false
 	for _, s := range d.sources {
-		if s.listing == nil {
+		if s.listing == nil || s.pkg != nil && s.listing != nothing {
 			return false
 		}
 		for i := range s.listing.Entries {

@@ -37,7 +37,8 @@ type piece struct {
 	data  []byte
 }
 
-// OpenRemote begins with the bytes from start to end of a file of the given size.
+// OpenRemote begins with the bytes from start to end of a file of the given size, or of
+// the size that the server states if that is negative.
 // If the server sends the whole file instead, that goes into the sink that whole
 // provides, and the Remote is nil.
 func (c *Client) OpenRemote(ctx context.Context, request Request, size, start, end int64, whole func() (Sink, error)) (*Remote, error) {
@@ -57,6 +58,9 @@ func (c *Client) OpenRemote(ctx context.Context, request Request, size, start, e
 		_, err = t.download(ctx, sink, a)
 		return nil, err
 	}
+	if size < 0 {
+		size, end = a.total, min(end, a.total)
+	}
 	r := &Remote{client: c, ctx: ctx, request: request, size: size}
 	if err := r.accept(a); err != nil {
 		return nil, err
@@ -70,7 +74,7 @@ func (c *Client) OpenRemote(ctx context.Context, request Request, size, start, e
 // accept closes an answer that is not a range of the expected file.
 func (r *Remote) accept(a *answer) error {
 	var err error
-	if !a.partial {
+	if !a.partial || r.size <= 0 {
 		err = errNoRanges
 	} else if a.total >= 0 && a.total != r.size {
 		err = fmt.Errorf("the server's file has %d bytes, not the declared %d", a.total, r.size)
@@ -99,6 +103,9 @@ func (r *Remote) keep(w *Window) (piece, error) {
 	r.pieces = append(r.pieces, p)
 	return p, nil
 }
+
+// Size is that of the whole file.
+func (r *Remote) Size() int64 { return r.size }
 
 // ReadAt implements io.ReaderAt.
 func (r *Remote) ReadAt(p []byte, at int64) (int, error) {

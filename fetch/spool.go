@@ -2,6 +2,7 @@ package fetch
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -98,4 +99,17 @@ func (s *Spool) Close() error {
 		return nil
 	}
 	return errors.Join(s.file.Close(), os.Remove(s.file.Name()))
+}
+
+// Get fetches a file of at most limit bytes that has no known hash. The caller must close it.
+func (c *Client) Get(ctx context.Context, request Request, limit int64, folder string) (io.ReadCloser, error) {
+	spool := NewSpool(nil, limit, folder)
+	request.Changing = true
+	if _, err := c.Download(ctx, request, spool); err != nil {
+		return nil, errors.Join(err, spool.Close())
+	}
+	return struct {
+		io.Reader
+		io.Closer
+	}{io.NewSectionReader(spool, 0, spool.Size()), spool}, nil
 }

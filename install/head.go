@@ -185,3 +185,13 @@ func (c *Card) dropOldShards() {
 		}
 	}
 }
+
+// SetNote keeps a note, or drops it if it is empty.
+func (h *Head) SetNote(name, note string) {
+	if h.Notes == nil {
+		h.Notes = map[string]string{}
+	}
+	if h.Notes[name] = note; note == "" {
+		delete(h.Notes, name)
+	}
+}

@@ -265,20 +265,26 @@ func (zeros) Read(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// Finish saves the state, which the caller has brought up to date after a Drain,
-// and moves the journal into the history.
-func (r *Run) Finish() error {
+// Abandon ends a Run whose caller cannot bring the state up to date. The next one recovers it from the journal.
+func (r *Run) Abandon() {
 	r.Drain()
 	close(r.queue)
 	<-r.stopped
-	c, j := r.card, r.journal
 	if r.ballast != "" {
-		_ = c.disk.remove(r.ballast)
+		_ = r.card.disk.remove(r.ballast)
 	}
-	if j.file == nil {
+	if j := r.journal; j.file != nil {
+		_ = errors.Join(j.write(), j.file.Close()) // Only cancellations are left, which matter to the history alone.
+	}
+}
+
+// Finish saves the state, which the caller has brought up to date after a Drain,
+// and moves the journal into the history.
+func (r *Run) Finish() error {
+	c, j := r.card, r.journal
+	if r.Abandon(); j.file == nil {
 		return c.Save()
 	}
-	_ = errors.Join(j.write(), j.file.Close()) // Only cancellations are left, which matter to the history alone.
 	// Save flushes nothing if the head is unchanged, as it is after a repair.
 	if err := c.disk.flush(); err != nil {
 		return fmt.Errorf("%w: %w", ErrStateUnkept, explain(err))

@@ -55,7 +55,7 @@ func (r *Run) Stage(ctx context.Context, at Location, want content.ID) (*Staged,
 
 // StageLink makes a symbolic link for a location.
 func (r *Run) StageLink(at Location, target string) (*Staged, error) {
-	s := &Staged{run: r, verified: Version{MD5: md5.Sum([]byte(target)), Exists: true, Link: true}}
+	s := &Staged{run: r, checker: content.NewChecker(content.ID{}), verified: Version{MD5: md5.Sum([]byte(target)), Exists: true, Link: true}}
 	err := r.name(s, at)
 	if err == nil {
 		err = r.card.disk.named(steps.symlink(filepath.FromSlash(target), s.path), s.path)

@@ -125,3 +125,9 @@ func FilePath(u *url.URL) string {
 func EscapePath(path string) string {
 	return strings.ReplaceAll(strings.ReplaceAll(url.QueryEscape(path), "+", "%20"), "%2F", "/")
 }
+
+// Beside appends to the path of a URL, ahead of any query.
+func Beside(rawURL, suffix string) string {
+	end := strings.IndexAny(rawURL+"?", "?#")
+	return rawURL[:end] + EscapePath(suffix) + rawURL[end:]
+}

@@ -19,6 +19,10 @@ type flags struct {
 
 	config, basePath, filter            string
 	verbose, quiet, json, help, version bool
+
+	unpack, unpackDir, ordering, key, manifest string
+	excludeHidden                              bool
+	crxVersion                                 int
 }
 
 func (f *flags) define() {
@@ -30,6 +34,16 @@ func (f *flags) define() {
 	s.BoolVar(&f.verbose, "verbose", false, "show details")
 	s.BoolVarP(&f.help, "help", "h", false, "show help")
 	s.BoolVarP(&f.version, "version", "v", false, "show the version")
+	s.BoolVar(&f.quiet, "quiet", false, "show only warnings and errors")
+	s.BoolVar(&f.json, "json", false, "write one JSON event a line, and nothing else")
+
+	s.StringVar(&f.unpack, "unpack", "", "asar: keep files that match this `GLOB` outside")
+	s.StringVar(&f.unpackDir, "unpack-dir", "", "asar: keep folders that match this `GLOB` outside")
+	s.StringVar(&f.ordering, "ordering", "", "asar: store the paths in this `FILE` first")
+	s.BoolVar(&f.excludeHidden, "exclude-hidden", false, "leave out names that start with a dot")
+	s.StringVar(&f.key, "key", "", "sign with the private key in this `FILE`")
+	s.IntVar(&f.crxVersion, "crx-version", 3, "crx: write this `VERSION`, 2 or 3")
+	s.StringVar(&f.manifest, "manifest", "", "es: read this `FILE` in place of DIR/package.toml")
 	f.set = s
 }
 

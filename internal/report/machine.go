@@ -16,6 +16,7 @@ import (
 // A field is one key of an event. Its value is JSON as it stands, unless isText is set.
 type field struct {
 	key, value string
+	items      []string // the value, before a list was joined
 	isText     bool
 }
 
@@ -29,11 +30,14 @@ func fields(e event.Event) iter.Seq[field] {
 			case string:
 				f.value = v
 			case []string:
-				f.value = strings.Join(v, ",")
+				f.value, f.items = strings.Join(v, ","), v
 			case error:
 				f.value = v.Error()
 			default:
 				f.value, f.isText = fmt.Sprint(v), false
+			}
+			if f.items == nil {
+				f.items = []string{f.value}
 			}
 			if key != "" && (!optional || !value.IsZero()) && !yield(f) {
 				return

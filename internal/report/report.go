@@ -80,6 +80,30 @@ func (r *Reporter) Printf(format string, args ...any) {
 	r.write(line{text: fmt.Sprintf(format, args...), level: answer})
 }
 
+// Answer gives one result of a command: as an event to programs, and as a line to people.
+func (r *Reporter) Answer(e event.Event, format string, args ...any) {
+	r.Emit(e)
+	r.Printf(format, args...)
+}
+
+// Remark is Answer for a result that a quiet run leaves out.
+func (r *Reporter) Remark(e event.Event, format string, args ...any) {
+	r.Emit(e)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.write(linef(remark, format, args...))
+}
+
+// AnswerFields is Answer with a line for each field, and for each item of a list.
+func (r *Reporter) AnswerFields(e event.Event) {
+	r.Emit(e)
+	for f := range fields(e) {
+		for _, item := range f.items {
+			r.Printf("%-14s %s", f.key+":", item)
+		}
+	}
+}
+
 // Summarise closes a run that changed, or could have changed, the card.
 func (r *Reporter) Summarise(finished bool) {
 	r.mu.Lock()

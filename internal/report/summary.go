@@ -94,7 +94,7 @@ func (s *summary) add(e event.Event) {
 		s.notes.add(fmt.Sprintf("Claimed more than once, by %s; %s wins", strings.Join(e.DBs, " and "), e.Used), e.Path)
 	case event.FileRescued:
 		folder := strings.TrimSuffix(strings.TrimRight(e.Kept, "~"), filepath.FromSlash(e.Path))
-		s.rescued.add("Replaced, but what was there was not ours; it is kept in "+folder, e.Path)
+		s.rescued.add("What was there was not ours, so it is kept in "+folder, e.Path)
 	}
 }
 

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -291,4 +292,26 @@ func (p *planner) inDoubt(it item) bool {
 
 func (p *planner) mayDelete(key string) bool {
 	return p.AllowDelete == config.DeleteAll || p.AllowDelete == config.DeleteCores && strings.HasSuffix(key, ".rbf")
+}
+
+func (p *planner) planDisplaced(items []item) {
+	planned := map[string]bool{}
+	for i, s := range p.Sources {
+		for _, path := range s.Displaces {
+			key := relpath.Key(path)
+			_, spokenFor := slices.BinarySearchFunc(items, key, func(it item, key string) int {
+				return cmp.Or(compareBools(it.folder, false), strings.Compare(it.key, key))
+			})
+			if spokenFor || planned[path] || p.holds.cover(key, nil) || !p.mayDelete(key) {
+				continue
+			}
+			planned[path] = true
+			// It waits, as an older version would, until the package's own files are in place.
+			particulars := &Particulars{Rivals: []int{i}, ours: []install.Version{}}
+			if at := slices.IndexFunc(s.Wants, func(w Want) bool { return !w.Entry.Folder }); at >= 0 {
+				particulars.tangle = s.Wants[at].Entry.Tangle
+			}
+			p.add(Action{Kind: Remove, Reason: ReasonDisplaced, Own: true, Source: i, Location: install.Location{Path: path}, Particulars: particulars})
+		}
+	}
 }

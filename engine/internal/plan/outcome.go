@@ -29,6 +29,9 @@ func (p *Plan) Done(a *Action, now install.Version) {
 	}
 }
 
+// IsDone reports whether an action was carried out.
+func (a *Action) IsDone() bool { return a.done }
+
 // Unconfirmed lists the removals, of those before the installs or after them, that wait for Confirm.
 func (p *Plan) Unconfirmed(early bool) []*Action {
 	return slices.DeleteFunc(p.Of(Remove), func(a *Action) bool { return a.Early != early || a.ours == nil })
@@ -42,7 +45,7 @@ func (p *Plan) Confirm(a *Action, seen install.Observation) {
 		a.Kind, a.Err = Fail, seen.Err
 	case seen.Kind == install.Absent:
 		p.Done(a, install.Version{})
-	case !isOurs(a.ours, seen):
+	case !a.Own && !isOurs(a.ours, seen):
 		a.Kind, a.Reason = Leave, ReasonEdited
 		p.Done(a, install.Version{})
 	default:

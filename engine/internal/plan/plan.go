@@ -36,6 +36,8 @@ type Source struct {
 	Doubtful bool
 	Wants    []Want
 	Rows     []install.Row
+	// Displaces lists files on the base drive that must make way, if no source tracks or claims them.
+	Displaces []string
 }
 
 // A Want is an entry and the drive that it goes on.
@@ -75,6 +77,7 @@ const (
 	ReasonSpared
 	ReasonHeld
 	ReasonOverwrite
+	ReasonDisplaced
 )
 
 func (r Reason) String() string {
@@ -89,6 +92,7 @@ func (r Reason) String() string {
 		ReasonSpared:    "no longer wanted, but allow_delete spares it",
 		ReasonHeld:      "held",
 		ReasonOverwrite: "the database says not to overwrite it",
+		ReasonDisplaced: "displaced by a package",
 	}[r]
 }
 
@@ -215,6 +219,7 @@ func (d *Draft) build(asking bool, look func(install.Probe) install.Observation)
 		}
 		items = items[n:]
 	}
+	p.planDisplaced(d.items)
 	p.markEarly()
 	return p.Plan
 }

@@ -30,6 +30,9 @@ type Archive struct {
 	Description string
 	Open        func(file io.ReaderAt, size int64) (formats.Archive, error)
 
+	// Ready is the archive already opened, if it is on this machine.
+	Ready formats.Archive
+
 	// Index says where the format keeps its index, if members can be read by range.
 	Index Index
 	// The summary's totals, from which the cost of ranges is estimated.
@@ -56,7 +59,8 @@ func (a *Archive) hasRanges() bool { return a.Index != NoIndex && a.Content.Size
 func (a *Archive) indexSize() int64 {
 	const spare = 8 << 10
 	if a.Index == IndexAtStart {
-		return min(a.Content.Size, spare) // An index in front states its own length.
+		const asarEntry = 230 // mostly its two hashes
+		return min(a.Content.Size, a.MemberCount*asarEntry+a.NameBytes+spare)
 	}
 	const usualExtra = 24 // the time stamps that most packers add
 	return min(a.Content.Size, a.MemberCount*(directoryEntry+usualExtra)+a.NameBytes+spare)
@@ -124,6 +128,9 @@ func (v *visit) run() {
 
 func (v *visit) open() (err error) {
 	a := v.archive
+	if v.reader = a.Ready; v.reader != nil {
+		return nil
+	}
 	if v.attempts[0].way.kind == byRange {
 		start := int64(0)
 		if a.Index == IndexAtEnd {

@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	// requestPrice is what one more request is worth in bytes. It is also the widest gap
+	// RequestPrice is what one more request is worth in bytes. It is also the widest gap
 	// between two members that is read through rather than skipped.
-	requestPrice = 24 << 10
+	RequestPrice = 24 << 10
 	// A zip's directory has this much for each member, beside its name.
 	directoryEntry = 46
 	// mostAlternatives keeps the ways of a job within the bits of Job.tried.
@@ -165,7 +165,7 @@ func (a *Archive) cheapest(jobs []*Job) batch {
 		case byRange:
 			bytes += b.unresumableBytes() / 2
 		}
-		if price := bytes + requests*requestPrice; best.attempts == nil || price < bestPrice {
+		if price := bytes + requests*RequestPrice; best.attempts == nil || price < bestPrice {
 			best, bestPrice = b, price
 		}
 	}
@@ -221,7 +221,7 @@ func (b batch) cost() (bytes, requests int64) {
 		}
 		// Members that lie close together share a request, and the gaps are read too.
 		index := a.indexSize()
-		if rest := a.Content.Size - index; bytes+count*requestPrice > rest {
+		if rest := a.Content.Size - index; bytes+count*RequestPrice > rest {
 			return a.Content.Size, 2
 		}
 		return index + bytes, 1 + count

@@ -1,0 +1,216 @@
+package db
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	"downloader/internal/content"
+	"downloader/internal/dotted"
+	"downloader/internal/relpath"
+	"downloader/internal/requirement"
+	"downloader/internal/text"
+)
+
+const maxPackages = 20_000
+
+var (
+	driveFormats   = []string{"es", "esz", "7z", "eth", "ess", "eis", "ems", "els", "esc"}
+	packageFormats = append([]string{"asar", "crx", "zip"}, driveFormats...)
+)
+
+// Install says what becomes of a package.
+type Install string
+
+// The ways to install a package.
+const (
+	AsFile   Install = "file"
+	Unpacked Install = "unpack"
+	OnDrive  Install = "drive"
+)
+
+// A Package is a download that has its own index, and so needs no summary.
+type Package struct {
+	ID          string
+	Format      string
+	Install     Install
+	Target      string // a file for AsFile; for Unpacked a folder, where "" is the top
+	Description string
+	File        Blob
+	Tags        []Tag
+	Place       Place
+	Reboot      bool
+	Problem     error
+
+	HeaderSHA256 *content.Strong // asar
+	ExtensionID  string          // CRX
+
+	// Edgeless:
+	Name, Version, Author string
+	Compat                []string
+	Dependencies          map[string]string
+}
+
+type rawPackage struct {
+	Package
+	file      *rawBlob
+	hasTarget bool
+	problems  problems
+}
+
+func (r *reader) packages(p *problems) (list []*rawPackage) {
+	r.object("packages", p, func(id []byte) {
+		if len(list) == maxPackages {
+			r.err = limitError("20,000 packages")
+		}
+		raw := &rawPackage{Package: Package{ID: string(id)}}
+		r.object("the descriptor", &raw.problems, func(key []byte) { raw.readField(r, string(key)) })
+		list = append(list, raw)
+	})
+	return list
+}
+
+func (raw *rawPackage) readField(r *reader, field string) {
+	p := &raw.problems
+	texts := map[string]*string{
+		"format": &raw.Format, "install": (*string)(&raw.Install), "target": &raw.Target, "description": &raw.Description,
+		"extension_id": &raw.ExtensionID, "name": &raw.Name, "version": &raw.Version, "author": &raw.Author,
+	}
+	switch field {
+	case "package_file":
+		raw.file = r.blob(field)
+	case "tags":
+		raw.Tags = r.tags(p)
+	case "path":
+		raw.Place = r.place()
+	case "reboot":
+		raw.Reboot = r.boolean(field, p)
+	case "compat":
+		raw.Compat = r.texts(field, p)
+	case "header_sha256":
+		raw.HeaderSHA256 = r.strong(field, p)
+	case "dependencies":
+		raw.Dependencies = map[string]string{}
+		r.object(field, p, func(name []byte) { raw.Dependencies[string(name)] = r.text("a dependency", p) })
+	default:
+		if into := texts[field]; into != nil {
+			*into, raw.hasTarget = r.text(field, p), raw.hasTarget || field == "target"
+		}
+	}
+}
+
+func (r *reader) strong(field string, p *problems) *content.Strong {
+	digits, _ := r.value()
+	sum := new(content.Strong)
+	if err := sum.UnmarshalText(digits); err != nil {
+		p.add("%s %v", field, err)
+	}
+	return sum
+}
+
+func (d *Database) newPackage(raw *rawPackage) *Package {
+	pkg, p := &raw.Package, &raw.problems
+	var err error
+	if pkg.File, err = d.newBlob("package_file", raw.file); err != nil {
+		p.add("%v", err)
+	}
+	if !slices.Contains(packageFormats, pkg.Format) {
+		p.add("format is %q, not one of %s", text.Shorten(pkg.Format), strings.Join(packageFormats, ", "))
+	}
+	switch {
+	case pkg.Install == OnDrive && slices.Contains(driveFormats, pkg.Format):
+		pkg.Target, pkg.Place = "", OnBase
+	case pkg.Install == AsFile, pkg.Install == Unpacked && pkg.Format != "esc":
+		d.setPackageTarget(raw)
+	default:
+		p.add("install is %q; it must be file, unpack for an archive, or drive for an Edgeless kind", text.Shorten(string(pkg.Install)))
+	}
+	pkg.ExtensionID = strings.ToLower(pkg.ExtensionID)
+	pkg.checkIdentity(p)
+	if pkg.Description = text.Shorten(pkg.Description); p.err() != nil {
+		pkg.Problem = invalidDescriptor(p.err())
+	}
+	return pkg
+}
+
+func (d *Database) setPackageTarget(raw *rawPackage) {
+	if raw.problems.require("target", raw.hasTarget); !raw.hasTarget {
+		return
+	}
+	written := raw.Target
+	if raw.Target = strings.TrimPrefix(written, "./"); raw.Install == Unpacked {
+		if raw.Target = strings.TrimSuffix(raw.Target, "/"); raw.Target == "" || raw.Target == "." {
+			raw.Target = ""
+			return
+		}
+	} else if source, err := url.Parse(raw.File.URL); err == nil && strings.HasSuffix(written, "/") {
+		raw.Target += path.Base(source.Path)
+	}
+	if err := d.checkPath(&Entry{Path: raw.Target, Folder: raw.Install == Unpacked}); err != nil {
+		raw.problems.add("target %q: %v", text.Shorten(written), err)
+	}
+}
+
+func (pkg *Package) checkIdentity(p *problems) {
+	switch {
+	case pkg.Format == "crx":
+		p.require("extension_id", pkg.ExtensionID != "")
+	case pkg.Resolved():
+		p.require("version", pkg.Version != "")
+		if err := requirement.CheckPackage(pkg.Name, pkg.Version, pkg.Compat, pkg.Dependencies); err != nil {
+			p.add("%v", err)
+		}
+	case pkg.Install == OnDrive:
+		p.require("name", pkg.Name != "")
+	}
+	if !pkg.IsPlugin() {
+		return
+	}
+	p.require("author", pkg.Author != "")
+	if _, err := dotted.Parse(pkg.Version); err != nil {
+		p.add("version %v", err)
+	}
+	if strings.ContainsAny(pkg.Author, "_/") || strings.Contains(pkg.Name, "/") {
+		p.add("name and author make a file name, so neither may hold / and author may not hold _")
+	}
+}
+
+// Resolved reports whether the package is of the kind that has dependencies.
+func (pkg *Package) Resolved() bool { return pkg.Format == "es" || pkg.Format == "esz" }
+
+// IsPlugin reports whether it is a first-generation plugin for a boot drive.
+func (pkg *Package) IsPlugin() bool { return pkg.Format == "7z" && pkg.Install == OnDrive }
+
+// Identity changes whenever the package's files, or what it is checked against, can have changed.
+func (pkg *Package) Identity() string {
+	return fmt.Sprint(pkg.File.Content.MD5, pkg.File.Content.SHA256, pkg.HeaderSHA256, pkg.Place,
+		[]string{pkg.Format, string(pkg.Install), pkg.Target, pkg.ExtensionID, pkg.Name, pkg.Version, pkg.Author}, pkg.Compat, pkg.Dependencies)
+}
+
+// PackageListing applies the path rules to a package's entries. One refusal refuses all.
+// leads gives, for each link, the path that it ends at.
+func (d *Database) PackageListing(entries []Entry, leads map[string]string) (*Listing, error) {
+	for i := range entries {
+		e := &entries[i]
+		err := d.checkPath(e)
+		if err == nil && e.Link != "" {
+			err = d.checkLink(relpath.Key(leads[e.Path]))
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s is refused: %w", text.Shorten(e.Path), err)
+		}
+	}
+	return &Listing{Entries: entries}, nil
+}
+
+// checkLink refuses a link through which another entry could reach a protected path.
+func (d *Database) checkLink(key string) error {
+	above := func(protected string) bool { return strings.HasPrefix(protected, key+"/") }
+	if key == "" || key[0] == '.' || slices.ContainsFunc(slices.Concat(programsOwn, officialOnly, d.origin.Reserved), above) || d.checkProtection(key, false, false) != nil {
+		return errors.New("it links to a protected path")
+	}
+	return nil
+}

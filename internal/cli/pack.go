@@ -1,0 +1,151 @@
+package cli
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"downloader/engine/event"
+	"downloader/formats/asar"
+	"downloader/formats/crx"
+	"downloader/formats/edgeless"
+	"downloader/formats/zip"
+	"downloader/internal/container"
+	"downloader/internal/tree"
+	"downloader/internal/whole"
+)
+
+type archivePacked struct {
+	Path        string `key:"path"`
+	Format      string `key:"format"`
+	ExtensionID string `key:"extension_id,optional"`
+}
+
+func (archivePacked) Name() string { return "archive_packed" }
+
+// packFlags lists the formats that each flag applies to.
+var packFlags = map[string][]string{
+	"unpack": {"asar"}, "unpack-dir": {"asar"}, "ordering": {"asar"},
+	"key": {"crx"}, "crx-version": {"crx"}, "manifest": {"es", "esz"},
+}
+
+func (in *invocation) packArchive(ctx context.Context) error {
+	folder, file := in.args[0], in.args[1]
+	packed := archivePacked{Path: file}
+	packed.Format, _ = container.Named(file)
+	for flag, formats := range packFlags {
+		if in.flags.set.Changed(flag) && !slices.Contains(formats, packed.Format) {
+			return usagef("--%s applies only to %s", flag, strings.Join(formats, " and "))
+		}
+	}
+	var pack func(out io.Writer) error
+	switch packed.Format {
+	case "zip":
+		pack = func(out io.Writer) error { return in.packZip(out, tree.Options{}) }
+	case "asar":
+		pack = in.packAsar
+	case "crx":
+		pack = func(out io.Writer) (err error) {
+			packed.ExtensionID, err = in.packCRX(out)
+			return err
+		}
+	case "es", "esz":
+		pack = func(out io.Writer) error { return in.packEdgeless(out, packed.Format == "esz") }
+	default:
+		return usagef("%s must end in .zip, .asar, .crx, .es or .esz, which picks the format", file)
+	}
+	if err := whole.Write(ctx, file, pack); err != nil {
+		return fmt.Errorf("cannot pack %s as %s: %w", folder, file, err)
+	}
+	in.out.Remark(packed, "Packed %s", strings.TrimSpace(file+" "+packed.ExtensionID))
+	return nil
+}
+
+// walk lists the folder to be packed, less the output.
+func (in *invocation) walk(options tree.Options) ([]tree.Item, error) {
+	options.ExcludeHidden = options.ExcludeHidden || in.flags.excludeHidden
+	options.Exclude = append(options.Exclude, in.args[1], whole.Pending(in.args[1]))
+	return tree.Walk(in.args[0], options)
+}
+
+func (in *invocation) packZip(out io.Writer, options tree.Options) error {
+	items, err := in.walk(options)
+	if err != nil {
+		return err
+	}
+	return zip.Pack(out, items)
+}
+
+func (in *invocation) packAsar(out io.Writer) (err error) {
+	options := asar.Options{Unpack: in.flags.unpack, UnpackDir: in.flags.unpackDir, ExcludeHidden: in.flags.excludeHidden}
+	if in.flags.ordering != "" {
+		if options.Ordering, err = os.ReadFile(in.flags.ordering); err != nil {
+			return err
+		}
+	}
+	return asar.Pack(out, in.args[0], in.args[1], options)
+}
+
+func (in *invocation) packCRX(out io.Writer) (id string, err error) {
+	keyFile := cmp.Or(in.flags.key, strings.TrimSuffix(in.args[1], filepath.Ext(in.args[1]))+".pem")
+	err = withScratch(func(scratch *os.File) error {
+		// Chromium leaves dot files out too. The key must never ship.
+		buffered := bufio.NewWriterSize(scratch, 1<<20)
+		if err := cmp.Or(in.packZip(buffered, tree.Options{ExcludeHidden: true, FollowLinks: true, Exclude: []string{keyFile}}), buffered.Flush()); err != nil {
+			return err
+		}
+		size, err := scratch.Seek(0, io.SeekCurrent)
+		if err != nil {
+			return err
+		}
+		key, err := in.signingKey(keyFile)
+		if err == nil {
+			id, err = crx.Sign(out, scratch, size, key, in.flags.crxVersion)
+		}
+		return err
+	})
+	return id, err
+}
+
+func (in *invocation) signingKey(file string) ([]byte, error) {
+	key, err := os.ReadFile(file)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return key, err
+	}
+	if key, err = crx.NewKey(); err == nil {
+		err = whole.CreateSecret(file, key)
+	}
+	if err == nil {
+		in.out.Emit(event.Notice{Code: "key", Message: "Made the key " + file + "; keep it, as updates must be signed with it."})
+	}
+	return key, err
+}
+
+func (in *invocation) packEdgeless(out io.Writer, compressed bool) error {
+	manifestFile := cmp.Or(in.flags.manifest, filepath.Join(in.args[0], "package.toml"))
+	manifest, err := os.ReadFile(manifestFile)
+	if err != nil {
+		return fmt.Errorf("%w; write a package.toml, or name one with --manifest", err)
+	}
+	items, err := in.walk(tree.Options{FollowLinks: true, Exclude: []string{manifestFile}})
+	if err != nil {
+		return err
+	}
+	return withScratch(func(scratch *os.File) error { return edgeless.Pack(out, items, manifest, compressed, scratch) })
+}
+
+func withScratch(use func(*os.File) error) error {
+	scratch, err := os.CreateTemp("", "downloader-*")
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(scratch), scratch.Close(), os.Remove(scratch.Name()))
+}
