@@ -36,7 +36,7 @@ func TestScripts(t *testing.T) {
 		RequireExplicitExec: true,
 		RequireUniqueNames:  true,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"await": await, "exits": exits, "fault": fault, "hits": hits, "holds": holds, "put": put, "render": render, "zip": zip,
+			"await": await, "exits": exits, "fault": fault, "hits": hits, "holds": holds, "put": put, "render": render, "sparse": sparse, "zip": zip,
 		},
 	})
 }
@@ -91,6 +91,13 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 // put FILE LINE... writes a file, with no line end after the last line.
 func put(ts *testscript.TestScript, _ bool, args []string) {
 	write(ts, args[0], strings.Join(args[1:], "\n"))
+}
+
+// sparse FILE SIZE makes a file of zeros that takes no room.
+func sparse(ts *testscript.TestScript, _ bool, args []string) {
+	size, err := strconv.ParseInt(args[1], 10, 64)
+	write(ts, args[0], "")
+	ts.Check(errors.Join(err, os.Truncate(ts.MkAbs(args[0]), size)))
 }
 
 // zip FILE NAME=CONTENT... writes an archive. Content that starts with @ names a file.

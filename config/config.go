@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/robfig/cron/v3"
 )
 
 const (
@@ -55,7 +57,7 @@ type Config struct {
 	RootFiles      []string
 	Insecure       bool
 
-	Schedule       string
+	schedule       cron.Schedule // nil if there is none
 	ScheduleJitter time.Duration
 
 	Verbose         bool
@@ -65,6 +67,8 @@ type Config struct {
 	FailOnFileError bool
 
 	Warnings []string
+
+	files []string // the main INI and its drop-ins
 }
 
 // A Database is one section of an INI.
@@ -197,6 +201,14 @@ func (c *Config) defaultBasePaths(from Sources) {
 func (c *Config) setBasePaths(folder string) {
 	c.BasePath = absolute(".", folder)
 	c.SystemPath = c.BasePath
+}
+
+// NextRun is the first scheduled time after a given one, or the zero time if there is none.
+func (c *Config) NextRun(after time.Time) time.Time {
+	if c.schedule == nil {
+		return time.Time{}
+	}
+	return c.schedule.Next(after)
 }
 
 // Database finds a section by its ID, in any case.

@@ -32,7 +32,8 @@ func (c *Config) addDatabases(main []section, getenv func(string) string) error 
 		return err
 	}
 	mainHasNone := len(c.Databases) == 0
-	for _, path := range c.dropIns(getenv("EXTRA_DROP_IN_DATABASE_FILES")) {
+	c.files = append([]string{c.Path}, c.dropIns(getenv("EXTRA_DROP_IN_DATABASE_FILES"))...)
+	for _, path := range c.files[1:] {
 		sections, err := readDropIn(path)
 		if err != nil {
 			return err

@@ -212,10 +212,11 @@ func setProxy(c *Config, value string) error {
 
 // setSchedule tolerates a mistake, which must not stop the runs that need no schedule.
 func setSchedule(c *Config, value string) error {
-	if _, err := parseSchedule(value); value != "" && err != nil {
+	schedule, err := parseSchedule(value)
+	if value != "" && err != nil {
 		return tolerable{fmt.Errorf("%q is not a cron expression, @daily or @every 6h: %w", value, err)}
 	}
-	c.Schedule = value
+	c.schedule = schedule
 	return nil
 }
 

@@ -88,6 +88,7 @@ func (a *rawArchive) readField(r *reader, key []byte) {
 func (d *Database) newArchive(raw *rawArchive, baseURL string) *Archive {
 	a := &Archive{ID: raw.id, Format: raw.format, ExtensionID: raw.extensionID, baseURL: cmp.Or(raw.baseURL, baseURL), anyDrive: raw.place == OnAnyDrive}
 	p := &raw.problems
+	p.require("its ID", raw.id != "")
 	p.require("format", raw.format != "")
 	p.require("extract", raw.extract != "")
 	p.require("description", raw.description != nil)

@@ -20,9 +20,6 @@ type applier struct {
 	*work
 	ctx     context.Context
 	backups map[install.SourceID][]install.Row // made in this run
-
-	removedBytes int64
-	removedFiles int
 }
 
 // apply removes what is in the way, installs, removes the rest, and saves the state.
@@ -39,6 +36,9 @@ func (r *run) apply(ctx context.Context, w *work) error {
 	}
 	a.remove(false)
 	a.dropPartials()
+	if slices.ContainsFunc(w.input.Sources, hasCores) && ctx.Err() == nil {
+		r.pointOutOldCores(w)
+	}
 	return cmp.Or(a.record(), ctx.Err())
 }
 
@@ -222,14 +222,14 @@ func (a *applier) respelt(action *plan.Action) bool {
 func (a *applier) removed(action *plan.Action, step *install.Step) {
 	defer a.noteRescue(step)
 	a.Done(action, install.Version{})
-	a.removedFiles, a.removedBytes = a.removedFiles+1, a.removedBytes+sizeOf(action)
+	a.result.Removed, a.result.RemovedBytes = a.result.Removed+1, a.result.RemovedBytes+sizeOf(action)
 	a.Emit(event.FileRemove{DBs: a.databaseIDs(action.Rivals), Size: sizeOf(action), FullPath: a.Card.Path(action.Location), Tangle: action.Tangle(), Path: action.Path})
 }
 
 // dropPartials clears broken downloads once a run has shown that nothing wants them.
 func (a *applier) dropPartials() {
 	if a.ctx.Err() == nil && a.everySelected() && !slices.ContainsFunc(a.databases, (*database).doubtful) {
-		a.changes.DropPartials()
+		a.changes.DropPartials(cmp.Or(a.result.Linux, &Linux{}).File.Content.MD5)
 	}
 }
 

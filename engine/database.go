@@ -34,7 +34,8 @@ type database struct {
 	filter  *db.Filter
 	err     error
 	pending bool
-	leaving bool // it is being uninstalled
+	aliases map[int64][]string // by tag number, once someone has asked
+	leaving bool               // it is being uninstalled
 }
 
 // A memo is what the head remembers of a database's last reading. It is part of the state format.

@@ -17,8 +17,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/go-json-experiment/json"
+
 	"downloader/config"
-	"downloader/db"
 	"downloader/engine/event"
 	"downloader/engine/internal/resolve"
 	"downloader/fetch"
@@ -45,17 +46,25 @@ type Result struct {
 	Databases []DatabaseResult // the selected ones, in order
 	Failures  int              // files, folders and archives
 	Reboot    bool             // a file that calls for one was installed
+	Linux     *Linux           // the system on offer, if its database was part of the run
+
+	Removed      int
+	RemovedBytes int64
 }
 
 // A DatabaseResult is how a run went for one database.
 type DatabaseResult struct {
+	ID      string
+	Err     error
+	PartErr error // of the first archive or package that could not be read
+	Pending bool  // the plan had changes for it
+}
+
+// Installation is what the state knows of a database.
+type Installation struct {
 	ID        string
-	Err       error
-	Pending   bool // the plan had changes for it
 	Timestamp int64
 	Filter    string
-	Linux     *db.Linux
-	Origin    fetch.Request // its reach applies to Linux
 }
 
 // A run is one pass through the pipeline.
@@ -114,7 +123,7 @@ func (e *Engine) newRun(only []string) (*run, error) {
 			return nil, unknownDatabase(id, ids)
 		}
 	}
-	for _, id := range e.Installed() {
+	for _, id := range slices.Sorted(maps.Keys(e.Card.Head.Databases)) {
 		if !slices.Contains(ids, id) {
 			r.databases = append(r.databases, r.newDatabase(config.Database{ID: id}, false, nil))
 		}
@@ -128,8 +137,15 @@ func unknownDatabase(id string, known []string) error {
 	return fmt.Errorf("%w %q%s", ErrUnknownDatabase, id, hint)
 }
 
-// Installed lists the IDs of the databases that the state knows.
-func (e *Engine) Installed() []string { return slices.Sorted(maps.Keys(e.Card.Head.Databases)) }
+// Installed lists the databases that the state knows.
+func (e *Engine) Installed() (installed []Installation) {
+	for _, id := range slices.Sorted(maps.Keys(e.Card.Head.Databases)) {
+		var last memo
+		_ = json.Unmarshal(e.Card.Head.Databases[id].Memo, &last) // One that was taken over has none yet.
+		installed = append(installed, Installation{id, last.Timestamp, last.Filter})
+	}
+	return installed
+}
 
 func (r *run) selected() []*database {
 	return slices.DeleteFunc(slices.Clone(r.databases), func(d *database) bool { return !d.selected })

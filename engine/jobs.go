@@ -19,7 +19,7 @@ import (
 	"downloader/internal/content"
 )
 
-// jobs joins installs of equal content. Their targets act through a, which a preview leaves without a Run.
+// jobs joins installs of equal content. Their targets act through a.
 func (a *applier) jobs(installs []*plan.Action) ([]*route.Job, error) {
 	var jobs []*route.Job
 	bySum := make(map[content.Sum]*route.Job, len(installs))
@@ -97,22 +97,12 @@ func (r *run) findCopies(w *work, jobs map[content.Sum]*route.Job) error {
 		return nil
 	}
 	const enough = 2
-	consider := func(row *install.Row) {
+	return w.eachRow(r.Card, func(row *install.Row) {
 		job := jobs[row.Installed.MD5]
 		if job != nil && len(job.Copies) < enough && !row.Suspect && !row.Installed.Link && r.Card.Present(row.Drive) && !wantedAt(job, row.Location) {
 			job.Copies = append(job.Copies, r.Card.Path(row.Location))
 		}
-	}
-	for i, outcome := range w.Outcomes() {
-		if s := w.sources[i]; s.listing != nil {
-			for j := range outcome.Rows {
-				consider(&outcome.Rows[j])
-			}
-		} else if _, err := r.Card.Scan(s.id, consider); err != nil {
-			return err
-		}
-	}
-	return nil
+	})
 }
 
 // wantedAt spots the record of a file that has gone missing. A few targets are enough to look at.

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"sync"
 
@@ -61,14 +62,16 @@ func (p *placer) drive(path string, isFolder bool) *install.Drive {
 }
 
 func (p *placer) search(folder string, base *install.Drive) *install.Drive {
-	for _, drive := range p.external {
+	// A drive that could not take the files would fail them on every run.
+	usable := slices.DeleteFunc(slices.Clone(p.external), func(d *install.Drive) bool { return !p.card.Writable(install.Location{Drive: d.ID, Path: folder}) })
+	for _, drive := range usable {
 		probe := install.Probe{Location: install.Location{Drive: drive.ID, Path: folder}, Folder: true}
 		if p.card.Observe(context.Background(), []install.Probe{probe}, nil)[0].Kind == install.Folder {
 			return drive
 		}
 	}
-	if p.priority == config.PreferExternal {
-		return p.external[0]
+	if p.priority == config.PreferExternal && len(usable) > 0 {
+		return usable[0]
 	}
 	return base
 }

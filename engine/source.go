@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"crypto/md5"
 	"fmt"
@@ -17,10 +18,7 @@ import (
 	"downloader/internal/relpath"
 )
 
-const (
-	archivePrefix = "archive/"
-	loadsAtOnce   = 32
-)
+const loadsAtOnce = 32
 
 // A source is a database's loose files, or one of its archives or packages. It either stands on its
 // shard, which costs nothing, or is read and so becomes fresh.
@@ -65,7 +63,7 @@ func (r *run) listSources(d *database) {
 	}
 	d.source("").listing = d.parsed.Loose
 	for _, archive := range d.parsed.Archives {
-		s := d.source(archivePrefix + archive.ID)
+		s := d.source(install.ArchiveSource(cmp.Or(archive.ID, "?")))
 		if s.archive, s.listing, s.err = archive, archive.Inline, archive.Problem; s.err != nil {
 			s.listing = nil
 		} else if state := r.Card.Head.Source(s.id); state == nil || state.Identity != s.identity() {

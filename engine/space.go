@@ -21,6 +21,11 @@ type demand struct {
 
 func (d *demand) needed() int64 { return d.growth + d.overlap }
 
+func (d *demand) shortfall() error {
+	return fmt.Errorf("not enough space on %s: %s is free, %s is needed, and %s must stay in reserve; free some, narrow the filter, or lower the minimum free space in the INI",
+		d.Name, text.Bytes(d.Free), text.Bytes(d.needed()), text.Bytes(d.reserve))
+}
+
 // demands adds up installs by disk. A disk that cannot be measured is left out.
 func (a *applier) demands(installs []*plan.Action) (disks []*demand) {
 	byName := map[string]*demand{}
@@ -68,8 +73,7 @@ func (r *run) makeRoom(d *demand) error {
 		r.Card.MakeRoom(d.Name, want)
 	case !r.Config.SkipSpaceChecks:
 		r.Emit(event.FullPartition{Path: d.Name, Bytes: d.needed()})
-		return fmt.Errorf("not enough space on %s: %s is free, %s is needed, and %s must stay in reserve; free some, narrow the filter, or lower the minimum free space in the INI",
-			d.Name, text.Bytes(d.Free), text.Bytes(d.needed()), text.Bytes(d.reserve))
+		return d.shortfall()
 	}
 	return nil
 }

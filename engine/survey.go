@@ -22,6 +22,20 @@ type work struct {
 	touched map[string]bool // the keys of the paths that fresh sources speak of
 }
 
+// eachRow visits the next state of fresh sources, as far as it has come, and the shards of the others.
+func (w *work) eachRow(card *install.Card, visit func(*install.Row)) error {
+	for i, outcome := range w.Outcomes() {
+		if s := w.sources[i]; s.listing != nil {
+			for j := range outcome.Rows {
+				visit(&outcome.Rows[j])
+			}
+		} else if _, err := card.Scan(s.id, visit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // survey reads what has changed, looks at the card, and plans. It changes no installed file.
 func (r *run) survey(ctx context.Context) (*work, error) {
 	if err := r.load(ctx); err != nil {
@@ -31,7 +45,12 @@ func (r *run) survey(ctx context.Context) (*work, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.reportLoading(w)
+	for _, a := range w.Actions {
+		if a.Kind == plan.Install || a.Kind == plan.Remove || a.Kind == plan.MakeFolder {
+			w.sources[a.Source].database.pending = true
+		}
+	}
+	r.reportLoading()
 	return w, nil
 }
 
@@ -205,17 +224,14 @@ func detached(row install.Row) install.Row {
 }
 
 // reportLoading says, in the order of the INI, how each database fared.
-func (r *run) reportLoading(w *work) {
-	for _, a := range w.Actions {
-		if a.Kind == plan.Install || a.Kind == plan.Remove || a.Kind == plan.MakeFolder {
-			w.sources[a.Source].database.pending = true
-		}
-	}
+func (r *run) reportLoading() {
+	r.result.Linux = r.linuxOnOffer()
 	for _, d := range r.selected() {
-		r.result.Databases = append(r.result.Databases, DatabaseResult{
-			ID: d.ID, Err: d.err, Pending: d.pending,
-			Timestamp: d.memo.Timestamp, Filter: d.memo.Filter, Linux: d.memo.Linux, Origin: d.request(d.URL),
-		})
+		result := DatabaseResult{ID: d.ID, Err: d.err, Pending: d.pending}
+		for _, s := range d.sources {
+			result.PartErr = cmp.Or(result.PartErr, s.err)
+		}
+		r.result.Databases = append(r.result.Databases, result)
 		if d.err != nil {
 			r.Emit(event.DatabaseFail{DB: d.ID, Err: d.err})
 			continue

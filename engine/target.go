@@ -57,13 +57,19 @@ func (t *target) Arrived(staged *install.Staged) {
 
 func (t *target) committed(step *install.Step) {
 	t.Done(t.action, step.New)
-	done := event.FileDone{DB: step.Source.Database, Size: step.New.Size, Path: step.Path, Target: "new", Archive: t.source().archiveID(), Reboot: t.action.Entry.Reboot}
-	if step.Old.Exists {
-		done.Target = "existing"
-	}
+	done := fileDone(step)
+	done.Archive, done.Reboot = t.source().archiveID(), t.action.Entry.Reboot
 	t.result.Reboot = t.result.Reboot || done.Reboot
 	t.Emit(done)
 	t.noteRescue(step)
+}
+
+func fileDone(step *install.Step) event.FileDone {
+	done := event.FileDone{DB: step.Source.Database, Size: step.New.Size, Path: step.Path, Target: "new"}
+	if step.Old.Exists {
+		done.Target = "existing"
+	}
+	return done
 }
 
 func (e *Engine) noteRescue(step *install.Step) {

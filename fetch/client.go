@@ -6,7 +6,6 @@
 package fetch
 
 import (
-	"context"
 	"fmt"
 	"net/http"
 	"net/http/cookiejar"
@@ -116,17 +115,6 @@ func checkRedirect(next *http.Request, via []*http.Request) error {
 func (c *Client) debugf(format string, args ...any) {
 	if c.options.Debug != nil {
 		c.options.Debug(fmt.Sprintf(format, args...))
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
 	}
 }
 

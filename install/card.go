@@ -115,9 +115,6 @@ func (c *Card) Close() {
 	}
 }
 
-// ReadOnly reports whether the Card was opened for looking only.
-func (c *Card) ReadOnly() bool { return c.layout.ReadOnly }
-
 // WriteFile replaces a small file outside the state, whole or not at all.
 func (c *Card) WriteFile(path string, data []byte) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {

@@ -303,3 +303,19 @@ func TestADiskErrorAtAnyStepOfAnUpdateLosesNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestACrashAtAnyStepOfARollbackLosesNothing(t *testing.T) {
+	w := New(t)
+	u := setUpUpdate(w)
+	w.Sync()
+	for _, c := range record(t, w, true, "rollback") {
+		c.checkOldOrNew(t, u.old, u.updated)
+		c.restore(w)
+		w.TB = labelled{t, c.where}
+		w.Sync("rollback")
+		w.Holds(u.old)
+		w.Sync("release", "--all")
+		w.Sync()
+		w.Holds(u.updated)
+	}
+}

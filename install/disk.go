@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"syscall"
 )
 
 // fileSystem is every step that changes a disk. The crash test stands in for it.
@@ -30,7 +31,8 @@ var steps fileSystem = osSteps{}
 type osSteps struct{}
 
 func (osSteps) open(path string, flag int) (io.WriteCloser, error) {
-	return os.OpenFile(path, flag|os.O_WRONLY|os.O_CREATE, 0o666)
+	// Asking for no blocking means nothing to a file, but spares the runtime four calls on each.
+	return os.OpenFile(path, flag|os.O_WRONLY|os.O_CREATE|syscall.O_NONBLOCK, 0o666)
 }
 func (osSteps) link(from, to string) error        { return os.Link(from, to) }
 func (osSteps) symlink(target, path string) error { return os.Symlink(target, path) }

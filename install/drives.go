@@ -36,7 +36,8 @@ type Drive struct {
 	ID       DriveID
 	Root     string
 	marked   bool
-	formerID DriveID // what it was called while it had no marker
+	volume   volumeID // when it was found
+	formerID DriveID  // what it was called while it had no marker
 }
 
 // A Location is a path on a drive.
@@ -56,6 +57,7 @@ func (c *Card) findDrives() {
 		}
 		d := &Drive{ID: DriveID("at:" + mount.Name), Root: mount.Path}
 		d.formerID = d.ID
+		d.volume, _ = identify(d.Root)
 		marker, _ := os.ReadFile(filepath.Join(mount.Path, driveFolder, markerName))
 		if id := DriveID("id:" + strings.TrimSpace(string(marker))); len(marker) == len(rand.Text())+1 && c.drive(id) == nil {
 			d.ID, d.marked = id, true
@@ -101,6 +103,25 @@ func (c *Card) drive(id DriveID) *Drive {
 		}
 	}
 	return nil
+}
+
+// Vanished returns an external drive that has been unplugged since the Card was opened, or nil.
+func (c *Card) Vanished() *Drive {
+	for _, d := range c.drives {
+		if now, _ := identify(d.Root); d.ID.External() && now != d.volume {
+			return d
+		}
+	}
+	return nil
+}
+
+// Writable reports whether files could be put in a folder, which need not exist yet.
+func (c *Card) Writable(at Location) bool {
+	folder := c.Path(at)
+	for !isFolder(folder) && folder != filepath.Dir(folder) {
+		folder = filepath.Dir(folder)
+	}
+	return mayWrite(folder)
 }
 
 // Present reports whether a drive is plugged in.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"os"
 	"path/filepath"
 	"slices"
@@ -20,6 +21,29 @@ func (c *Card) historyPath(number int64) string {
 		return filepath.Join(c.state, "history")
 	}
 	return filepath.Join(c.state, "history", strconv.FormatInt(number, 10))
+}
+
+// LastRun is the number of the newest run that changed a file, or 0.
+func (c *Card) LastRun() int64 { return slices.Max(append(serialsIn(c.historyPath(0)), 0)) }
+
+// History yields the records of the runs that changed a file, newest first. It skips a damaged one.
+func (c *Card) History() iter.Seq2[*Record, error] {
+	return func(yield func(*Record, error) bool) {
+		for _, number := range slices.Backward(serialsIn(c.historyPath(0))) {
+			data, err := os.ReadFile(c.historyPath(number))
+			var record *Record
+			if err == nil {
+				record, err = decodeRecord(data)
+			}
+			if err != nil {
+				yield(nil, fmt.Errorf("%w: %s: %w", ErrStateUnread, c.historyPath(number), err))
+				return
+			}
+			if len(record.Changes) > 0 && !yield(record, nil) {
+				return
+			}
+		}
+	}
 }
 
 // closeJournal ends a run whose state is saved. A crash before it is durable only repeats a recovery.
@@ -80,10 +104,10 @@ func (c *Card) settle(ctx context.Context, record *Record) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	edit := c.EditRows()
+	edit := c.editRows()
 	var happened []Change
 	for i, change := range record.Changes {
-		row, err := edit.Row(change.Source, change.Location, change.Folder)
+		row, err := edit.row(change.Source, change.Location, change.Folder)
 		if err != nil {
 			return err
 		}
@@ -102,7 +126,7 @@ func (c *Card) settle(ctx context.Context, record *Record) error {
 		}
 	}
 	record.Changes, c.Head.Unsettled = happened, true
-	edit.Apply()
+	edit.apply()
 	return nil
 }
 
@@ -125,50 +149,5 @@ func (c *Card) removeStrays(beside Location) {
 		if strings.HasPrefix(name, strayPrefix) {
 			_ = c.disk.remove(filepath.Join(folder, name))
 		}
-	}
-}
-
-// A RowEdit changes single rows of several sources, each of which the next run will read again.
-type RowEdit struct {
-	card *Card
-	rows map[SourceID]map[rowKey]*Row
-}
-
-type rowKey struct {
-	Location
-	folder bool
-}
-
-// EditRows begins an edit, which takes effect with Apply.
-func (c *Card) EditRows() *RowEdit { return &RowEdit{c, map[SourceID]map[rowKey]*Row{}} }
-
-// Row returns a source's row for a location, which it adds if need be.
-func (e *RowEdit) Row(id SourceID, at Location, folder bool) (*Row, error) {
-	if e.rows[id] == nil {
-		rows, _, err := e.card.Rows(id)
-		if err != nil {
-			return nil, err
-		}
-		e.rows[id] = make(map[rowKey]*Row, len(rows))
-		for i := range rows {
-			e.rows[id][rowKey{rows[i].Location, rows[i].Folder}] = &rows[i]
-		}
-	}
-	key := rowKey{at, folder}
-	if e.rows[id][key] == nil {
-		e.rows[id][key] = &Row{Location: at, Folder: folder}
-	}
-	return e.rows[id][key], nil
-}
-
-// Apply hands the rows to the Card for its next Save.
-func (e *RowEdit) Apply() {
-	for id, byKey := range e.rows {
-		rows := make([]Row, 0, len(byKey))
-		for _, row := range byKey {
-			rows = append(rows, *row)
-		}
-		e.card.SetRows(id, rows)
-		e.card.Head.Reopen(id)
 	}
 }

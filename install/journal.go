@@ -20,8 +20,7 @@ type Change struct {
 	Folder    bool
 	Own       bool // the old version was the user's, so it is kept for good
 	Backup    bool
-	Undone    bool // a rollback has reversed it
-	Untracked bool // the new version is the user's, put back by a rollback
+	Untracked bool // no row follows from it: the new version is the user's, or is derived from other files
 }
 
 // A Record is the journal of one run. A finished one is an entry of the history.
@@ -55,7 +54,7 @@ func (e *encoder) change(c *Change) {
 	e.text(c.Source.Database)
 	e.text(c.Source.Name)
 	e.location(c.Location)
-	e.flags(c.Folder, c.Own, c.Backup, c.Undone, c.Untracked)
+	e.flags(c.Folder, c.Own, c.Backup, c.Untracked)
 	e.version(c.Old)
 	e.version(c.New)
 	e.texts(c.Tangle)
@@ -64,7 +63,7 @@ func (e *encoder) change(c *Change) {
 
 func (d *decoder) change() (c Change) {
 	c.Source, c.Location = SourceID{d.text(), d.text()}, d.location()
-	d.flags(&c.Folder, &c.Own, &c.Backup, &c.Undone, &c.Untracked)
+	d.flags(&c.Folder, &c.Own, &c.Backup, &c.Untracked)
 	c.Old, c.New, c.Tangle, c.Kept = d.version(), d.version(), d.texts(), d.location()
 	return c
 }

@@ -48,3 +48,5 @@ func deviceOf(folder string) (volumeID, error) {
 
 // wide converts the fields whose types differ between systems.
 func wide[T int32 | uint32 | int64 | uint64](n T) int64 { return int64(n) }
+
+func mayWrite(folder string) bool { return unix.Access(folder, unix.W_OK) == nil }

@@ -54,3 +54,5 @@ func deviceOf(folder string) (volumeID, error) {
 	err = windows.GetFileInformationByHandle(windows.Handle(dir.Fd()), &info)
 	return volumeID{device: int64(info.VolumeSerialNumber)}, err
 }
+
+func mayWrite(string) bool { return true } // Only trying can tell.

@@ -59,7 +59,7 @@ func (c *Card) Begin(rollback bool) *Run {
 }
 
 func (c *Card) nextRunNumber() int64 {
-	taken := slices.Concat([]int64{0}, serialsIn(c.historyPath(0)), serialsIn(filepath.Join(c.state, undoName)),
+	taken := slices.Concat([]int64{c.LastRun()}, serialsIn(filepath.Join(c.state, undoName)),
 		serialsIn(c.Path(Location{c.SystemDrive(), rescuedFolder})))
 	return slices.Max(taken) + 1
 }

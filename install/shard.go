@@ -16,6 +16,14 @@ import (
 // A SourceID names a database's loose files (Name is ""), or one of its archives or packages.
 type SourceID struct{ Database, Name string }
 
+// ArchiveSource is the Name of an archive's source, or that of the loose files for "".
+func ArchiveSource(id string) string {
+	if id == "" {
+		return ""
+	}
+	return "archive/" + id
+}
+
 // A Version is what a path holds: a file, a link, or nothing.
 type Version struct {
 	MD5    content.Sum // of a link, that of its target's name

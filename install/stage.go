@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -159,12 +160,12 @@ func (c *Card) homes() []string {
 	return homes
 }
 
-// DropPartials removes the broken downloads that this run had no use for.
-func (r *Run) DropPartials() {
+// DropPartials removes the broken downloads that this run had no use for, and that are not spared.
+func (r *Run) DropPartials(spared ...content.Sum) {
 	for _, home := range r.card.homes() {
 		for _, name := range names(filepath.Join(home, stagingName)) {
 			path := filepath.Join(home, stagingName, name)
-			if _, used := r.busyPartials[path]; !used && isPartial(name) {
+			if _, used := r.busyPartials[path]; !used && isPartial(name) && !slices.ContainsFunc(spared, func(s content.Sum) bool { return s.String() == name }) {
 				_ = r.card.disk.remove(path)
 			}
 		}

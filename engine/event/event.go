@@ -163,3 +163,51 @@ type (
 		Bytes int64  `key:"bytes"`
 	}
 )
+
+// Events of the other use cases.
+type (
+	// UninstallStart announces what an uninstall will remove.
+	UninstallStart struct {
+		Bytes int64 `key:"bytes"`
+		Files int   `key:"files"`
+		DBs   int   `key:"dbs"`
+	}
+	// Planned is one change that a run would make.
+	Planned struct {
+		Action string `key:"action"` // "add", "replace", "remove" or "fetch package"
+		DB     string `key:"db"`
+		Path   string `key:"path"` // a folder's ends in a slash
+		Size   int64  `key:"size"`
+		Reason string `key:"reason"`
+		Drive  string `key:"drive,optional"`
+	}
+	// PlanTotal closes a preview.
+	PlanTotal struct {
+		Changes  int   `key:"changes"`
+		Download int64 `key:"download_bytes"` // an estimate
+		Space    int64 `key:"space_bytes"`
+	}
+	// Term is a filter term and what it selects in one database.
+	Term struct {
+		DB      string   `key:"db"`
+		Term    string   `key:"term"`
+		Aliases []string `key:"aliases,optional"`
+		Files   int      `key:"files"`
+		Bytes   int64    `key:"bytes"`
+	}
+	// Claim is what one database says of a path.
+	Claim struct {
+		Path    string   `key:"path"`
+		DB      string   `key:"db"`
+		Archive string   `key:"zip,optional"`
+		Tags    []string `key:"tags,optional"`
+		Kept    bool     `key:"kept"`
+		Owner   bool     `key:"owner"`
+		Verdict string   `key:"verdict"`
+	}
+	// Fate is what becomes of a path.
+	Fate struct {
+		Path   string `key:"path"`
+		Status string `key:"status"`
+	}
+)

@@ -23,3 +23,9 @@ func (FileRescued) Name() string    { return "file_rescued" }
 func (NotOverwritten) Name() string { return "not_overwritten" }
 func (FolderFail) Name() string     { return "folder_fail" }
 func (FullPartition) Name() string  { return "full_partition" }
+func (UninstallStart) Name() string { return "uninstall_start" }
+func (Planned) Name() string        { return "plan" }
+func (PlanTotal) Name() string      { return "plan_total" }
+func (Term) Name() string           { return "tag" }
+func (Claim) Name() string          { return "why_claim" }
+func (Fate) Name() string           { return "why" }

@@ -50,7 +50,9 @@ func Open(file io.ReaderAt, size int64) (formats.Archive, error) {
 			return nil, fmt.Errorf("the member %.200q declares an impossible size", f.Name)
 		}
 		a.members[i] = describe(f)
-		a.members[i].Start = source.headerOffset(f)
+		if a.members[i].Start = source.headerOffset(f); a.members[i].Start < 0 || a.members[i].Start >= size {
+			return nil, fmt.Errorf("it is damaged: the member %.200q starts outside it", f.Name)
+		}
 	}
 	source.indexLeft = -1
 	a.setEnds(size)

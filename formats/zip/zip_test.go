@@ -60,5 +60,8 @@ func TestRefusedMembers(t *testing.T) {
 func FuzzOpen(f *testing.F) {
 	f.Add(raw(func(*stdzip.FileHeader) {}))
 	f.Add(raw(func(h *stdzip.FileHeader) { h.Name, h.Extra = "\x93", []byte{0x75, 0x70, 6, 0, 1, 0, 0, 0, 0, 'x'} }))
+	outside := raw(func(*stdzip.FileHeader) {})
+	outside[bytes.Index(outside, []byte("PK\x01\x02"))+43] = 1 // The member starts past the end.
+	f.Add(outside)
 	f.Fuzz(func(t *testing.T, data []byte) { testformat.Exercise(t, len(data))(open(data)) })
 }

@@ -131,3 +131,11 @@ func Beside(rawURL, suffix string) string {
 	end := strings.IndexAny(rawURL+"?", "?#")
 	return rawURL[:end] + EscapePath(suffix) + rawURL[end:]
 }
+
+// Redacted hides the password of a URL, and leaves anything else as it is.
+func Redacted(location string) string {
+	if u, err := Parse(location); err == nil && u.User != nil {
+		return u.Redacted()
+	}
+	return location
+}

@@ -19,6 +19,7 @@ type flags struct {
 
 	config, basePath, filter            string
 	verbose, quiet, json, help, version bool
+	dryRun, force, all                  bool
 
 	unpack, unpackDir, ordering, key, manifest string
 	excludeHidden                              bool
@@ -36,6 +37,9 @@ func (f *flags) define() {
 	s.BoolVarP(&f.version, "version", "v", false, "show the version")
 	s.BoolVar(&f.quiet, "quiet", false, "show only warnings and errors")
 	s.BoolVar(&f.json, "json", false, "write one JSON event a line, and nothing else")
+	s.BoolVar(&f.dryRun, "dry-run", false, "show the plan and its cost, and write nothing")
+	s.BoolVar(&f.force, "force", false, "go on although a drive is absent")
+	s.BoolVar(&f.all, "all", false, "release every held path")
 
 	s.StringVar(&f.unpack, "unpack", "", "asar: keep files that match this `GLOB` outside")
 	s.StringVar(&f.unpackDir, "unpack-dir", "", "asar: keep folders that match this `GLOB` outside")
@@ -60,11 +64,24 @@ func (in *invocation) parse(args []string) error {
 	return in.checkUsage()
 }
 
-// tidy drops empty arguments, which launchers pass. An empty value of a flag stays.
+// spellings are the original's flags for what are commands here.
+var spellings = map[string]string{
+	"--full-run": "sync", "-fr": "sync", "--run-only": "sync", "--check": "check", "-c": "check",
+	"--list-dbs": "list", "--uninstall": "uninstall", "--print-drives": "drives", "-pd": "drives",
+}
+
+// tidy turns those spellings into commands, and drops the empty arguments that launchers pass.
+// The value of a flag stays as it is.
 func (in *invocation) tidy(args []string) (tidied []string) {
 	isValue := false
 	for _, arg := range args {
-		if arg != "" || isValue {
+		switch name, value, joined := strings.Cut(arg, "="); {
+		case !isValue && spellings[name] != "":
+			in.needsID = in.needsID || name == "--run-only"
+			if tidied = slices.Insert(tidied, 0, spellings[name]); joined {
+				tidied = append(tidied, value)
+			}
+		case isValue || arg != "":
 			tidied = append(tidied, arg)
 		}
 		flag := in.flags.set.Lookup(strings.TrimPrefix(arg, "--"))
@@ -126,6 +143,9 @@ func (in *invocation) checkUsage() (err error) {
 	})
 	if len(in.args) < c.least || c.most >= 0 && len(in.args) > c.most {
 		err = usagef("usage: downloader %s %s", c.name, c.args)
+	}
+	if in.needsID && len(in.args) == 0 {
+		err = usagef("--run-only needs the ID of a database")
 	}
 	return err
 }

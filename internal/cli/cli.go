@@ -7,8 +7,11 @@ import (
 	"io"
 	"strconv"
 	"strings"
+	"time"
 
 	"downloader/engine/event"
+	"downloader/install/mister"
+	"downloader/internal/clock"
 	"downloader/internal/report"
 )
 
@@ -16,7 +19,8 @@ import (
 type System struct {
 	Stdout, Stderr io.Writer
 	Getenv         func(name string) string
-	Root           string // where /media and /tmp are
+	Root           string                                     // where /media and /tmp are
+	Sleep          func(context.Context, time.Duration) error // nil is the real clock
 }
 
 // An invocation is one command being carried out.
@@ -25,12 +29,19 @@ type invocation struct {
 	command *command
 	flags   flags
 	args    []string
+	needsID bool // --run-only must not become a full run
 	out     *report.Reporter
+	device  mister.Device
 }
 
 // Main carries out one command line and returns its exit code.
 func Main(ctx context.Context, args []string, system System) int {
-	in := &invocation{System: system}
+	in := &invocation{System: system, device: mister.Device{Root: system.Root}}
+	if in.Sleep == nil {
+		in.Sleep = clock.Sleep
+	}
+	in.device.WidenAffinity()
+	defer in.device.ClearRunSignal()
 	err := in.parse(args)
 	in.out = in.newReporter()
 	defer in.out.Close()

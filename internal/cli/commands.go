@@ -29,16 +29,85 @@ func (c *command) takes(flag string) bool {
 
 // commands lists them in the order of the help. The first is the default.
 func commands() []*command {
-	return slices.Concat(cardCommands(), archiveCommands())
+	return slices.Concat(cardCommands(), timeCommands(), archiveCommands())
 }
 
 func cardCommands() []*command {
 	return []*command{
 		{
-			name: "sync", args: "[DB...]", most: -1, flags: "filter", run: (*invocation).sync,
+			name: "sync", args: "[DB...]", most: -1, flags: "filter dry-run", run: (*invocation).sync,
 			summary: "install, update and clean up (the default)",
-			details: "Brings the folder in step with every configured database, or with those named.",
-			example: "--config /media/fat/downloader.ini --filter 'console !cheats'",
+			details: "Brings the folder in step with every configured database, or with those named.\nAlso spelt --full-run and --run-only DB...",
+			example: "--dry-run --filter 'console !cheats'",
+		},
+		{
+			name: "check", args: "[DB...]", most: -1, flags: "filter", run: (*invocation).check,
+			summary: "say whether there are updates",
+			details: "Changes nothing. Ends with UP_TO_DATE or UPDATE_AVAILABLE (exit 0), or FAILED (exit 1).\nAlso spelt --check.",
+			example: "distribution_mister",
+		},
+		{
+			name: "verify", args: "[DB...]", most: -1, flags: "filter dry-run", run: (*invocation).verify,
+			summary: "hash every file and repair what differs",
+			details: "A sync with file_checking = verify_integrity. What it replaces is kept aside.",
+			example: "--dry-run",
+		},
+		{
+			name: "list", args: "[all|configured|installed]", most: 1, run: (*invocation).list,
+			summary: "list the databases", details: "Also spelt --list-dbs.", example: "installed",
+		},
+		{
+			name: "uninstall", args: "DB...", least: 1, most: -1, flags: "force", run: (*invocation).uninstall,
+			summary: "remove a database, its files and its section",
+			details: "Works offline. Files that you changed, or that another database claims, stay.\nAlso spelt --uninstall.",
+			example: "jtcores",
+		},
+		{
+			name: "drives", run: (*invocation).drives,
+			summary: "list the external drives", details: "In the order in which they take files. Also spelt --print-drives.",
+		},
+		{
+			name: "tags", args: "[DB...]", most: -1, run: (*invocation).tags,
+			summary: "list the filter terms",
+			details: "With the files and bytes that each selects. Terms joined by = are one tag:\nkeeping or dropping one does the same to the others.",
+			example: "distribution_mister",
+		},
+		{
+			name: "why", args: "PATH", least: 1, most: 1, flags: "filter", run: (*invocation).why,
+			summary: "explain one path",
+			details: "Says which database claims it, which term keeps or drops it, and what a run would do.",
+			example: "_Console/NES_20240101.rbf",
+		},
+	}
+}
+
+func timeCommands() []*command {
+	return []*command{
+		{
+			name: "history", run: (*invocation).history,
+			summary: "list recent runs and held paths", details: "Newest first. --verbose lists every run and file.", example: "--verbose",
+		},
+		{
+			name: "rollback", args: "[PATH...]", most: -1, run: (*invocation).rollback,
+			summary: "undo the last update, offline",
+			details: "Puts back what it replaced or removed, takes away what it added, and holds those paths.\nWith paths, it undoes the last change of each, and of the files tangled with it.",
+			example: "_Console/NES_20240101.rbf",
+		},
+		{
+			name: "hold", args: "PATH...", least: 1, most: -1, run: (*invocation).hold,
+			summary: "keep updates away from paths",
+			details: "A hold also covers what is under the path, and other versions of the same core.",
+			example: "_Console/NES_20240101.rbf",
+		},
+		{
+			name: "release", args: "PATH...|--all", most: -1, flags: "all", run: (*invocation).release,
+			summary: "end holds", details: "The next run brings the paths up to date.", example: "--all",
+		},
+		{
+			name: "daemon", flags: "filter", run: plainly((*invocation).daemon),
+			summary: "sync on the INI's schedule",
+			details: "Syncs at start if a run is due, then on the schedule, reading the INI each time.\nIt never reboots or updates Linux, and exits with 0 on SIGTERM.",
+			example: "--config /media/fat/downloader.ini --quiet",
 		},
 	}
 }

@@ -22,6 +22,8 @@ const (
 	exitLocked          = 16
 	exitFilesFailed     = 20
 	exitDatabasesFailed = 21
+	exitDriveAbsent     = 22
+	exitDriveGone       = 23
 	exitInterrupted     = 130
 )
 
@@ -39,6 +41,10 @@ func classify(err error) (exit int, code, message string) {
 		return exitNotSetUp, "setup", howToStart
 	case errors.Is(err, engine.ErrUnknownDatabase):
 		return exitNotSetUp, "unknown_db", err.Error()
+	case errors.Is(err, engine.ErrDriveAbsent):
+		return exitDriveAbsent, "drive_absent", err.Error()
+	case errors.Is(err, engine.ErrDriveGone):
+		return exitDriveGone, "drive_gone", err.Error()
 	case errors.Is(err, install.ErrLocked):
 		return exitLocked, "locked", err.Error()
 	case errors.Is(err, install.ErrStateUnread):

@@ -3,7 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
-	"os"
+	"errors"
 	"path/filepath"
 
 	"downloader/config"
@@ -11,6 +11,7 @@ import (
 	"downloader/engine/event"
 	"downloader/fetch"
 	"downloader/install"
+	"downloader/install/mister"
 )
 
 // access says whether a command may change the card.
@@ -21,35 +22,44 @@ const (
 	changing access = true
 )
 
-func (in *invocation) loadConfig() (*config.Config, error) {
-	from := config.Sources{Getenv: in.Getenv, Path: in.flags.config, BasePath: in.flags.basePath, Card: in.ownCard()}
+func (in *invocation) sources() config.Sources {
+	from := config.Sources{Getenv: in.Getenv, Path: in.flags.config, BasePath: in.flags.basePath, Card: in.device.Card()}
 	if in.flags.set.Changed("filter") {
 		from.Filter = &in.flags.filter
 	}
-	c, err := config.Load(from)
+	return from
+}
+
+func (in *invocation) loadConfig() (*config.Config, error) {
+	c, err := config.Load(in.sources())
 	if err != nil {
 		return nil, configError{err}
 	}
 	in.out.Configure(c.Verbose, c.Bench)
-	for _, warning := range c.Warnings {
-		in.out.Emit(event.Warning{Code: "config", Message: warning})
-	}
+	in.warn("config", c.Warnings...)
 	return c, nil
 }
 
-func (in *invocation) ownCard() string {
-	card := filepath.Join(in.Root, "media", "fat")
-	if info, err := os.Stat(card); err != nil || !info.IsDir() {
-		return ""
+func (in *invocation) warn(code string, messages ...string) {
+	for _, message := range messages {
+		in.out.Emit(event.Warning{Code: code, Message: message})
 	}
-	return card
 }
 
-// withEngine opens the card and the network for the length of use.
-func (in *invocation) withEngine(ctx context.Context, c *config.Config, mode access, use func(*engine.Engine) error) error {
-	card, err := install.Open(ctx, install.Layout{Base: c.BasePath, System: c.SystemPath, UndoBytes: c.UndoBytes, ReadOnly: mode == looking})
+// withEngine opens the configuration, the card and the network for the length of use.
+// The exit code is use's own unless it returns an error.
+func (in *invocation) withEngine(ctx context.Context, mode access, use func(*engine.Engine) (int, error)) int {
+	c, err := in.loadConfig()
 	if err != nil {
-		return err
+		return in.finish(err)
+	}
+	layout := install.Layout{Base: c.BasePath, System: c.SystemPath, UndoBytes: c.UndoBytes, ReadOnly: mode == looking}
+	if !c.Portable {
+		layout.External = in.device.Mounts()
+	}
+	card, err := install.Open(ctx, layout)
+	if err != nil {
+		return in.finish(err)
 	}
 	defer card.Close()
 	folder := filepath.Join(c.SystemPath, install.ConfigFolder)
@@ -58,7 +68,37 @@ func (in *invocation) withEngine(ctx context.Context, c *config.Config, mode acc
 	}
 	client := in.newClient(c, filepath.Join(folder, "cacert.pem"))
 	defer client.Close()
-	return use(&engine.Engine{Config: c, Card: card, Client: client, Emit: in.out.Emit, Exclusive: c.BasePath == in.ownCard()})
+	e := &engine.Engine{Config: c, Card: card, Client: client, Emit: in.out.Emit, Exclusive: c.BasePath == in.device.Card()}
+	warnings, err := stores(e).TakeOver()
+	in.warn("store", warnings...)
+	code := exitOK
+	if err == nil {
+		code, err = use(e)
+	}
+	if err != nil {
+		return in.finish(err)
+	}
+	return code
+}
+
+func stores(e *engine.Engine) mister.Stores { return mister.Stores{Card: e.Card, Config: e.Config} }
+
+// export tells the front ends and the original what is installed, if the outcome left the state saved.
+func (in *invocation) export(e *engine.Engine, outcome error) {
+	if outcome != nil && !errors.Is(outcome, context.Canceled) {
+		return
+	}
+	installed := map[string]mister.Fingerprint{}
+	for _, d := range e.Installed() {
+		installed[d.ID] = mister.Fingerprint{Timestamp: d.Timestamp, Filter: d.Filter}
+	}
+	in.warnOf(stores(e).Export(installed))
+}
+
+func (in *invocation) warnOf(err error) {
+	if err != nil {
+		in.warn("store", "front ends may show stale information: "+err.Error())
+	}
 }
 
 func (in *invocation) newClient(c *config.Config, rootFiles ...string) *fetch.Client {
@@ -66,7 +106,7 @@ func (in *invocation) newClient(c *config.Config, rootFiles ...string) *fetch.Cl
 		Timeout: c.Timeout, Retries: c.Retries, MaxRequests: c.MaxRequests, BytesPerSecond: c.BytesPerSecond,
 		HTTPProxy: c.HTTPProxy, HTTPSProxy: c.HTTPSProxy, NoProxy: c.NoProxy,
 		RootFiles: append(rootFiles, c.RootFiles...), Insecure: c.Insecure,
-		Warn: func(line string) { in.out.Emit(event.Warning{Code: "network", Message: line}) },
+		Warn: func(line string) { in.warn("network", line) },
 	}
 	if in.out.Verbose() {
 		options.Debug = func(line string) { in.out.Emit(event.Debug{Message: line}) }

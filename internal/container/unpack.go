@@ -1,6 +1,8 @@
 package container
 
 import (
+	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 
 	"golang.org/x/sync/errgroup"
 
@@ -136,50 +139,80 @@ func (u *unpacking) writeFiles(archive formats.Archive, files map[int][]Item) er
 	group, u.ctx = errgroup.WithContext(u.ctx)
 	for share := range slices.Chunk(wanted, len(wanted)/workers+1) {
 		group.Go(func() error {
-			buffer := make([]byte, 256<<10)
+			w := &writer{unpacking: u, buffer: bufio.NewWriterSize(nil, 1<<20)}
+			defer w.leave()
 			return archive.Extract(share, func(members []int, body io.Reader) error {
 				var twins []Item
 				for _, i := range members {
 					twins = append(twins, files[i]...)
 				}
-				return u.writeTwins(twins, body, buffer)
+				return w.writeTwins(twins, body)
 			})
 		})
 	}
 	return group.Wait()
 }
 
+// A writer is one goroutine's share. It keeps its last folder open, as a Root walks every path anew.
+type writer struct {
+	*unpacking
+	buffer     *bufio.Writer
+	folder     *os.Root
+	folderName string
+}
+
+func (w *writer) leave() {
+	if w.folder != nil {
+		_ = w.folder.Close()
+		w.folder = nil
+	}
+}
+
+func (w *writer) open(name string, mode fs.FileMode) (_ *os.File, err error) {
+	folder, base := relpath.Split(name)
+	if w.folder == nil || folder != w.folderName {
+		w.leave()
+		if w.folder, err = w.root.OpenRoot(cmp.Or(folder, ".")); err != nil {
+			return nil, err
+		}
+		w.folderName = folder
+	}
+	// Asking for no blocking means nothing to a file, but spares the runtime four calls on each.
+	return w.folder.OpenFile(base, os.O_WRONLY|os.O_CREATE|os.O_EXCL|syscall.O_NONBLOCK, mode)
+}
+
 // writeTwins writes content under the first name, and copies it from there to the others.
-func (u *unpacking) writeTwins(twins []Item, body io.Reader, buffer []byte) error {
-	first, err := u.writeFile(twins[0], body, buffer)
+func (w *writer) writeTwins(twins []Item, body io.Reader) error {
+	first, err := w.writeFile(twins[0], body)
 	for _, twin := range twins[1:] {
 		var written *os.File
 		if err == nil {
-			written, err = u.root.Open(first)
+			written, err = w.root.Open(first)
 		}
 		if err == nil {
-			_, err = u.writeFile(twin, written, buffer)
+			_, err = w.writeFile(twin, written)
 			err = errors.Join(err, written.Close())
 		}
 	}
 	return err
 }
 
-func (u *unpacking) writeFile(item Item, body io.Reader, buffer []byte) (written string, err error) {
+func (w *writer) writeFile(item Item, body io.Reader) (written string, err error) {
 	mode := fs.FileMode(0o666)
 	if item.Executable {
 		mode = 0o777
 	}
 	var file *os.File
-	written, err = u.create(item.Name, func(name string) (err error) {
-		file, err = u.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	written, err = w.create(item.Name, func(name string) (err error) {
+		file, err = w.open(name, mode)
 		return err
 	})
 	if err != nil {
 		return "", err
 	}
-	_, err = io.CopyBuffer(struct{ io.Writer }{file}, content.Interruptible(u.ctx, body), buffer)
-	if err = errors.Join(err, file.Close()); err != nil {
+	w.buffer.Reset(struct{ io.Writer }{file}) // Hiding ReadFrom makes it gather large writes.
+	_, err = w.buffer.ReadFrom(content.Interruptible(w.ctx, body))
+	if err = errors.Join(err, w.buffer.Flush(), file.Close()); err != nil {
 		return "", fmt.Errorf("%s: %w", item.Name, err)
 	}
 	return written, nil

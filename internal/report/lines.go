@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"downloader/engine/event"
@@ -91,5 +92,45 @@ func (r *Reporter) describeFile(e event.Event) line {
 	case event.FileRescued:
 		return linef(logOnly, "rescued: %s is at %s", e.Path, e.Kept)
 	}
+	return describeAnswer(e)
+}
+
+func describeAnswer(e event.Event) line {
+	switch e := e.(type) {
+	case event.Planned:
+		if e.Drive != "" {
+			e.Path += " on " + e.Drive
+		}
+		if e.Size > 0 {
+			e.Path += " (" + text.Bytes(e.Size) + ")"
+		}
+		return linef(answer, "%-7s %s: %s", e.Action, e.Path, e.Reason)
+	case event.PlanTotal:
+		if e.Changes == 0 {
+			return line{"A run would change nothing.", answer}
+		}
+		return linef(answer, "A run would make %s, download about %s, and need %s of space.", text.Count(e.Changes, "change"), text.Bytes(e.Download), text.Bytes(e.Space))
+	case event.Term:
+		return linef(answer, "%12s %7s  %s: %s", text.Count(e.Files, "file"), text.Bytes(e.Bytes), e.DB, strings.Join(append([]string{e.Term}, e.Aliases...), " = "))
+	case event.Claim:
+		return line{describeClaim(e), answer}
+	case event.Fate:
+		return linef(answer, "%s: %s", e.Path, e.Status)
+	}
 	return line{}
+}
+
+func describeClaim(e event.Claim) string {
+	who := e.DB
+	if e.Archive != "" {
+		who += ", in " + e.Archive + ","
+	}
+	tags := "no tags"
+	if len(e.Tags) > 0 {
+		tags = "the tags " + strings.Join(e.Tags, ", ")
+	}
+	if e.Kept && !e.Owner {
+		e.Verdict += ", but an earlier database owns the path"
+	}
+	return fmt.Sprintf("%s lists %s with %s: %s", who, e.Path, tags, e.Verdict)
 }

@@ -25,6 +25,9 @@ func fields(e event.Event) iter.Seq[field] {
 	return func(yield func(field) bool) {
 		for declared, value := range reflect.ValueOf(e).Fields() {
 			key, optional := strings.CutSuffix(declared.Tag.Get("key"), ",optional")
+			if key == "" || optional && value.IsZero() {
+				continue
+			}
 			f := field{key: key, isText: true}
 			switch v := value.Interface().(type) {
 			case string:
@@ -39,7 +42,7 @@ func fields(e event.Event) iter.Seq[field] {
 			if f.items == nil {
 				f.items = []string{f.value}
 			}
-			if key != "" && (!optional || !value.IsZero()) && !yield(f) {
+			if !yield(f) {
 				return
 			}
 		}

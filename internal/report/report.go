@@ -104,11 +104,11 @@ func (r *Reporter) AnswerFields(e event.Event) {
 	}
 }
 
-// Summarise closes a run that changed, or could have changed, the card.
-func (r *Reporter) Summarise(finished bool) {
+// Summarise closes a command with what went wrong and what changed, or with ifNothing if neither.
+func (r *Reporter) Summarise(ifNothing string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, l := range r.summary.lines(r.log.path, finished) {
+	for _, l := range r.summary.lines(r.log.path, ifNothing) {
 		r.write(l)
 	}
 }

@@ -107,7 +107,7 @@ func (s *summary) addFailure(name string, err error) {
 	s.failures.add("Failed: "+cause, text.Shorten(name))
 }
 
-func (s *summary) lines(logPath string, finished bool) []line {
+func (s *summary) lines(logPath string, ifNothing string) []line {
 	lines := slices.Concat(s.notes.lines(remark), s.rescued.lines(trouble), s.failures.lines(trouble), s.broken.lines(trouble))
 	for _, code := range slices.Sorted(maps.Keys(s.warnings)) {
 		if more := s.warnings[code] - warningsOfCode; more > 0 {
@@ -117,8 +117,8 @@ func (s *summary) lines(logPath string, finished bool) []line {
 	troubled := s.failed > 0 || len(s.broken.order) > 0
 	if changed := s.added+s.updated+s.removed > 0; changed || troubled {
 		lines = append(lines, line{s.totals(), remark})
-	} else if finished {
-		lines = append(lines, line{"Everything is up to date.", remark})
+	} else if ifNothing != "" {
+		lines = append(lines, line{ifNothing, remark})
 	}
 	if troubled && logPath != "" {
 		lines = append(lines, linef(trouble, "The log is %s", logPath))
@@ -139,6 +139,9 @@ func (s *summary) totals() string {
 	}
 	if broken > 0 {
 		parts = append(parts, text.Count(broken, "database")+" failed")
+	}
+	if s.bytes == 0 {
+		return strings.Join(parts, ", ")
 	}
 	return fmt.Sprintf("%s (%s in %s)", strings.Join(parts, ", "), text.Bytes(s.bytes), span(time.Since(s.began)))
 }

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"downloader/internal/cli"
 )
@@ -24,6 +25,8 @@ type World struct {
 	INI  string
 	Site *Site
 	Env  map[string]string
+	// Sleep, if set, stands in for the waits before a reboot and between scheduled runs.
+	Sleep func(context.Context, time.Duration) error
 
 	clock int64
 }
@@ -49,6 +52,9 @@ func newWorld(t testing.TB, secure bool) *World {
 	w.Configure("", "main")
 	return w
 }
+
+// Root stands in for /.
+func (w *World) Root() string { return filepath.Join(w.Dir, "root") }
 
 // Must ends the test on an error.
 func (w *World) Must(err error) {
@@ -101,7 +107,7 @@ func (w *World) RunUntil(ctx context.Context, args ...string) Result {
 func (w *World) RunBare(ctx context.Context, args ...string) Result {
 	var out bytes.Buffer
 	w.Site.TakeHits()
-	system := cli.System{Stdout: &out, Stderr: &out, Getenv: func(name string) string { return w.Env[name] }, Root: filepath.Join(w.Dir, "root")}
+	system := cli.System{Stdout: &out, Stderr: &out, Getenv: func(name string) string { return w.Env[name] }, Root: w.Root(), Sleep: w.Sleep}
 	code := cli.Main(ctx, args, system)
 	return Result{w, code, out.String(), w.Site.TakeHits()}
 }
@@ -154,7 +160,7 @@ func Read(root string) (Files, error) {
 func Installed(root string) (Files, error) {
 	files, err := Read(root)
 	maps.DeleteFunc(files, func(name, _ string) bool {
-		return strings.HasPrefix(name, "Scripts/.config/downloader/") || strings.HasPrefix(name, ".downloader/")
+		return strings.HasPrefix(name, "Scripts/.config/downloader/") || strings.HasPrefix(name, ".downloader/") || name == ".downloader_db.json"
 	})
 	return files, err
 }

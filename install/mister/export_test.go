@@ -1,0 +1,21 @@
+package mister
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+)
+
+// UpdateLinuxFailingRename is UpdateLinux with its nth rename failing. It reports whether there was an nth.
+func (d Device) UpdateLinuxFailingRename(n int, fetch func(func(io.ReaderAt, int64) error) error) (struck bool, err error) {
+	u := d.newLinuxUpdate()
+	u.rename = func(from, to string) error {
+		if n--; n == 0 {
+			return errors.New("the rename failed")
+		}
+		return os.Rename(from, to)
+	}
+	err = u.run(context.Background(), fetch, func(string) {})
+	return n <= 0, err
+}

@@ -1,0 +1,85 @@
+package cli_test
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"downloader/install"
+	"downloader/internal/clock"
+	. "downloader/internal/testworld"
+)
+
+func TestEveryCommandHasHelpWithAnExampleThatParses(t *testing.T) {
+	w := New(t)
+	overview := w.Sync("--help").Output
+	commands := regexp.MustCompile(`(?m)^  ([a-z]+(?: [a-z]+)?)  `).FindAllStringSubmatch(overview, -1)
+	if len(commands) < 17 {
+		t.Fatalf("the overview lists %d commands:\n%s", len(commands), overview)
+	}
+	for _, command := range commands {
+		help := w.Sync(append(strings.Fields(command[1]), "--help")...).Says("Usage: downloader "+command[1], "Example:\n  downloader "+command[1]).Output
+		_, example, _ := strings.Cut(help, "Example:")
+		for _, flag := range regexp.MustCompile(`--[a-z-]+`).FindAllString(example, -1) {
+			if !strings.Contains(help, "\n  "+flag+" ") {
+				t.Errorf("the example of %s uses %s, which it does not take", command[1], flag)
+			}
+		}
+		for line := range strings.Lines(help) {
+			if len(line) > 100 {
+				t.Errorf("too wide: %s", line)
+			}
+		}
+	}
+}
+
+func TestTheDaemonSurvivesALockAndABrokenINI(t *testing.T) {
+	w := New(t)
+	w.Configure("schedule = @every 1s", "main")
+	w.PublishFiles(Files{"a/x": "1"})
+	good := w.Contents(w.INI)
+	other, err := install.Open(t.Context(), install.Layout{Base: w.Card, System: w.Card})
+	w.Must(err)
+	ctx, stop := context.WithTimeout(t.Context(), time.Minute)
+	defer stop()
+	broken := time.Time{}
+	w.Sleep = func(ctx context.Context, d time.Duration) error {
+		switch _, absent := os.Stat(filepath.Join(w.Card, "a/x")); {
+		case absent == nil:
+			stop()
+		case broken.IsZero():
+			other.Close()
+			broken = time.Now()
+			w.Write(w.Dir, Files{"downloader.ini": "[broken"})
+		case time.Since(broken) > time.Second:
+			w.Write(w.Dir, Files{"downloader.ini": good})
+		}
+		return clock.Sleep(ctx, d)
+	}
+	w.RunUntil(ctx, "daemon").Exits(0).Says("another run is under way", "lacks its closing ]; the last schedule stays in force", "1 added")
+}
+
+func TestRunsLeaveNothingBehindInMemory(t *testing.T) {
+	w := New(t) // Not HTTP/2, whose ping timer holds each closed connection for some seconds more.
+	w.PublishFiles(Many("a", 10, 10))
+	after := func(runs int) (heap uint64, goroutines int) {
+		for range runs {
+			w.Sync()
+		}
+		runtime.GC()
+		runtime.GC()
+		var stats runtime.MemStats
+		runtime.ReadMemStats(&stats)
+		return stats.HeapAlloc, runtime.NumGoroutine()
+	}
+	heap, goroutines := after(20)
+	// The allowances are for connections that are still closing.
+	if laterHeap, laterGoroutines := after(1000); laterHeap > heap+512<<10 || laterGoroutines > goroutines+20 {
+		t.Errorf("%d bytes and %d goroutines became %d and %d", heap, goroutines, laterHeap, laterGoroutines)
+	}
+}
