@@ -49,6 +49,7 @@ func (r *reader) archives(field string, p *problems) []*rawArchive {
 			r.err = limitError("10,000 archives")
 		}
 		raw := &rawArchive{id: string(id)}
+		defer r.enter("the archive " + raw.id)()
 		if field == "zips" {
 			raw.format = "zip"
 		}
@@ -157,7 +158,7 @@ func (d *Database) setSummary(a *Archive, raw *rawArchive) (err error) {
 func (d *Database) ParseSummary(a *Archive, file io.ReaderAt, size int64) (*Listing, error) {
 	raw := &rawListing{archiveID: &a.ID}
 	var p problems
-	if err := readDocument(file, size, d.room, func(r *reader, key []byte) { raw.readField(r, key, &p) }); err != nil {
+	if err := d.readDocument(file, size, "the summary of "+a.ID, func(r *reader, key []byte) { raw.readField(r, key, &p) }); err != nil {
 		return nil, err
 	}
 	return d.summaryListing(a, raw, p)

@@ -27,6 +27,15 @@ type Origin struct {
 	URL      *url.URL
 	Reach    address.Reach
 	Reserved []string // further paths that it may not write at or under
+	// Remark, if set, hears of what this program takes but the original would not. It also
+	// hears of a bad top level, after which parsing goes on.
+	Remark func(where, problem string, isError bool)
+}
+
+func (o Origin) remark(where, problem string, isError bool) {
+	if o.Remark != nil {
+		o.Remark(where, problem, isError)
+	}
 }
 
 // A Database is one parsed database.
@@ -94,6 +103,11 @@ type Linux struct {
 	Problem error `json:"-"`
 }
 
+// EntryFor is an entry that puts a blob at a path.
+func EntryFor(path string, blob Blob) Entry {
+	return Entry{Path: path, Content: blob.Content, url: blob.URL}
+}
+
 // HasURL reports whether e can be fetched on its own.
 func (l *Listing) HasURL(e *Entry) bool { return e.url != "" || l.baseURL != "" }
 
@@ -125,11 +139,13 @@ type rawLinux struct {
 func Parse(file io.ReaderAt, size int64, origin Origin) (*Database, error) {
 	d := &Database{origin: origin, Dictionary: map[string]int64{}, room: &entryRoom{}}
 	var top topLevel
-	if err := readDocument(file, size, d.room, func(r *reader, key []byte) { d.readField(r, key, &top) }); err != nil {
+	if err := d.readDocument(file, size, "the database", func(r *reader, key []byte) { d.readField(r, key, &top) }); err != nil {
 		return nil, err
 	}
-	if err := top.check(origin.ID); err != nil {
+	if err := top.check(origin.ID); err != nil && origin.Remark == nil {
 		return nil, err
+	} else if err != nil {
+		origin.remark("the database", err.Error(), true)
 	}
 	d.ID, d.Timestamp = strings.ToLower(top.id), top.timestamp.value
 	var err error
@@ -166,7 +182,7 @@ func (d *Database) readField(r *reader, key []byte, top *topLevel) {
 		top.timestamp = r.integer("timestamp", p)
 	case "tag_dictionary":
 		r.object("tag_dictionary", p, func(name []byte) {
-			term := normalTerm(string(name))
+			term := r.term(string(name))
 			if number := r.integer("a number in tag_dictionary", p); number.set {
 				d.Dictionary[term] = number.value
 			}
@@ -230,10 +246,13 @@ func (d *Database) newLinux(raw *rawLinux) *Linux {
 }
 
 // resolve makes a URL absolute and applies the address rule.
-func (d *Database) resolve(raw string) (string, error) {
+func (d *Database) resolve(where, raw string) (string, error) {
 	parsed, err := address.Parse(raw)
 	if err != nil {
 		return "", fmt.Errorf("the URL %q is malformed: %w", text.Shorten(raw), errors.Unwrap(err))
+	}
+	if address.Check(parsed, address.Public) != nil {
+		d.origin.remark(where, "the original takes only absolute URLs of public hosts", false)
 	}
 	if !parsed.IsAbs() && d.origin.URL != nil {
 		parsed = d.origin.URL.ResolveReference(parsed)

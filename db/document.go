@@ -9,6 +9,7 @@ import (
 	"path"
 	"strings"
 	"sync/atomic"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/klauspost/compress/zip"
@@ -42,8 +43,9 @@ var (
 type entryRoom struct{ used atomic.Int64 }
 
 // readDocument calls field for each top-level field of a JSON document, plain or zipped.
-func readDocument(file io.ReaderAt, size int64, room *entryRoom, field func(r *reader, key []byte)) error {
-	open, size, err := unwrap(file, size)
+func (d *Database) readDocument(file io.ReaderAt, size int64, name string, field func(r *reader, key []byte)) error {
+	remark := func(problem string) { d.origin.remark(name, problem, true) }
+	open, size, err := unwrap(file, size, remark)
 	if err != nil {
 		return err
 	}
@@ -56,7 +58,24 @@ func readDocument(file io.ReaderAt, size int64, room *entryRoom, field func(r *r
 			return err
 		}
 	}
-	return walk(open, room, field)
+	if d.origin.Remark != nil && !startsPlainly(open) {
+		remark("it has a byte-order mark or is UTF-16, which the original may not read; save it as plain UTF-8")
+	}
+	return walk(open, d.room, func(r *reader, key []byte) {
+		r.origin, r.where = d.origin, name
+		field(r, key)
+	})
+}
+
+func startsPlainly(open func() (io.ReadCloser, error)) bool {
+	body, err := open()
+	if err != nil {
+		return true // The walk will say why.
+	}
+	defer body.Close()
+	head := []byte("  ")
+	_, _ = io.ReadFull(body, head)
+	return head[0] < utf8.RuneSelf && head[0] != 0 && head[1] != 0
 }
 
 func countEntries(r *reader, key []byte) {
@@ -69,7 +88,7 @@ func countEntries(r *reader, key []byte) {
 }
 
 // unwrap tells a zip from plain text by its bytes, and returns a way to read the text.
-func unwrap(file io.ReaderAt, size int64) (func() (io.ReadCloser, error), int64, error) {
+func unwrap(file io.ReaderAt, size int64, remark func(string)) (func() (io.ReadCloser, error), int64, error) {
 	var magic [2]byte
 	if n, _ := file.ReadAt(magic[:], 0); string(magic[:n]) != "PK" {
 		return func() (io.ReadCloser, error) { return io.NopCloser(io.NewSectionReader(file, 0, size)), nil }, size, nil
@@ -90,6 +109,9 @@ func unwrap(file io.ReaderAt, size int64) (func() (io.ReadCloser, error), int64,
 	}
 	if len(found) != 1 {
 		return nil, 0, fmt.Errorf("it is a zip of %d files, but must hold the JSON file alone", len(found))
+	}
+	if len(archive.File) > 1 {
+		remark("its zip has other entries beside the JSON file, which the original refuses")
 	}
 	return found[0].Open, int64(min(found[0].UncompressedSize64, MaxBytes+1)), nil
 }

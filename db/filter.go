@@ -20,7 +20,8 @@ type Tag struct {
 	Number int64
 }
 
-func normalTerm(s string) string {
+// NormalTerm is a tag or term without its case, dashes and underscores.
+func NormalTerm(s string) string {
 	return strings.Map(func(r rune) rune {
 		if r == '-' || r == '_' {
 			return -1
@@ -83,7 +84,7 @@ func (f *Filter) addTerms(words []string, d *Database) error {
 	all := false
 	for _, word := range words {
 		bare, negated := strings.CutPrefix(word, "!")
-		switch name := normalTerm(bare); {
+		switch name := NormalTerm(bare); {
 		case name == "" || strings.ContainsFunc(name, notInTerm):
 			return fmt.Errorf("%q is not a term; use letters, digits and -_. with an optional ! in front, and spaces between terms", text.Shorten(word))
 		case name == "none":
@@ -136,7 +137,7 @@ func UserTerms(section, global *string) []string {
 	}
 	var terms []string
 	for _, word := range expand(section, global) {
-		if name := normalTerm(strings.TrimPrefix(word, "!")); name != "all" && name != essential {
+		if name := NormalTerm(strings.TrimPrefix(word, "!")); name != "all" && name != essential {
 			terms = append(terms, name)
 		}
 	}

@@ -1,6 +1,7 @@
 package db
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -34,6 +35,8 @@ func (b *rawBlob) readField(r *reader, key []byte) {
 		b.hasHash = true
 		if err := b.content.MD5.UnmarshalText(digits); err != nil {
 			b.problems.add("hash %v", err)
+		} else if bytes.ContainsAny(digits, "ABCDEF") {
+			r.remark("the hash is in upper case, which the original never matches", true)
 		}
 	case "sha256":
 		b.content.SHA256 = r.strong("sha256", &b.problems)
@@ -65,7 +68,7 @@ func (d *Database) newBlob(field string, raw *rawBlob) (Blob, error) {
 	raw.problems.require("url", raw.url != "")
 	blob, err := Blob{Content: raw.content}, raw.problems.err()
 	if err == nil {
-		blob.URL, err = d.resolve(raw.url)
+		blob.URL, err = d.resolve(field, raw.url)
 	}
 	if err != nil {
 		return blob, fmt.Errorf("%s: %w", field, err)
@@ -88,6 +91,7 @@ func (l *rawListing) readField(r *reader, key []byte, p *problems) {
 
 func (l *rawListing) readEntry(r *reader, path string, folder bool) {
 	r.countEntry()
+	defer r.enter(path)()
 	e := Entry{Folder: folder}
 	var blob rawBlob
 	p, hasArchiveID := &blob.problems, false
@@ -148,7 +152,7 @@ func (d *Database) normalise(raw *rawListing, archive *Archive) (*Listing, error
 	}
 	if base != "" {
 		// A name is appended first, so that a relative base resolves as its files will.
-		if resolved, err := d.resolve(base + "x"); err != nil {
+		if resolved, err := d.resolve("base_files_url", base+"x"); err != nil {
 			noURL = fmt.Errorf("base_files_url: %w", err)
 		} else {
 			listing.baseURL = strings.TrimSuffix(resolved, "x")
@@ -164,12 +168,19 @@ func (d *Database) normalise(raw *rawListing, archive *Archive) (*Listing, error
 			archive.adopt(e)
 		}
 		if err := d.checkEntry(e, listing); err != nil {
-			e.Problem = err
+			e.Problem = both(err, e.Problem)
 		} else if e.Problem == nil && archive == nil && !e.Folder && !listing.HasURL(e) {
 			e.Problem = noURL
 		}
 	}
 	return listing, nil
+}
+
+func both(first, second error) error {
+	if second == nil {
+		return first
+	}
+	return fmt.Errorf("%w; also, %w", first, second)
 }
 
 func (d *Database) checkEntry(e *Entry, listing *Listing) (err error) {
@@ -183,7 +194,7 @@ func (d *Database) checkEntry(e *Entry, listing *Listing) (err error) {
 		}
 	}
 	if e.url != "" {
-		e.url, err = d.resolve(e.url)
+		e.url, err = d.resolve(e.Path, e.url)
 	}
 	return err
 }

@@ -2,6 +2,7 @@ package db
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 	"math"
 	"strconv"
@@ -16,6 +17,9 @@ type reader struct {
 	json *jsontext.Decoder
 	err  error
 	room *entryRoom
+
+	origin Origin
+	where  string // what is being read, for remarks
 
 	names    [maxNesting + 1][]byte // the current member's name at each depth
 	tagLists map[string][]Tag       // thousands of entries share a few lists
@@ -47,6 +51,23 @@ func (g *guarded) Read(p []byte) (int, error) {
 	n, err := g.input.Read(p)
 	g.read += int64(n)
 	return n, err
+}
+
+// enter says what is being read, until the returned function is called.
+func (r *reader) enter(where string) (leave func()) {
+	outer := r.where
+	r.where = where
+	return func() { r.where = outer }
+}
+
+func (r *reader) remark(problem string, isError bool) { r.origin.remark(r.where, problem, isError) }
+
+func (r *reader) term(written string) string {
+	term := NormalTerm(written)
+	if term != written && r.origin.Remark != nil {
+		r.origin.Remark(fmt.Sprintf("the tag %q", written), fmt.Sprintf("the original's filters find it only if it is written %q", term), false)
+	}
+	return term
 }
 
 func (r *reader) peek() jsontext.Kind {
@@ -187,7 +208,10 @@ const (
 )
 
 func (r *reader) integer(field string, p *problems) optional[int64] {
-	value, _ := r.value()
+	value, kind := r.value()
+	if kind == '"' || kind == '0' && bytes.ContainsAny(value, ".eE") {
+		r.remark(field+" is not written as a whole number, which the original refuses", true)
+	}
 	if n, err := strconv.ParseInt(string(value), 10, 64); err == nil {
 		return optional[int64]{n, true}
 	}
@@ -219,7 +243,7 @@ func (r *reader) tags(p *problems) []Tag {
 		case len(list) == maxListLength:
 			r.err = errLongList
 		case kind == '"':
-			list = append(list, Tag{Name: normalTerm(string(value))})
+			list = append(list, Tag{Name: r.term(string(value))})
 		case kind == '0' && err == nil:
 			list = append(list, Tag{Number: int64(number)})
 		case kind != 'n':

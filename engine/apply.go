@@ -237,4 +237,4 @@ func (r *run) flawless() bool {
 	return r.result.Failures == 0 && !slices.ContainsFunc(r.databases, (*database).doubtful)
 }
 
-func (r *run) everySelected() bool { return len(r.selected()) == len(r.Config.Databases) }
+func (r *run) everySelected() bool { return len(r.selected()) >= len(r.Config.Databases) }

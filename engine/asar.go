@@ -18,6 +18,7 @@ import (
 	"downloader/formats/asar"
 	"downloader/install"
 	"downloader/internal/address"
+	"downloader/internal/container"
 	"downloader/internal/content"
 	"downloader/internal/relpath"
 )
@@ -89,7 +90,7 @@ func (p *openedPackage) blockFinder(previous []install.Row) func(asar.Block) pie
 
 func blockOffsets(name string) map[content.Strong]int64 {
 	offsets := map[content.Strong]int64{}
-	_ = withFile(name, func(file *os.File, size int64) error { // Without it there is only nothing to reuse.
+	_ = container.WithFile(name, func(file *os.File, size int64) error { // Without it there is only nothing to reuse.
 		old, err := asar.Open(file, size)
 		if err == nil {
 			for _, b := range old.Blocks() {
@@ -101,25 +102,8 @@ func blockOffsets(name string) map[content.Strong]int64 {
 	return offsets
 }
 
-// withFile opens a regular file for the length of use.
-func withFile(name string, use func(file *os.File, size int64) error) error {
-	info, err := os.Stat(name)
-	if err != nil {
-		return err
-	}
-	if !info.Mode().IsRegular() {
-		return errors.New(name + " is not a file")
-	}
-	file, err := os.Open(name)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	return use(file, info.Size())
-}
-
 func (p piece) copyTo(ctx context.Context, w io.Writer, buffer []byte) error {
-	return withFile(p.file, func(file *os.File, _ int64) error {
+	return container.WithFile(p.file, func(file *os.File, _ int64) error {
 		_, err := io.CopyBuffer(w, content.Interruptible(ctx, io.NewSectionReader(file, p.at, p.Size)), buffer)
 		return err
 	})
@@ -214,7 +198,7 @@ func (p *openedPackage) fetchOutside(archive *asar.Archive) error {
 		keep := func(body io.Reader) error { return p.outside.add(m.Name, body, p.Card.Scratch()) }
 		var err error
 		if have := p.observe(p.ctx, at, install.StronglyHashed).Content.SHA256; have != nil && m.SHA256 != nil && *have == *m.SHA256 {
-			err = withFile(p.Card.Path(at), func(file *os.File, _ int64) error { return keep(file) })
+			err = container.WithFile(p.Card.Path(at), func(file *os.File, _ int64) error { return keep(file) })
 		} else if m.SHA256 == nil {
 			err = errors.New("it has no integrity, so nothing vouches for it; pack the archive with asar 3.1 or later")
 		} else if body, fetchErr := p.downloadOutside(p.ctx, p.s.database, p.pkg.File, m); fetchErr != nil {

@@ -25,7 +25,7 @@ func (r *run) listPackages(d *database) {
 	d.memo.Offers = nil
 	for _, pkg := range d.parsed.Packages {
 		s := d.source(packagePrefix + pkg.ID)
-		s.pkg, s.listing = pkg, nil
+		s.pkg, s.listing, s.unfiltered = pkg, nil, true
 		if state := r.Card.Head.Source(s.id); state == nil || state.Identity != s.identity() {
 			s.stale = true
 		}

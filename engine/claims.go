@@ -2,18 +2,15 @@ package engine
 
 import (
 	"fmt"
-	"maps"
 	"os"
 	"path"
 	"path/filepath"
-	"slices"
 	"strings"
 
-	"downloader/formats"
 	"downloader/formats/asar"
 	"downloader/formats/crx"
-	"downloader/formats/edgeless"
 	"downloader/install"
+	"downloader/internal/container"
 	"downloader/internal/dotted"
 )
 
@@ -23,33 +20,21 @@ const (
 	packedTangle    = "crx-file:"
 )
 
-// checkClaims holds a package to what its descriptor says of it.
+// checkClaims holds a package to its descriptor, and to what is installed.
 func (p *openedPackage) checkClaims() error {
+	if err := container.CheckClaims(p.archive, p.pkg); err != nil {
+		return err
+	}
 	switch archive := p.archive.(type) {
 	case *asar.Archive:
-		if want, got := p.pkg.HeaderSHA256, archive.HeaderSHA256(); want != nil && *want != got {
-			return fmt.Errorf("its header has SHA-256 %s, not the header_sha256 %s", got, want)
-		}
 		return p.fetchOutside(archive)
 	case *crx.Package:
 		return p.checkExtension(archive)
-	case *edgeless.Package:
-		return p.checkManifest(archive.Manifest)
-	}
-	return nil
-}
-
-func checkSigner(archive formats.Archive, id string) error {
-	if extension, ok := archive.(*crx.Package); ok && id != "" && !strings.EqualFold(extension.ID, id) {
-		return fmt.Errorf("it is signed by %s, not by its extension_id %.40s", extension.ID, id)
 	}
 	return nil
 }
 
 func (p *openedPackage) checkExtension(extension *crx.Package) error {
-	if err := checkSigner(extension, p.pkg.ExtensionID); err != nil {
-		return err
-	}
 	if installed := p.extensions[packageTangle(p.s)]; dotted.Less(extension.Manifest.Version, installed) {
 		return fmt.Errorf("its version %s is lower than the installed %s, and a downgrade is refused; the rollback command is the way back", extension.Manifest.Version, installed)
 	}
@@ -111,7 +96,7 @@ func (e *Engine) installedExtensions(database string) map[string]string {
 
 // readManifest reads a manifest.json, or that of a CRX.
 func readManifest(name string) (manifest crx.Manifest, err error) {
-	err = withFile(name, func(file *os.File, size int64) (err error) {
+	err = container.WithFile(name, func(file *os.File, size int64) (err error) {
 		if filepath.Base(name) == "manifest.json" {
 			manifest, err = crx.ReadManifest(file)
 			return err
@@ -123,23 +108,4 @@ func readManifest(name string) (manifest crx.Manifest, err error) {
 		return err
 	})
 	return manifest, err
-}
-
-func (p *openedPackage) checkManifest(m *edgeless.Manifest) error {
-	squeeze := func(s string) string { return strings.Join(strings.Fields(s), "") }
-	same := func(a, b string) bool { return squeeze(a) == squeeze(b) }
-	contradiction := func(field string, has, claimed any) error {
-		return fmt.Errorf("it contradicts its descriptor: its %s is %q, and the database says %q", field, has, claimed)
-	}
-	switch pkg := p.pkg; {
-	case m.Name != pkg.Name:
-		return contradiction("name", m.Name, pkg.Name)
-	case m.Version != pkg.Version:
-		return contradiction("version", m.Version, pkg.Version)
-	case !slices.EqualFunc(slices.Sorted(slices.Values(m.Compat)), slices.Sorted(slices.Values(pkg.Compat)), same):
-		return contradiction("compat", m.Compat, pkg.Compat)
-	case !maps.EqualFunc(m.Dependencies, pkg.Dependencies, same):
-		return contradiction("list of dependencies", m.Dependencies, pkg.Dependencies)
-	}
-	return nil
 }

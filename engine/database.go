@@ -1,9 +1,11 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"crypto/md5"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -35,7 +37,9 @@ type database struct {
 	err     error
 	pending bool
 	aliases map[int64][]string // by tag number, once someone has asked
-	leaving bool               // it is being uninstalled
+
+	body, signature []byte // kept only for a mirror
+	leaving         bool   // it is being uninstalled
 }
 
 // A memo is what the head remembers of a database's last reading. It is part of the state format.
@@ -43,6 +47,7 @@ type memo struct {
 	Validator fetch.Validator  `json:"validator,omitzero"`
 	Hash      content.Sum      `json:"hash"`
 	Reach     address.Reach    `json:"reach,omitzero"`
+	Signed    bool             `json:"signed,omitzero"`
 	Timestamp int64            `json:"timestamp"`
 	Filter    string           `json:"filter,omitempty"`
 	Settings  content.Sum      `json:"settings"`
@@ -116,14 +121,23 @@ func (r *run) read(ctx context.Context, d *database, ifChanged bool) error {
 		d.memo.Validator = reply.Validator
 		return nil
 	}
+	if d.signature, err = r.checkSignature(ctx, d, request, body); err != nil {
+		return err
+	}
+	if r.keepsBodies {
+		if d.body, err = io.ReadAll(io.NewSectionReader(body, 0, body.Size())); err != nil {
+			return err
+		}
+	}
 	parsed, err := db.Parse(body, body.Size(), db.Origin{ID: d.ID, URL: location, Reach: reply.Reach, Reserved: r.reservedPaths()})
 	if err != nil {
 		return err
 	}
-	if d.filter, err = parsed.Filter(d.Filter, r.Config.Filter); err != nil {
+	d.filter, err = parsed.Filter(d.Filter, r.Config.Filter)
+	if err = cmp.Or(d.checkAge(parsed), err); err != nil {
 		return err
 	}
-	d.parsed = parsed
+	d.parsed, d.memo.Signed = parsed, d.PublicKey != ""
 	d.memo.Validator, d.memo.Hash, d.memo.Reach = reply.Validator, body.ID().MD5, reply.Reach
 	d.memo.Timestamp, d.memo.Filter, d.memo.Linux = parsed.Timestamp, d.filter.Text, nil
 	if linux := parsed.Linux; linux != nil && linux.Problem != nil {

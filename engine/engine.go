@@ -75,6 +75,9 @@ type run struct {
 	findings  findings
 	changes   *install.Run // nil in a run that only looks
 
+	keepsBodies bool // of the databases
+	withholds   bool // all removals
+
 	resolution resolve.Result
 	extensions map[string]string // the installed versions, by tangle
 

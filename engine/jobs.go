@@ -64,7 +64,7 @@ func (r *run) routes(ctx context.Context, s *source) *route.Source {
 						return r.downloadOutside(ctx, s.database, s.archive.File, m)
 					}
 				}
-				return archive, cmp.Or(err, checkSigner(archive, s.archive.ExtensionID))
+				return archive, cmp.Or(err, container.CheckSigner(archive, s.archive.ExtensionID))
 			},
 		}
 		for i := range s.listing.Entries {

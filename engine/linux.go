@@ -7,6 +7,7 @@ import (
 
 	"downloader/db"
 	"downloader/install"
+	"downloader/internal/container"
 )
 
 // Linux is a system update that a database offers. Installing it is the device's business.
@@ -50,5 +51,5 @@ func (e *Engine) FetchLinux(ctx context.Context, offer *Linux, use func(io.Reade
 		return err
 	}
 	defer staged.Discard()
-	return withFile(staged.Path(), func(file *os.File, size int64) error { return use(file, size) })
+	return container.WithFile(staged.Path(), func(file *os.File, size int64) error { return use(file, size) })
 }

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"crypto/md5"
 	"errors"
 	"fmt"
 	"io"
@@ -18,7 +17,6 @@ import (
 	"downloader/formats"
 	"downloader/install"
 	"downloader/internal/container"
-	"downloader/internal/content"
 	"downloader/internal/text"
 )
 
@@ -56,7 +54,7 @@ func packageTangle(s *source) string {
 
 // readPackage fetches a package and checks all of it. Nothing is placed yet.
 func (r *run) readPackage(ctx context.Context, s *source, turn chan struct{}, fetched func(int64)) (*db.Listing, error) {
-	p := &openedPackage{run: r, ctx: ctx, s: s, pkg: s.pkg, leads: map[string]string{}, makers: map[string]func(install.Location) (*install.Staged, error){}}
+	p := &openedPackage{run: r, ctx: ctx, s: s, pkg: s.pkg, makers: map[string]func(install.Location) (*install.Staged, error){}}
 	s.opened, p.place = p, p.ownPlace()
 	if p.pkg.Description != "" {
 		r.Emit(event.Extracting{Description: p.pkg.Description})
@@ -253,16 +251,13 @@ func (p *openedPackage) listUnder(folder string, tangle []string) (err error) {
 			return err
 		}
 	}
-	for _, item := range p.items {
-		e := db.Entry{Path: path.Join(folder, item.Name), Folder: item.Kind == formats.Folder, Tangle: tangle}
-		switch item.Kind {
-		case formats.File:
-			e.Content, e.Member, e.Executable = item.Content, p.archive.Members()[item.Index].Name, item.Executable
-		case formats.Link:
-			e.Link, e.Content = item.Target, content.ID{MD5: md5.Sum([]byte(item.Target))}
-			p.leads[e.Path] = path.Join(folder, item.Leads)
-			p.makers[e.Path] = func(at install.Location) (*install.Staged, error) { return p.changes.StageLink(at, item.Target) }
+	var entries []db.Entry
+	entries, p.leads = container.Entries(p.archive, p.items, folder)
+	for _, e := range entries {
+		if target := e.Link; target != "" {
+			p.makers[e.Path] = func(at install.Location) (*install.Staged, error) { return p.changes.StageLink(at, target) }
 		}
+		e.Tangle = tangle
 		p.add(e)
 	}
 	return nil

@@ -23,12 +23,13 @@ const loadsAtOnce = 32
 // A source is a database's loose files, or one of its archives or packages. It either stands on its
 // shard, which costs nothing, or is read and so becomes fresh.
 type source struct {
-	database *database
-	id       install.SourceID
-	archive  *db.Archive
-	pkg      *db.Package
-	stale    bool // it must be read
-	deferred bool // it is a package that a run which only looks would have had to fetch
+	database   *database
+	id         install.SourceID
+	archive    *db.Archive
+	pkg        *db.Package
+	stale      bool // it must be read
+	unfiltered bool // the filter has had its say on it as a whole
+	deferred   bool // it is a package that a run which only looks would have had to fetch
 
 	needs  []*source // packages that go in first
 	depth  int
@@ -165,7 +166,7 @@ func (r *run) wants(s *source) []plan.Want {
 	folders := map[install.Location]bool{}
 	for i := range entries {
 		e := &entries[i]
-		if keep, _ := s.database.filter.Judge(e.Tags); !keep && s.pkg == nil {
+		if keep, _ := s.database.filter.Judge(e.Tags); !keep && !s.unfiltered {
 			continue
 		}
 		want := plan.Want{Entry: e}

@@ -146,7 +146,7 @@ func (r *run) gather(ctx context.Context) (*work, error) {
 			continue
 		}
 		var err error
-		in.Fresh, in.Doubtful, in.Wants = true, s.database.doubtful(), r.wants(s)
+		in.Fresh, in.Doubtful, in.Wants = true, s.database.doubtful() || r.withholds, r.wants(s)
 		if in.Rows, _, err = r.Card.Rows(s.id); err != nil {
 			return nil, err
 		}
@@ -225,6 +225,12 @@ func detached(row install.Row) install.Row {
 
 // reportLoading says, in the order of the INI, how each database fared.
 func (r *run) reportLoading() {
+	r.reportDatabases()
+	r.checkFilters()
+	r.reportResolution()
+}
+
+func (r *run) reportDatabases() {
 	r.result.Linux = r.linuxOnOffer()
 	for _, d := range r.selected() {
 		result := DatabaseResult{ID: d.ID, Err: d.err, Pending: d.pending}
@@ -240,9 +246,10 @@ func (r *run) reportLoading() {
 		for _, s := range d.sources {
 			r.reportSource(s)
 		}
+		if d.reliesOnMD5() {
+			r.warnf("md5_only", "%s is signed, but names some content by MD5 alone, which can be forged; its maintainer should add sha256", d.ID)
+		}
 	}
-	r.checkFilters()
-	r.reportResolution()
 }
 
 func (r *run) reportSource(s *source) {

@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -90,7 +89,7 @@ func (in *invocation) withArchive(ctx context.Context, inPart bool, use func(*na
 		return err
 	}
 	if location.Scheme == "file" {
-		err = withLocal(address.FilePath(location), open)
+		err = container.WithFile(address.FilePath(location), func(file *os.File, size int64) error { return open(file, size) })
 	} else {
 		err = a.withRemote(ctx, client, request, inPart, open)
 	}
@@ -98,19 +97,6 @@ func (in *invocation) withArchive(ctx context.Context, inPart bool, use func(*na
 		return fmt.Errorf("%s: %w", in.args[0], err)
 	}
 	return nil
-}
-
-func withLocal(name string, use func(io.ReaderAt, int64) error) error {
-	file, err := os.Open(name)
-	if err != nil {
-		return errors.Unwrap(err)
-	}
-	defer file.Close()
-	info, err := file.Stat()
-	if err != nil || info.IsDir() {
-		return cmp.Or(err, errors.New("it is a folder, not a file"))
-	}
-	return use(file, info.Size())
 }
 
 func (a *namedArchive) withRemote(ctx context.Context, client *fetch.Client, request fetch.Request, inPart bool, use func(io.ReaderAt, int64) error) (err error) {

@@ -23,6 +23,9 @@ type flags struct {
 
 	unpack, unpackDir, ordering, key, manifest string
 	excludeHidden                              bool
+	id, baseURL, out, recipe                   string
+	archives, selective                        []string
+	online                                     bool
 	crxVersion                                 int
 }
 
@@ -45,9 +48,17 @@ func (f *flags) define() {
 	s.StringVar(&f.unpackDir, "unpack-dir", "", "asar: keep folders that match this `GLOB` outside")
 	s.StringVar(&f.ordering, "ordering", "", "asar: store the paths in this `FILE` first")
 	s.BoolVar(&f.excludeHidden, "exclude-hidden", false, "leave out names that start with a dot")
-	s.StringVar(&f.key, "key", "", "sign with the private key in this `FILE`")
+	s.StringVar(&f.key, "key", "", "the secret key's `FILE`")
 	s.IntVar(&f.crxVersion, "crx-version", 3, "crx: write this `VERSION`, 2 or 3")
 	s.StringVar(&f.manifest, "manifest", "", "es: read this `FILE` in place of DIR/package.toml")
+
+	s.StringVar(&f.id, "id", "", "give the database this `ID`")
+	s.StringVar(&f.baseURL, "base-url", "", "the `URL` at which the output folder will be served")
+	s.StringVar(&f.out, "out", "", "write into this `FOLDER`")
+	s.StringVar(&f.recipe, "recipe", "", "read settings, rules and packages from this TOML `FILE`")
+	s.StringArrayVar(&f.archives, "archive", nil, "bundle this `FOLDER` to be unpacked whole; repeatable")
+	s.StringArrayVar(&f.selective, "selective", nil, "bundle this `FOLDER` to be picked from; repeatable")
+	s.BoolVar(&f.online, "online", false, "also fetch and check everything that it names")
 	f.set = s
 }
 

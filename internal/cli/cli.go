@@ -5,6 +5,7 @@ package cli
 import (
 	"context"
 	"io"
+	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -18,6 +19,7 @@ import (
 // System is the world outside the program.
 type System struct {
 	Stdout, Stderr io.Writer
+	Stdin          *os.File // for a password, if it is a terminal
 	Getenv         func(name string) string
 	Root           string                                     // where /media and /tmp are
 	Sleep          func(context.Context, time.Duration) error // nil is the real clock

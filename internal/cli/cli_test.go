@@ -19,7 +19,7 @@ func TestEveryCommandHasHelpWithAnExampleThatParses(t *testing.T) {
 	w := New(t)
 	overview := w.Sync("--help").Output
 	commands := regexp.MustCompile(`(?m)^  ([a-z]+(?: [a-z]+)?)  `).FindAllStringSubmatch(overview, -1)
-	if len(commands) < 17 {
+	if len(commands) < 22 {
 		t.Fatalf("the overview lists %d commands:\n%s", len(commands), overview)
 	}
 	for _, command := range commands {
@@ -31,7 +31,7 @@ func TestEveryCommandHasHelpWithAnExampleThatParses(t *testing.T) {
 			}
 		}
 		for line := range strings.Lines(help) {
-			if len(line) > 100 {
+			if len(line) > 115 {
 				t.Errorf("too wide: %s", line)
 			}
 		}

@@ -4,8 +4,6 @@ import (
 	"context"
 	"slices"
 	"strings"
-
-	"github.com/spf13/pflag"
 )
 
 type command struct {
@@ -29,7 +27,7 @@ func (c *command) takes(flag string) bool {
 
 // commands lists them in the order of the help. The first is the default.
 func commands() []*command {
-	return slices.Concat(cardCommands(), timeCommands(), archiveCommands())
+	return slices.Concat(cardCommands(), timeCommands(), archiveCommands(), publishingCommands())
 }
 
 func cardCommands() []*command {
@@ -147,48 +145,38 @@ func archiveCommands() []*command {
 	}
 }
 
-func (in *invocation) printHelp() {
-	if in.command == nil {
-		in.printOverview()
-		return
+func publishingCommands() []*command {
+	return []*command{
+		{
+			name: "db build", args: "DIR --id ID --base-url URL --out FOLDER", least: 1, most: 1, run: plainly((*invocation).buildDatabase),
+			flags:   "id base-url out recipe archive selective",
+			summary: "publish a folder as a database",
+			details: "Writes db.json.zip, all that it names, and a drop-in INI for users.\nUnchanged content gives identical output.",
+			example: "content --id me/extras --base-url https://example.org/x/ --out site --archive Cheats",
+		},
+		{
+			name: "db lint", args: "FILE|URL", least: 1, most: 1, flags: "online", run: plainly((*invocation).lintDatabase),
+			summary: "name every mistake in a database",
+			details: "Exits with 1 if there is an error. A warning is for what installs all the same.",
+			example: "site/db.json.zip --online",
+		},
+		{
+			name: "db keygen", args: "[KEY]", most: 1, flags: "key", run: plainly((*invocation).makeKey),
+			summary: "make a minisign key pair",
+			details: "Writes KEY, by default minisign.key, and its public half with the extension .pub.\nIf DOWNLOADER_KEY_PASSWORD is set, the secret key is encrypted with it.",
+			example: "--key release.key",
+		},
+		{
+			name: "db sign", args: "DATABASE", least: 1, most: 1, flags: "key", run: plainly((*invocation).signDatabase),
+			summary: "sign a database",
+			details: "Writes DATABASE.minisig. The key is minisign.key unless --key names one.\nIts password comes from DOWNLOADER_KEY_PASSWORD or the terminal.",
+			example: "site/db.json.zip --key release.key",
+		},
+		{
+			name: "mirror", args: "--out FOLDER", flags: "out filter", run: (*invocation).mirror,
+			summary: "copy the databases and their content",
+			details: "For a USB stick or a web server. A later run fetches what is new and prunes what is unused.",
+			example: "--out /media/usb0/mirror",
+		},
 	}
-	c := in.command
-	in.out.Printf("Usage: downloader %s [flags]", strings.TrimSpace(c.name+" "+c.args))
-	in.out.Printf("")
-	for line := range strings.Lines(c.details) {
-		in.out.Printf("%s", strings.TrimSuffix(line, "\n"))
-	}
-	in.printFlags(c.takes)
-	in.out.Printf("")
-	in.out.Printf("Example:")
-	in.out.Printf("  downloader %s", strings.TrimSpace(c.name+" "+c.example))
-}
-
-func (in *invocation) printOverview() {
-	in.out.Printf("downloader keeps a folder in step with published JSON databases.")
-	in.out.Printf("")
-	in.out.Printf("Usage: downloader [command] [flags]")
-	in.out.Printf("")
-	in.out.Printf("Commands:")
-	for _, c := range commands() {
-		if len(in.args) == 0 || strings.HasPrefix(c.name, in.args[0]+" ") {
-			in.out.Printf("  %-16s %s", c.name, c.summary)
-		}
-	}
-	in.printFlags(func(flag string) bool { return flag == "version" || len(in.args) == 0 && commands()[0].takes(flag) })
-	in.out.Printf("")
-	in.out.Printf("Example:")
-	in.out.Printf("  downloader --config /media/fat/downloader.ini")
-	in.out.Printf("")
-	in.out.Printf("Run downloader COMMAND --help for more on one command.")
-}
-
-func (in *invocation) printFlags(shown func(name string) bool) {
-	in.out.Printf("")
-	in.out.Printf("Flags:")
-	in.flags.set.VisitAll(func(f *pflag.Flag) {
-		if value, usage := pflag.UnquoteUsage(f); shown(f.Name) {
-			in.out.Printf("  %-22s %s", "--"+f.Name+" "+value, usage)
-		}
-	})
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path"
 	"strings"
 
@@ -92,4 +93,21 @@ func Detect(file io.ReaderAt, name string) (string, error) {
 		return named, nil
 	}
 	return "", errors.New("it is not a zip, asar, CRX, 7z or Edgeless package")
+}
+
+// WithFile opens a regular file for the length of use.
+func WithFile(name string, use func(file *os.File, size int64) error) error {
+	info, err := os.Stat(name)
+	if err != nil {
+		return err
+	}
+	if !info.Mode().IsRegular() {
+		return errors.New(name + " is not a file")
+	}
+	file, err := os.Open(name)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	return use(file, info.Size())
 }

@@ -35,6 +35,14 @@ func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
 	return err
 }
 
+// Bytes fills a file with data.
+func Bytes(data []byte) func(io.Writer) error {
+	return func(out io.Writer) error {
+		_, err := out.Write(data)
+		return err
+	}
+}
+
 type interruptible struct {
 	ctx context.Context
 	w   io.Writer

@@ -1,0 +1,263 @@
+// Package publish builds databases from folders, and finds the mistakes in any database.
+//
+// What it builds is static files. Equal content gives equal output, and an archive, summary or
+// package is named after its hash, so that no cache can pair a new database with an old one.
+package publish
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"downloader/db"
+	"downloader/formats"
+	"downloader/formats/zip"
+	"downloader/internal/address"
+	"downloader/internal/content"
+	"downloader/internal/relpath"
+	"downloader/internal/text"
+	"downloader/internal/tree"
+	"downloader/internal/whole"
+)
+
+// DatabaseName is the database's own file in the output folder.
+const DatabaseName = "db.json.zip"
+
+// ErrFindings says that the database would have errors, so that nothing was written.
+var ErrFindings = errors.New("the database would have errors, so nothing was written")
+
+// A Build publishes one folder.
+type Build struct {
+	Recipe
+	Folder, Out string
+	Exclude     []string // files in Folder that are not for publishing, such as the recipe
+	Now         int64    // the timestamp, if anything has changed
+}
+
+// Built describes the result.
+type Built struct {
+	Findings []Finding
+	DropIn   string // the INI for users
+	Files    int
+	Changed  bool
+}
+
+type builder struct {
+	Build
+	ctx       context.Context
+	document  document
+	outputs   []output
+	summaries map[content.Sum][]byte
+	usedRules map[int]bool
+	scratch   string
+	files     int
+}
+
+// Run checks the whole result before it writes any of it.
+func (build Build) Run(ctx context.Context) (built Built, err error) {
+	b := &builder{Build: build, ctx: ctx, summaries: map[content.Sum][]byte{}, usedRules: map[int]bool{}}
+	if !strings.HasSuffix(b.BaseURL, "/") {
+		b.BaseURL += "/"
+	}
+	if b.scratch, err = os.MkdirTemp("", "downloader-build-"); err != nil {
+		return built, err
+	}
+	defer func() { _ = os.RemoveAll(b.scratch) }()
+	if err := b.describe(); err != nil {
+		return built, err
+	}
+	previous := readPrevious(b.Out)
+	data, changed, err := b.stamp(previous)
+	if err != nil {
+		return built, err
+	}
+	built = Built{Findings: b.lint(data), DropIn: "downloader_" + text.Slug(b.ID) + ".ini", Files: b.files, Changed: changed}
+	if slices.ContainsFunc(built.Findings, Finding.IsError) {
+		return built, ErrFindings
+	}
+	ini := fmt.Sprintf("; Put this file beside your downloader.ini.\n[%s]\ndb_url = %s%s\n", b.ID, b.BaseURL, DatabaseName)
+	if b.Description != "" {
+		ini += "description = " + text.Clean(b.Description) + "\n"
+	}
+	b.addBytes(built.DropIn, []byte(ini))
+	b.addBytes(DatabaseName, data) // Last, so that it never names what is not there yet.
+	if err := b.write(); err != nil || !changed {
+		return built, err
+	}
+	return built, b.prune(previous)
+}
+
+// stamp keeps the last timestamp if that gives the same database as last time.
+func (b *builder) stamp(previous previous) (data []byte, changed bool, err error) {
+	b.document.Timestamp = previous.timestamp
+	if data, err = zippedJSON("db.json", b.document); err != nil || bytes.Equal(data, previous.data) {
+		return data, false, err
+	}
+	b.document.Timestamp = b.Now
+	data, err = zippedJSON("db.json", b.document)
+	return data, true, err
+}
+
+func (b *builder) lint(data []byte) []Finding {
+	location, _ := address.Locate(filepath.Join(b.Out, DatabaseName))
+	l := &Linter{URL: location, Reach: address.Local, Fetch: func(_ context.Context, blob db.Blob, use func(io.ReaderAt, int64) error) error {
+		summary := b.summaries[blob.Content.MD5]
+		return use(bytes.NewReader(summary), int64(len(summary)))
+	}}
+	for i, r := range b.Rules {
+		if !b.usedRules[i] {
+			l.warn("the rule for "+r.Glob, "it matches nothing")
+		}
+	}
+	return l.Lint(b.ctx, bytes.NewReader(data), int64(len(data)))
+}
+
+func (b *builder) describe() error {
+	b.document = document{Version: 1, ID: b.ID, BaseFilesURL: b.BaseURL + looseFolder, Archives: map[string]archive{}, Packages: map[string]packageRecord{}}
+	if b.DefaultFilter != "" {
+		b.document.DefaultOptions = &defaultOptions{b.DefaultFilter}
+	}
+	items, err := b.walk()
+	if err != nil {
+		return err
+	}
+	for _, recipe := range b.Packages {
+		if err := b.addPackage(recipe); err != nil {
+			return fmt.Errorf("the package %s: %w", recipe.File, err)
+		}
+	}
+	// The deepest bundle goes first, so that one inside another gets its own files.
+	bundles := slices.SortedFunc(slices.Values(slices.Concat(b.Archives, b.Selective)), func(x, y string) int { return len(y) - len(x) })
+	for _, written := range bundles {
+		if items, err = b.addArchive(written, slices.Contains(b.Selective, written), items); err != nil {
+			return fmt.Errorf("the archive %s: %w", written, err)
+		}
+	}
+	b.document.listing, err = b.list(items, "", "")
+	return err
+}
+
+// walk leaves out the output, the packages, file managers' litter, and the hidden names at the top, such as .git.
+func (b *builder) walk() ([]tree.Item, error) {
+	exclude := append(slices.Clone(b.Exclude), b.Out)
+	for _, recipe := range b.Packages {
+		exclude = append(exclude, filepath.Join(b.Folder, recipe.File), filepath.Join(b.Folder, recipe.File+".unpacked"))
+	}
+	top, err := os.ReadDir(b.Folder)
+	if err != nil {
+		return nil, err
+	}
+	if isSame(b.Folder, b.Out) {
+		return nil, errors.New("the output folder is the folder to publish; give --out another")
+	}
+	for _, entry := range top {
+		if entry.Name()[0] == '.' {
+			exclude = append(exclude, filepath.Join(b.Folder, entry.Name()))
+		}
+	}
+	items, err := tree.Walk(b.Folder, tree.Options{FollowLinks: true, Exclude: exclude})
+	return slices.DeleteFunc(items, func(item tree.Item) bool {
+		implied := item.Kind == formats.Folder && !isEmpty(item.Path) // A folder with files is listed through them.
+		return implied || slices.Contains([]string{".DS_Store", "Thumbs.db"}, path.Base(item.Name))
+	}), err
+}
+
+func isSame(a, b string) bool {
+	x, errX := os.Stat(a)
+	y, errY := os.Stat(b)
+	return errX == nil && errY == nil && os.SameFile(x, y)
+}
+
+func isEmpty(folder string) bool {
+	entries, _ := os.ReadDir(folder)
+	return len(entries) == 0
+}
+
+// list describes files and empty folders, and the folders above them. For an archive, members are named without root.
+func (b *builder) list(items []tree.Item, archiveID, root string) (listing, error) {
+	l, parents := newListing(), map[string][]entry{}
+	for _, item := range items {
+		e := b.attributes(item.Name)
+		for parent := range relpath.Parents(item.Name) {
+			parents[parent] = append(parents[parent], e)
+		}
+		if item.Kind == formats.Folder {
+			parents[item.Name] = append(parents[item.Name], e)
+			continue
+		}
+		id, err := b.addFile(looseFolder+item.Name, item.Path)
+		if err != nil {
+			return l, err
+		}
+		if e.blob, e.ArchiveID = blobOf(id, ""), archiveID; archiveID != "" {
+			e.Member = strings.TrimPrefix(item.Name, root)
+		}
+		l.Files[item.Name], b.files = e, b.files+1
+	}
+	for name, inside := range parents {
+		l.Folders[name] = folderOf(inside, archiveID)
+	}
+	return l, nil
+}
+
+// folderOf has the tags that all its content shares, so that a filter which drops the content drops it too.
+func folderOf(inside []entry, archiveID string) entry {
+	folder := entry{ArchiveID: archiveID, Place: inside[0].Place, Tags: slices.Clone(inside[0].Tags)}
+	for _, e := range inside {
+		folder.Tags = slices.DeleteFunc(folder.Tags, func(tag string) bool { return !slices.Contains(e.Tags, tag) })
+		if e.Place != folder.Place {
+			folder.Place = ""
+		}
+	}
+	return folder
+}
+
+// addArchive bundles the items under a folder, and returns the others.
+func (b *builder) addArchive(written string, selective bool, items []tree.Item) (rest []tree.Item, err error) {
+	folder := path.Clean(filepath.ToSlash(written))
+	root, id := strings.TrimPrefix(folder+"/", "./"), text.Slug(folder)
+	var inside, members []tree.Item
+	for _, item := range items {
+		if !strings.HasPrefix(item.Name, root) {
+			rest = append(rest, item)
+			continue
+		}
+		if inside = append(inside, item); item.Kind == formats.File {
+			item.Name, item.Executable = item.Name[len(root):], false
+			members = append(members, item)
+		}
+	}
+	if _, taken := b.document.Archives[id]; taken || len(members) == 0 {
+		return nil, fmt.Errorf("it is named twice, or %s has no such folder with files in it", b.Folder)
+	}
+	summary, err := b.list(inside, id, root)
+	if err != nil {
+		return nil, err
+	}
+	a := archive{Format: "zip", Extract: "selective", Description: "Unpacking " + folder, BaseFilesURL: b.document.BaseFilesURL}
+	if !selective {
+		a.Extract, a.Target, a.Place = "all", folder+"/", summary.Files[root+members[0].Name].Place
+		for name, e := range summary.Files {
+			if e.Place != a.Place {
+				return nil, fmt.Errorf("pext must hold for all of it or none, and %s differs; bundle it as selective", name)
+			}
+		}
+	}
+	if a.File, err = b.addMade("archives/"+id, ".zip", func(out io.Writer) error { return zip.Pack(out, members) }); err != nil {
+		return nil, err
+	}
+	data, err := zippedJSON("summary.json", summary)
+	if err != nil {
+		return nil, err
+	}
+	a.Summary, err = b.addMade("summaries/"+id, ".json.zip", whole.Bytes(data))
+	b.document.Archives[id], b.summaries[content.Of(data).MD5] = a, data
+	return rest, err
+}

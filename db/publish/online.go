@@ -1,0 +1,128 @@
+package publish
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"golang.org/x/sync/errgroup"
+
+	"downloader/db"
+	"downloader/formats"
+	"downloader/formats/asar"
+	"downloader/internal/container"
+	"downloader/internal/content"
+	"downloader/internal/text"
+)
+
+const (
+	fetchesAtOnce = 8
+	mostUnpacked  = 1 << 42
+)
+
+// checkContent fetches everything that a sync might, the fallback of each member included.
+func (l *Linter) checkContent(ctx context.Context, d *db.Database, parts []part) {
+	var group errgroup.Group
+	group.SetLimit(fetchesAtOnce)
+	check := func(where string, blob db.Blob, inspect func(io.ReaderAt, int64) error) {
+		group.Go(func() error {
+			if err := l.Fetch(ctx, blob, func(file io.ReaderAt, size int64) error {
+				if l.checkSize(where, blob, size); inspect == nil {
+					return nil
+				}
+				return inspect(file, size)
+			}); err != nil {
+				l.fail(where, "%v", err)
+			}
+			return nil
+		})
+	}
+	for _, p := range parts {
+		for i := range p.listing.Entries {
+			if e := &p.listing.Entries[i]; !e.Folder && e.Problem == nil && p.listing.HasURL(e) {
+				check(e.Path, db.Blob{Content: e.Content, URL: p.listing.URL(e)}, nil)
+			}
+		}
+		if p.archive != nil && p.archive.Problem == nil {
+			check("the archive "+p.archive.ID, p.archive.File, func(file io.ReaderAt, size int64) error { return l.checkMembers(ctx, p, file, size) })
+		}
+	}
+	for _, pkg := range d.Packages {
+		if pkg.Problem == nil {
+			check("the package "+pkg.ID, pkg.File, func(file io.ReaderAt, size int64) error { return l.checkPackageFile(ctx, d, pkg, file, size) })
+		}
+	}
+	if d.Linux != nil && d.Linux.Problem == nil {
+		check("linux", d.Linux.File, nil)
+	}
+	_ = group.Wait()
+}
+
+func (l *Linter) open(ctx context.Context, format string, blob db.Blob, file io.ReaderAt, size int64) (formats.Archive, error) {
+	archive, err := container.Open(format, file, size)
+	if packed, ok := archive.(*asar.Archive); ok {
+		packed.Unpacked = func(m asar.Outside) (io.ReadCloser, error) { return l.Unpacked(ctx, blob, m) }
+	}
+	return archive, err
+}
+
+func (l *Linter) checkMembers(ctx context.Context, p part, file io.ReaderAt, size int64) error {
+	archive, err := l.open(ctx, p.archive.Format, p.archive.File, file, size)
+	if err = cmp.Or(err, container.CheckSigner(archive, p.archive.ExtensionID)); err != nil {
+		return err
+	}
+	hashes, listed := map[string]content.ID{}, map[string]bool{}
+	if err := container.EachHash(ctx, archive, func(m formats.Member, id content.ID, err error) {
+		if hashes[m.Name] = id; err != nil {
+			l.fail("the archive "+p.archive.ID, "%s: %v", m.Name, err)
+		}
+	}); err != nil {
+		return err
+	}
+	for _, e := range p.listing.Entries {
+		got, present := hashes[e.Member]
+		switch listed[e.Member] = true; {
+		case e.Folder || e.Problem != nil:
+		case !present:
+			l.fail(e.Path, "the archive %s has no member %q", p.archive.ID, text.Shorten(e.Member))
+		case !got.Matches(e.Content):
+			l.fail(e.Path, "in the archive %s: %v", p.archive.ID, &content.MismatchError{Want: e.Content, Got: got})
+		}
+	}
+	for name := range hashes {
+		if !listed[name] && !p.archive.Selective {
+			l.warn("the archive "+p.archive.ID, "its summary does not list %q, which only the original would write", text.Shorten(name))
+		}
+	}
+	return nil
+}
+
+func (l *Linter) checkPackageFile(ctx context.Context, d *db.Database, pkg *db.Package, file io.ReaderAt, size int64) error {
+	archive, err := l.open(ctx, pkg.Format, pkg.File, file, size)
+	if err != nil {
+		return err
+	}
+	items, err := container.Survey(archive)
+	if err = errors.Join(err, container.CheckClaims(archive, pkg)); err != nil {
+		return err
+	}
+	if packed, ok := archive.(*asar.Archive); ok {
+		for _, m := range packed.Outside() {
+			if m.SHA256 == nil {
+				return fmt.Errorf("its unpacked file %s has no integrity", m.Name)
+			}
+		}
+	}
+	if pkg.Install == db.Unpacked {
+		entries, leads := container.Entries(archive, items, pkg.Target)
+		if _, err := d.PackageListing(entries, leads); err != nil {
+			return err
+		}
+		for _, e := range entries {
+			l.checkName(e.Path)
+		}
+	}
+	return container.Hash(ctx, archive, items, mostUnpacked)
+}

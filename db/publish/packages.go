@@ -1,0 +1,98 @@
+package publish
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path"
+	"path/filepath"
+	"strings"
+
+	"downloader/db"
+	"downloader/formats"
+	"downloader/formats/asar"
+	"downloader/formats/crx"
+	"downloader/formats/edgeless"
+	"downloader/internal/container"
+	"downloader/internal/text"
+)
+
+// addPackage checks a package and fills its descriptor in from it.
+func (b *builder) addPackage(recipe packageRecipe) error {
+	name := path.Clean(filepath.ToSlash(recipe.File))
+	source, id := filepath.Join(b.Folder, name), cmp.Or(recipe.ID, text.Slug(name))
+	if _, taken := b.document.Packages[id]; taken {
+		return fmt.Errorf("its ID %s is taken; give it another with id", id)
+	}
+	rules := b.attributes(name)
+	record := packageRecord{
+		Install: cmp.Or(recipe.Install, string(db.AsFile)), Target: recipe.Target, Description: recipe.Description,
+		Tags: rules.Tags, Place: rules.Place, Reboot: rules.Reboot, Name: recipe.Name, Version: recipe.Version, Author: recipe.Author,
+	}
+	if record.Target == "" && record.Install == string(db.AsFile) {
+		record.Target = name
+	} else if record.Target == "" && record.Install == string(db.Unpacked) {
+		record.Target = strings.TrimSuffix(name, path.Ext(name))
+	}
+	outside, err := b.inspectPackage(source, &record)
+	if err != nil {
+		return err
+	}
+	file, err := b.addNamed("packages/"+text.Slug(id), "."+record.Format, source)
+	for _, m := range outside {
+		if err == nil {
+			_, err = b.addFile(file.name+".unpacked/"+m.Name, filepath.Join(source+".unpacked", m.Name))
+		}
+	}
+	record.File, b.files = b.blobAt(file), b.files+1
+	b.document.Packages[id] = record
+	return err
+}
+
+func (b *builder) inspectPackage(source string, record *packageRecord) (outside []asar.Outside, err error) {
+	err = container.WithFile(source, func(file *os.File, size int64) (err error) {
+		if record.Format, err = container.Detect(file, source); err != nil {
+			return err
+		}
+		archive, err := container.Open(record.Format, file, size)
+		if err != nil {
+			return err
+		}
+		if packed, ok := archive.(*asar.Archive); ok {
+			outside = packed.Outside()
+			packed.Unpacked = func(m asar.Outside) (io.ReadCloser, error) {
+				if m.SHA256 == nil {
+					return nil, errors.New("it has no integrity; pack the archive with asar 3.1 or later")
+				}
+				return os.Open(filepath.Join(source+".unpacked", m.Name))
+			}
+		}
+		record.fillFrom(archive, filepath.Base(source))
+		items, err := container.Survey(archive)
+		if err != nil {
+			return err
+		}
+		return container.Hash(b.ctx, archive, items, mostUnpacked)
+	})
+	return outside, err
+}
+
+func (r *packageRecord) fillFrom(archive formats.Archive, fileName string) {
+	switch archive := archive.(type) {
+	case *asar.Archive:
+		r.HeaderSHA256 = new(archive.HeaderSHA256())
+	case *crx.Package:
+		r.ExtensionID, r.Description = archive.ID, cmp.Or(r.Description, archive.Manifest.Name)
+	case *edgeless.Package:
+		m := archive.Manifest
+		r.Name, r.Version, r.Compat, r.Dependencies, r.Description = m.Name, m.Version, m.Compat, m.Dependencies, cmp.Or(r.Description, m.Description)
+	default: // The first generation says who it is only in its file name.
+		if plugin, ok := edgeless.ParsePlugin(fileName); ok && r.Install == string(db.OnDrive) {
+			r.Name, r.Version, r.Author = cmp.Or(r.Name, plugin.Name), cmp.Or(r.Version, plugin.Version), cmp.Or(r.Author, plugin.Author)
+		} else if r.Install == string(db.OnDrive) {
+			r.Name = cmp.Or(r.Name, strings.TrimSuffix(fileName, path.Ext(fileName)))
+		}
+	}
+}

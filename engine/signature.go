@@ -1,0 +1,59 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"downloader/db"
+	"downloader/fetch"
+	"downloader/internal/address"
+	"downloader/internal/signing"
+)
+
+const maxSignatureBytes = 1 << 20
+
+// checkSignature runs before the database is parsed, and returns the signature, if one is needed.
+func (r *run) checkSignature(ctx context.Context, d *database, request fetch.Request, body *fetch.Spool) ([]byte, error) {
+	if d.PublicKey == "" {
+		return nil, nil
+	}
+	file, err := r.Client.Get(ctx, fetch.Request{URL: address.Beside(request.URL, signing.Suffix), Reach: request.Reach}, maxSignatureBytes, "")
+	if err != nil {
+		// The cause is not wrapped: the server did answer for the database, whatever happened here.
+		return nil, errors.New("public_key asks for a signature, which could not be had: " + err.Error())
+	}
+	defer file.Close()
+	signature, err := io.ReadAll(file)
+	if err != nil {
+		return nil, err
+	}
+	return signature, signing.Verify(d.PublicKey, io.NewSectionReader(body, 0, body.Size()), signature)
+}
+
+// checkAge refuses an old database that someone replays with its true signature.
+// A time that came without a signature proves nothing, so it sets no bar.
+func (d *database) checkAge(parsed *db.Database) error {
+	if d.PublicKey != "" && d.memo.Signed && parsed.Timestamp < d.memo.Timestamp {
+		return fmt.Errorf("it is signed, but older (timestamp %d) than the last one accepted (%d); try later, or tell its maintainer", parsed.Timestamp, d.memo.Timestamp)
+	}
+	return nil
+}
+
+// reliesOnMD5 reports whether a signature leaves something that was read to a hash that can be forged.
+func (d *database) reliesOnMD5() bool {
+	if d.PublicKey == "" || d.parsed == nil {
+		return false
+	}
+	return d.memo.Linux != nil && d.memo.Linux.File.Content.SHA256 == nil || slices.ContainsFunc(d.sources, func(s *source) bool {
+		switch {
+		case s.pkg != nil:
+			return s.pkg.File.Content.SHA256 == nil
+		case s.archive != nil && s.archive.Summary != nil && s.archive.Summary.Content.SHA256 == nil:
+			return true
+		}
+		return s.listing != nil && slices.ContainsFunc(s.listing.Entries, func(e db.Entry) bool { return !e.Folder && e.Content.SHA256 == nil })
+	})
+}

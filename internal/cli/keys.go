@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/term"
+
+	"downloader/engine/event"
+	"downloader/internal/container"
+	"downloader/internal/signing"
+	"downloader/internal/whole"
+)
+
+const (
+	defaultKey       = "minisign.key"
+	passwordVariable = "DOWNLOADER_KEY_PASSWORD"
+)
+
+type keyMade struct {
+	Path      string `key:"path"`
+	PublicKey string `key:"public_key"`
+}
+
+func (keyMade) Name() string { return "key_made" }
+
+func (in *invocation) makeKey(ctx context.Context) error {
+	file := cmp.Or(append(in.args, in.flags.key, defaultKey)...)
+	publicFile := strings.TrimSuffix(file, ".key") + ".pub"
+	secret, public, forINI, err := signing.NewKey(in.Getenv(passwordVariable))
+	if err == nil {
+		err = whole.CreateSecret(file, secret)
+	}
+	if errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("%s exists, and a key is never replaced; name another with --key", file)
+	}
+	if err == nil {
+		err = whole.Write(ctx, publicFile, whole.Bytes(public))
+	}
+	if err != nil {
+		return err
+	}
+	in.out.Emit(event.Notice{Code: "key", Message: fmt.Sprintf("Made %s, which must stay secret, and %s. Users add this to your section:", file, filepath.Base(publicFile))})
+	in.out.Answer(keyMade{file, forINI}, "public_key = %s", forINI)
+	return nil
+}
+
+func (in *invocation) signDatabase(ctx context.Context) error {
+	keyFile := cmp.Or(in.flags.key, defaultKey)
+	secret, err := os.ReadFile(keyFile)
+	if err != nil {
+		return fmt.Errorf("%w; make a key with db keygen, or name one with --key", err)
+	}
+	var signature []byte
+	if err := container.WithFile(in.args[0], func(database *os.File, _ int64) (err error) {
+		signature, err = signing.Sign(secret, in.password, database)
+		return err
+	}); err != nil {
+		return fmt.Errorf("cannot sign %s with %s: %w", in.args[0], keyFile, err)
+	}
+	if err := whole.Write(ctx, in.args[0]+signing.Suffix, whole.Bytes(signature)); err != nil {
+		return err
+	}
+	in.out.Emit(event.Notice{Code: "signed", Message: "Wrote " + in.args[0] + signing.Suffix + "."})
+	return nil
+}
+
+// password is empty where nobody can be asked, which is also what minisign takes for none.
+func (in *invocation) password() (string, error) {
+	if given := in.Getenv(passwordVariable); given != "" || in.Stdin == nil || !term.IsTerminal(int(in.Stdin.Fd())) {
+		return given, nil
+	}
+	fmt.Fprintf(in.Stderr, "Password: ")
+	defer fmt.Fprintf(in.Stderr, "\n")
+	typed, err := term.ReadPassword(int(in.Stdin.Fd()))
+	return string(typed), err
+}

@@ -1,0 +1,163 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"math"
+	"net/url"
+	"os"
+	"path"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	"downloader/config"
+	"downloader/db"
+	"downloader/db/publish"
+	"downloader/engine"
+	"downloader/engine/event"
+	"downloader/fetch"
+	"downloader/formats/asar"
+	"downloader/install"
+	"downloader/internal/address"
+	"downloader/internal/signing"
+	"downloader/internal/text"
+)
+
+type databaseBuilt struct {
+	Path    string `key:"path"`
+	Files   int    `key:"files"`
+	Changed bool   `key:"changed"`
+}
+
+func (databaseBuilt) Name() string { return "db_built" }
+
+func (in *invocation) buildDatabase(ctx context.Context) (err error) {
+	f := in.flags
+	build := publish.Build{Folder: in.args[0], Out: f.out, Now: time.Now().Unix()}
+	if f.recipe != "" {
+		if build.Recipe, err = publish.ReadRecipe(f.recipe); err != nil {
+			return err
+		}
+		build.Exclude = []string{f.recipe}
+	}
+	build.ID, build.BaseURL = cmp.Or(f.id, build.ID), cmp.Or(f.baseURL, build.BaseURL)
+	build.Archives, build.Selective = append(build.Archives, f.archives...), append(build.Selective, f.selective...)
+	if build.ID == "" || build.BaseURL == "" || build.Out == "" {
+		return usagef("db build needs --id, --base-url and --out; a recipe may give the first two")
+	}
+	if epoch := in.Getenv("SOURCE_DATE_EPOCH"); epoch != "" {
+		if build.Now, err = strconv.ParseInt(epoch, 10, 64); err != nil {
+			return fmt.Errorf("SOURCE_DATE_EPOCH is %q, not a number of seconds", epoch)
+		}
+	}
+	built, err := build.Run(ctx)
+	if in.printFindings(built.Findings); err != nil {
+		return err
+	}
+	result := databaseBuilt{filepath.Join(f.out, publish.DatabaseName), built.Files, built.Changed}
+	if !built.Changed {
+		in.out.Remark(result, "%s is unchanged.", result.Path)
+		return nil
+	}
+	in.out.Remark(result, "Built %s with %s. Users need %s.", result.Path, text.Count(built.Files, "file"), filepath.Join(f.out, built.DropIn))
+	if _, err := os.Stat(result.Path + signing.Suffix); err == nil {
+		in.warn("signature", "its signature is now stale; run db sign again before you upload it")
+	}
+	return nil
+}
+
+func (in *invocation) printFindings(findings []publish.Finding) (errorCount int) {
+	for _, f := range findings {
+		if in.out.Answer(f, "%s: %s: %s", f.Severity, f.Where, f.Problem); f.IsError() {
+			errorCount++
+		}
+	}
+	return errorCount
+}
+
+func (in *invocation) lintDatabase(ctx context.Context) error {
+	location, err := address.Locate(in.args[0])
+	if err != nil {
+		return err
+	}
+	client := in.newClient(config.FromEnvironment(in.Getenv))
+	defer client.Close()
+	body := fetch.NewSpool(nil, db.MaxBytes, "")
+	defer body.Close()
+	reply, err := client.Download(ctx, fetch.Request{URL: location.String(), Reach: address.Local, Changing: true}, body)
+	if err != nil {
+		return err
+	}
+	linter := &publish.Linter{URL: location, Reach: reply.Reach, Online: in.flags.online}
+	linter.Fetch = func(ctx context.Context, blob db.Blob, use func(io.ReaderAt, int64) error) error {
+		request := fetch.Request{URL: blob.URL, Reach: reply.Reach}
+		if !in.flags.online {
+			if request.URL = offline(location, blob.URL); request.URL == "" {
+				return os.ErrNotExist
+			}
+		}
+		spool := fetch.NewSpool(&blob.Content, math.MaxInt64, "")
+		defer spool.Close()
+		if _, err := client.Download(ctx, request, spool); err != nil {
+			return err
+		}
+		return use(spool, spool.Size())
+	}
+	linter.Unpacked = func(ctx context.Context, archive db.Blob, m asar.Outside) (io.ReadCloser, error) {
+		return unpackedOpener(ctx, client, fetch.Request{URL: archive.URL, Reach: reply.Reach})(m)
+	}
+	findings := linter.Lint(ctx, body, body.Size())
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if count := in.printFindings(findings); count > 0 {
+		return fmt.Errorf("%s has %s", in.args[0], text.Count(count, "error"))
+	}
+	in.out.Emit(event.Notice{Code: "lint", Message: in.args[0] + " has no errors."})
+	return nil
+}
+
+// offline is where a local database's summary may be had without the network, or "".
+// db build puts them in a folder beside it.
+func offline(database *url.URL, summary string) string {
+	named, err := url.Parse(summary)
+	switch {
+	case err != nil || database.Scheme != "file":
+		return ""
+	case named.Scheme == "file":
+		return summary
+	}
+	return database.ResolveReference(&url.URL{Path: "summaries/" + path.Base(named.Path)}).String()
+}
+
+// mirror syncs into the output folder, which has a state of its own so that it can be pruned.
+func (in *invocation) mirror(ctx context.Context) int {
+	out, err := filepath.Abs(in.flags.out)
+	if in.flags.out == "" || err != nil {
+		return in.finish(usagef("mirror needs --out FOLDER"))
+	}
+	c, err := in.loadConfig()
+	if err != nil {
+		return in.finish(err)
+	}
+	roots := filepath.Join(c.SystemPath, install.ConfigFolder, "cacert.pem")
+	c.BasePath, c.SystemPath, c.Mirror = out, filepath.Join(out, ".mirror"), out
+	c.AllowDelete, c.SystemReserve = config.DeleteAll, c.ExternalReserve
+	card, err := install.Open(ctx, install.Layout{Base: c.BasePath, System: c.SystemPath})
+	if err != nil {
+		return in.finish(err)
+	}
+	defer card.Close()
+	client := in.newClient(c, roots)
+	defer client.Close()
+	result, err := (&engine.Engine{Config: c, Card: card, Client: client, Emit: in.out.Emit}).Mirror(ctx)
+	if err != nil {
+		in.out.Summarise("")
+		return in.finish(err)
+	}
+	in.out.Summarise("The mirror is up to date.")
+	return exitOf(result, true)
+}
