@@ -85,7 +85,8 @@ func (r *run) followRenames(ctx context.Context, rows []install.Row) {
 func (r *run) filesUnder(folder string, deep bool) (files []string) {
 	_ = fs.WalkDir(os.DirFS(r.Config.BasePath), folder, func(name string, entry fs.DirEntry, err error) error {
 		switch {
-		case err != nil: // What cannot be listed cannot make way either.
+		case err != nil:
+			return fs.SkipDir // What cannot be listed cannot make way either.
 		case entry.IsDir() && !deep && name != folder:
 			return fs.SkipDir
 		case entry.Type().IsRegular():

@@ -207,10 +207,10 @@ func (p *openedPackage) add(e db.Entry) {
 }
 
 func (p *openedPackage) list() error {
-	switch {
-	case p.pkg.Install == db.OnDrive:
+	switch p.pkg.Install {
+	case db.OnDrive:
 		return p.listOnDrive()
-	case p.pkg.Install == db.Unpacked:
+	case db.Unpacked:
 		return p.listUnder(p.pkg.Target, nil)
 	}
 	whole := db.Entry{Path: p.place, Content: p.pkg.File.Content}

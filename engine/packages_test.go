@@ -24,10 +24,8 @@ func offer(w *World, data string, p Package) *Package {
 	return &p
 }
 
-func publishPackage(w *World, data string, p Package) *Package {
-	offered := offer(w, data, p)
-	w.Publish("main", Database{Packages: Packages{"p": offered}})
-	return offered
+func publishPackage(w *World, data string, p Package) {
+	w.Publish("main", Database{Packages: Packages{"p": offer(w, data, p)}})
 }
 
 func under(folder string, files Files) Files {
@@ -178,8 +176,8 @@ func escapingLinks(w *World) string {
 	return out.String()
 }
 
-func publishExtension(w *World, key, version, mode string) string {
-	data, id := w.Extension(key, version)
+func publishExtension(w *World, version, mode string) string {
+	data, id := w.Extension("key", version)
 	publishPackage(w, data, Package{Format: "crx", Install: mode, Target: "ext/x", ExtensionID: id})
 	return id
 }
@@ -188,9 +186,9 @@ func TestACRXIsPinnedAndNeverDowngraded(t *testing.T) {
 	for _, mode := range []string{"file", "unpack"} {
 		t.Run(mode, func(t *testing.T) {
 			w := world(t)
-			id := publishExtension(w, "key", "1.10", mode)
+			id := publishExtension(w, "1.10", mode)
 			w.Sync()
-			publishExtension(w, "key", "1.9", mode)
+			publishExtension(w, "1.9", mode)
 			w.Run().Exits(20).Says("1.9 is lower than the installed 1.10")
 			other, otherID := w.Extension("other", "2")
 			publishPackage(w, other, Package{Format: "crx", Install: mode, Target: "ext/x", ExtensionID: id})
@@ -209,7 +207,7 @@ func useBrowserFolder(w *World, folder string) {
 func TestACRXIsRegisteredOnlyWhereTheUserAsks(t *testing.T) {
 	w := world(t)
 	first, second := w.Folder(Files{"mine.json": "{}"}), w.Folder(nil)
-	id := publishExtension(w, "key", "1", "file")
+	id := publishExtension(w, "1", "file")
 	registered := func(version string) Files {
 		return Files{id + ".json": fmt.Sprintf(`{"external_crx":%q,"external_version":%q}`, filepath.Join(w.Card, "ext/x"), version)}
 	}
@@ -218,7 +216,7 @@ func TestACRXIsRegisteredOnlyWhereTheUserAsks(t *testing.T) {
 	w.Sync()
 	w.FolderHolds(first, registered("1").With(Files{"mine.json": "{}"}))
 	useBrowserFolder(w, second)
-	publishExtension(w, "key", "2", "file")
+	publishExtension(w, "2", "file")
 	w.Sync()
 	w.FolderHolds(first, Files{"mine.json": "{}"})
 	w.FolderHolds(second, registered("2"))
@@ -235,7 +233,7 @@ func TestChromiumInstallsWhatWePackedSyncedAndRegistered(t *testing.T) {
 	w := world(t)
 	profile := w.Folder(nil)
 	useBrowserFolder(w, filepath.Join(profile, "External Extensions"))
-	id := publishExtension(w, "key", "1.2.3", "file")
+	id := publishExtension(w, "1.2.3", "file")
 	w.Sync()
 	ctx, stop := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer stop()

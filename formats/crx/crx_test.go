@@ -29,11 +29,11 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func zipped(offset int64, name, data string) []byte {
+func zipped(offset int64, name string) []byte {
 	var out bytes.Buffer
 	w := zip.NewWriter(&out)
 	w.SetOffset(offset)
-	must(io.WriteString(must(w.Create(name)), data))
+	must(io.WriteString(must(w.Create(name)), manifest))
 	must(0, w.Close())
 	return out.Bytes()
 }
@@ -55,14 +55,14 @@ func open(data []byte) (*Package, error) { return Open(bytes.NewReader(data), in
 func TestSignatures(t *testing.T) {
 	rsaKey, ecKey := must(NewKey()), must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	ecPEM := pem.EncodeToMemory(&pem.Block{Type: "EC PRIVATE KEY", Bytes: must(x509.MarshalECPrivateKey(ecKey))})
-	payload, signer := zipped(0, "manifest.json", manifest), must(parseKey(rsaKey))
+	payload, signer := zipped(0, "manifest.json"), must(parseKey(rsaKey))
 	v2, v3 := signed(payload, rsaKey, 2), signed(payload, rsaKey, 3)
 	if len(v2)-len(payload) != 566 || len(v3)-len(payload) != 593 || !bytes.Equal(signed(payload, ecPEM, 3), signed(payload, ecPEM, 3)) {
 		t.Errorf("the headers have %d and %d bytes, or ECDSA is not repeatable", len(v2)-len(payload), len(v3)-len(payload))
 	}
 	for name, data := range map[string][]byte{
 		"version 2": v2, "version 3": v3, "ECDSA": signed(payload, ecPEM, 3), "Opera's nesting": wrapped(v2, signer, nil),
-		"an unknown field": wrapped(payload, signer, []byte{0x28, 1}), "offsets from the start": wrapped(zipped(593, "manifest.json", manifest), signer, nil),
+		"an unknown field": wrapped(payload, signer, []byte{0x28, 1}), "offsets from the start": wrapped(zipped(593, "manifest.json"), signer, nil),
 	} {
 		if p, err := open(data); err != nil || p.Manifest.Version != "1.0" || name != "ECDSA" && p.ID != must(open(v3)).ID {
 			t.Errorf("%s: %+v, %v", name, p, err)
@@ -80,7 +80,7 @@ func TestSignatures(t *testing.T) {
 	}{
 		{"damaged or forged", flipped(v2, 566+10)}, {"damaged or forged", flipped(v3, 593+10)}, {"damaged or forged", wrapped(payload, signer, badProof)},
 		{"no signature by the key of its own ID", flipped(v3, 592)}, {"end marker", wrapped(payload, signer, appendField(nil, 9, []byte("PK\x05\x06")))},
-		{"but the CRX inside it", wrapped(v2, ecKey, nil)}, {"no manifest.json", wrapped(zipped(0, "sub/manifest.json", manifest), signer, nil)},
+		{"but the CRX inside it", wrapped(v2, ecKey, nil)}, {"no manifest.json", wrapped(zipped(0, "sub/manifest.json"), signer, nil)},
 		{"cut short", v3[:100]}, {"past the limit", start(3, 1<<30)}, {"bare zip", payload}, {"differential", []byte("CrOD12345678")}, {"version 4", start(4, 0)},
 	} {
 		if _, err := open(test.data); err == nil || !strings.Contains(err.Error(), test.phrase) {
@@ -91,7 +91,7 @@ func TestSignatures(t *testing.T) {
 
 func TestAKeyOf512BitsVerifies(t *testing.T) {
 	t.Setenv("GODEBUG", "rsa1024min=0")
-	data := wrapped(zipped(0, "manifest.json", manifest), must(rsa.GenerateKey(rand.Reader, 512)), nil)
+	data := wrapped(zipped(0, "manifest.json"), must(rsa.GenerateKey(rand.Reader, 512)), nil)
 	t.Setenv("GODEBUG", "rsa1024min=1")
 	if _, err := open(data); err != nil {
 		t.Error(err)
@@ -127,13 +127,13 @@ func TestWeVerifyWhatChromiumPacks(t *testing.T) {
 	}
 	must(command.CombinedOutput())
 	theirs := must(open(must(os.ReadFile(folder + ".crx"))))
-	if ours := must(open(signed(zipped(0, "manifest.json", manifest), must(os.ReadFile(folder+".pem")), 3))); ours.ID != theirs.ID {
+	if ours := must(open(signed(zipped(0, "manifest.json"), must(os.ReadFile(folder+".pem")), 3))); ours.ID != theirs.ID {
 		t.Errorf("one key gives %s and %s", ours.ID, theirs.ID)
 	}
 }
 
 func FuzzOpen(f *testing.F) {
-	key, payload := must(NewKey()), zipped(0, "manifest.json", manifest)
+	key, payload := must(NewKey()), zipped(0, "manifest.json")
 	f.Add(signed(payload, key, 2))
 	f.Add(signed(payload, key, 3))
 	for text := range manifests {

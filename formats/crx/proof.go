@@ -52,7 +52,7 @@ func idOf(id []byte) string {
 
 func (p *proof) verify(hash crypto.Hash, digest []byte) error {
 	parsed, _ := x509.ParsePKIXPublicKey(p.key)
-	valid := false
+	var valid bool
 	switch key := parsed.(type) {
 	case *rsa.PublicKey:
 		valid = !p.ecdsa && verifyRSA(key, hash, digest, p.signature)

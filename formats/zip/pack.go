@@ -15,8 +15,8 @@ import (
 func Pack(out io.Writer, items []tree.Item) error {
 	w, buffer := zip.NewWriter(out), make([]byte, 64<<10)
 	for _, item := range items {
-		const firstDay = 1<<5 | 1 // 1 January 1980, as tools reject a date of zero
-		header := &zip.FileHeader{Name: item.Name, Method: zip.Deflate, ModifiedDate: firstDay}
+		const firstDay = 1<<5 | 1                                                               // 1 January 1980, as tools reject a date of zero
+		header := &zip.FileHeader{Name: item.Name, Method: zip.Deflate, ModifiedDate: firstDay} //nolint:staticcheck // Modified would add a time field to every member.
 		switch {
 		case item.Kind == formats.Folder:
 			header.Name += "/"

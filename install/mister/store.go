@@ -121,7 +121,7 @@ func (s Stores) TakeOver() (warnings []string, err error) {
 }
 
 func readStore(path string) (theirs store, err error) {
-	var files fs.FS = os.DirFS(filepath.Dir(path))
+	files := os.DirFS(filepath.Dir(path))
 	name := filepath.Base(path)
 	if filepath.Ext(path) == ".zip" {
 		archive, err := zip.OpenReader(path)

@@ -8,7 +8,7 @@ import (
 )
 
 // memoryTarget is what the runtime may hold; the program's own pages come on top.
-const memoryTarget = 37 << 20
+const memoryTarget = 36 << 20
 
 // BoundMemory has the collector keep to memoryTarget while the live data allows, and ease off
 // as that data outgrows it. A fixed limit would have it run without pause on a very large database.
@@ -20,7 +20,7 @@ func BoundMemory() {
 }
 
 func followLiveHeap(struct{}) {
-	const fits = 28 << 20 // of live data, beside the runtime's own needs and some room to work in
+	const fits = 27 << 20 // of live data, beside the runtime's own needs and some room to work in
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
 	debug.SetMemoryLimit(memoryTarget + max(int64(live[0].Value.Uint64())-fits, 0)*3/2)

@@ -64,7 +64,8 @@ func Verify(publicKey string, message io.Reader, signature []byte) error {
 	if parsed.KeyID != key.ID() {
 		return fmt.Errorf("its signature is by the key %X, and public_key is %X", parsed.KeyID, key.ID())
 	}
-	valid, err := false, error(nil)
+	var valid bool
+	var err error
 	if parsed.Algorithm == minisign.HashEdDSA {
 		reader := minisign.NewReader(message)
 		_, err = io.Copy(io.Discard, reader)
