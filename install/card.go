@@ -57,6 +57,7 @@ type Card struct {
 	drives []*Drive
 	undo   undoArea
 
+	cutShort  *Record // what an unclean end left, if a read-only card could not file it in the history
 	savedHead []byte
 	unsaved   map[string][]byte // shards by file name
 

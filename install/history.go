@@ -29,7 +29,11 @@ func (c *Card) LastRun() int64 { return slices.Max(append(serialsIn(c.historyPat
 // History yields the records of the runs that changed a file, newest first. It skips a damaged one.
 func (c *Card) History() iter.Seq2[*Record, error] {
 	return func(yield func(*Record, error) bool) {
-		for _, number := range slices.Backward(serialsIn(c.historyPath(0))) {
+		numbers := serialsIn(c.historyPath(0))
+		if r := c.cutShort; r != nil && !slices.Contains(numbers, r.Number) && !yield(r, nil) {
+			return
+		}
+		for _, number := range slices.Backward(numbers) {
 			data, err := os.ReadFile(c.historyPath(number))
 			var record *Record
 			if err == nil {
@@ -75,8 +79,15 @@ func (c *Card) recoverRun(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("%w: %s: %w", ErrStateUnread, c.journalPath(), err)
 	}
-	if err := c.settle(ctx, record); err != nil || c.layout.ReadOnly {
+	if err := c.settle(ctx, record); err != nil {
 		return err
+	}
+	changedFile := slices.ContainsFunc(record.Changes, func(change Change) bool { return !change.Folder })
+	if c.layout.ReadOnly {
+		if changedFile {
+			c.cutShort = record
+		}
+		return nil
 	}
 	for _, at := range record.strays {
 		c.removeStrays(at)
@@ -84,7 +95,7 @@ func (c *Card) recoverRun(ctx context.Context) error {
 	if err := c.Save(); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(record.Changes, func(change Change) bool { return !change.Folder }) {
+	if changedFile {
 		// The history is a convenience, and a full disk must not stop the recovery.
 		_ = errors.Join(c.disk.writeFile(c.historyPath(record.Number), bytes.NewReader(encodeRecord(record))), c.disk.flush())
 	}
