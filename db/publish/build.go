@@ -30,8 +30,8 @@ import (
 // DatabaseName is the database's own file in the output folder.
 const DatabaseName = "db.json.zip"
 
-// ErrFindings says that the database would have errors, so that nothing was written.
-var ErrFindings = errors.New("the database would have errors, so nothing was written")
+// errFindings says that the database would have errors, so that nothing was written.
+var errFindings = errors.New("the database would have errors, so nothing was written")
 
 // A Build publishes one folder.
 type Build struct {
@@ -80,7 +80,7 @@ func (build Build) Run(ctx context.Context) (built Built, err error) {
 	}
 	built = Built{Findings: b.lint(data), DropIn: "downloader_" + text.Slug(b.ID) + ".ini", Files: b.files, Changed: changed}
 	if slices.ContainsFunc(built.Findings, Finding.IsError) {
-		return built, ErrFindings
+		return built, errFindings
 	}
 	ini := fmt.Sprintf("; Put this file beside your downloader.ini.\n[%s]\ndb_url = %s%s\n", b.ID, b.BaseURL, DatabaseName)
 	if b.Description != "" {

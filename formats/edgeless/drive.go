@@ -23,7 +23,7 @@ const (
 	ThemeFolder    = "Edgeless/Default"
 	PictureFolder  = ThemeFolder + "/LoadScreen"
 	InfoFile       = ThemeFolder + "/Info.txt"
-	Wallpaper      = "Edgeless/wp.jpg"
+	wallpaper      = "Edgeless/wp.jpg"
 	OldWallpaper   = "Edgeless/wp_backup.jpg"
 )
 
@@ -43,7 +43,7 @@ func PartPlace(kind string) string {
 			return part.place
 		}
 	}
-	return Wallpaper
+	return wallpaper
 }
 
 // DriveVersion reads version.txt, such as Edgeless_Beta_Ofial_4.1.0_2. It returns "" if it cannot.
