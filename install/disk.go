@@ -176,11 +176,7 @@ func (d *disk) writeFile(path string, body io.Reader) error {
 	if err != nil {
 		return err
 	}
-	// The wrapper keeps the copy from shortcuts that write less than a buffer at a time.
-	buffer := takeBuffer(largestBuffer)
-	_, err = io.CopyBuffer(struct{ io.Writer }{file}, body, buffer[:cap(buffer)])
-	returnBuffer(buffer)
-	if err = errors.Join(err, file.Close()); err != nil {
+	if err = errors.Join(copyInLargeWrites(file, body), file.Close()); err != nil {
 		_ = steps.unlink(path)
 		return err
 	}

@@ -191,6 +191,10 @@ func look(ctx context.Context, path string, depth Depth) (o Observation) {
 	return o
 }
 
+type readBuffer = [128 << 10]byte
+
+var readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
+
 // feed writes a file's content to w.
 func feed(ctx context.Context, path string, w io.Writer) error {
 	file, err := os.Open(path)
@@ -198,9 +202,9 @@ func feed(ctx context.Context, path string, w io.Writer) error {
 		return err
 	}
 	defer file.Close()
-	buffer := takeBuffer(128 << 10)
-	defer returnBuffer(buffer)
-	_, err = io.CopyBuffer(w, content.Interruptible(ctx, file), buffer[:cap(buffer)])
+	buffer := readBuffers.Get().(*readBuffer)
+	defer readBuffers.Put(buffer)
+	_, err = io.CopyBuffer(w, content.Interruptible(ctx, file), buffer[:])
 	return err
 }
 

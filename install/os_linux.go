@@ -2,6 +2,7 @@ package install
 
 import (
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 
@@ -52,4 +53,19 @@ func syncVolume(folder string) error {
 	}
 	defer dir.Close()
 	return unix.Syncfs(int(dir.Fd()))
+}
+
+// writeSome writes as many of the chunks as one call can.
+func writeSome(w io.Writer, chunks [][]byte) (n int, err error) {
+	file, ok := w.(*os.File)
+	if !ok || len(chunks) == 1 {
+		return w.Write(chunks[0])
+	}
+	if raw, rawErr := file.SyscallConn(); rawErr == nil {
+		_ = raw.Control(func(fd uintptr) { n, _ = unix.Writev(int(fd), chunks) })
+	}
+	if n <= 0 {
+		return file.Write(chunks[0]) // It meets the same error, retries what can be, and words it.
+	}
+	return n, nil
 }

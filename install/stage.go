@@ -31,7 +31,7 @@ type Staged struct {
 	resumable bool
 
 	checker  *content.Checker
-	buffer   []byte
+	backlog  backlog
 	file     io.WriteCloser
 	onDisk   bool
 	verified Version
@@ -186,31 +186,19 @@ func (s *Staged) Write(p []byte) (int, error) {
 	if _, err := s.checker.Write(p); err != nil {
 		return 0, err
 	}
-	for rest := p; len(rest) > 0; {
-		if len(s.buffer) == cap(s.buffer) {
-			if err := s.spill(); err != nil {
-				return 0, err
-			}
-			s.buffer = takeBuffer(max(s.want.Size-s.Size(), 0) + int64(len(rest)))
-		}
-		n := copy(s.buffer[len(s.buffer):cap(s.buffer)], rest)
-		s.buffer, rest = s.buffer[:len(s.buffer)+n], rest[n:]
+	if err := s.backlog.add(p, s.spill); err != nil {
+		return 0, err
 	}
 	return len(p), nil
 }
 
-// spill writes the buffer out and gives it back.
+// spill writes the backlog out.
 func (s *Staged) spill() error {
-	rest := s.buffer
-	defer s.dropBuffer()
-	if len(rest) == 0 {
+	if len(s.backlog.chunks) == 0 {
 		return nil
 	}
-	return s.withFile(func() error {
-		n, err := s.file.Write(rest)
-		rest = rest[n:]
-		return err
-	})
+	defer s.backlog.drop()
+	return s.withFile(func() error { return s.backlog.writeTo(s.file) })
 }
 
 func (s *Staged) withFile(use func() error) error {
@@ -232,11 +220,6 @@ func (s *Staged) withFile(use func() error) error {
 		s.resumable = false // What is on the disk is short of what was hashed, and the disk may be full.
 	}
 	return explain(err)
-}
-
-func (s *Staged) dropBuffer() {
-	returnBuffer(s.buffer)
-	s.buffer = nil
 }
 
 func (s *Staged) closeFile() (err error) {
@@ -280,7 +263,7 @@ func (s *Staged) MakeExecutable() {
 
 // Reset drops the bytes staged so far.
 func (s *Staged) Reset() error {
-	s.dropBuffer()
+	s.backlog.drop()
 	_ = s.closeFile()
 	s.checker, s.verified = content.NewChecker(s.want), Version{}
 	if !s.onDisk {

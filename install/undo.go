@@ -3,7 +3,6 @@ package install
 import (
 	"context"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -88,7 +87,7 @@ func (c *Card) duplicate(ctx context.Context, from, to string) error {
 		return err
 	}
 	defer file.Close()
-	return c.disk.writeFile(to, struct{ io.Reader }{content.Interruptible(ctx, file)})
+	return c.disk.writeFile(to, content.Interruptible(ctx, file))
 }
 
 // withUndo runs use with the undo area listed and locked.
@@ -192,7 +191,7 @@ func (c *Card) withRoom(folder string, step func() error) error {
 		}
 		space, _ := Measure(folder)
 		// Another goroutine may have made the room already, so one more try is always due.
-		if !c.MakeRoom(folder, space.Free+2*largestBuffer) {
+		if !c.MakeRoom(folder, space.Free+2*largestWrite) {
 			return step()
 		}
 	}

@@ -8,7 +8,7 @@ import (
 )
 
 // memoryTarget is what the runtime may hold; the program's own pages come on top.
-const memoryTarget = 36 << 20
+const memoryTarget = 34 << 20
 
 // BoundMemory has the collector keep to memoryTarget while the live data allows, and ease off
 // as that data outgrows it. A fixed limit would have it run without pause on a very large database.
@@ -19,10 +19,19 @@ func BoundMemory() {
 	}
 }
 
+// followLiveHeap always leaves room above the live data, or one collection would follow another.
 func followLiveHeap(struct{}) {
-	const fits = 27 << 20 // of live data, beside the runtime's own needs and some room to work in
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(live)
-	debug.SetMemoryLimit(memoryTarget + max(int64(live[0].Value.Uint64())-fits, 0)*3/2)
+	const leastRoom, ample = 4 << 20, 28 << 20
+	samples := []metrics.Sample{
+		{Name: "/gc/heap/live:bytes"},
+		{Name: "/memory/classes/total:bytes"},
+		{Name: "/memory/classes/heap/objects:bytes"},
+		{Name: "/memory/classes/heap/free:bytes"},
+		{Name: "/memory/classes/heap/released:bytes"},
+	}
+	metrics.Read(samples)
+	bytes := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
+	live, overhead := bytes(0), bytes(1)-bytes(2)-bytes(3)-bytes(4)
+	debug.SetMemoryLimit(max(memoryTarget, overhead+live+leastRoom+max(live-ample, 0)/2))
 	runtime.AddCleanup(new([64]byte), followLiveHeap, struct{}{}) // Runs after the next collection.
 }

@@ -1,0 +1,95 @@
+package install
+
+import (
+	"io"
+	"sync"
+	"sync/atomic"
+)
+
+// Every write to the device's card waits for it, so files are gathered into few large writes.
+// Past the budget a file is written early instead of waiting, which could stall its download.
+const (
+	chunkSize     = 32 << 10
+	earliestWrite = 256 << 10
+	largestWrite  = 1 << 20
+	backlogBudget = 4 << 20
+)
+
+type chunk = [chunkSize]byte
+
+var (
+	chunkPool    = sync.Pool{New: func() any { return new(chunk) }}
+	backlogBytes atomic.Int64 // of all files
+)
+
+// A backlog is the unwritten end of a file. It is made of equal chunks, so it takes memory only
+// as bytes arrive, and what one file gives back fits the next.
+type backlog struct {
+	chunks  [][]byte
+	written int // of the chunks' bytes, by a write that failed part way
+}
+
+// add gathers p, and calls spill whenever a write is due. spill must empty the backlog or fail.
+func (b *backlog) add(p []byte, spill func() error) error {
+	for len(p) > 0 {
+		if n := len(b.chunks); n == 0 || len(b.chunks[n-1]) == chunkSize {
+			if size := n * chunkSize; size >= largestWrite || size >= earliestWrite && backlogBytes.Load() >= backlogBudget {
+				if err := spill(); err != nil {
+					return err
+				}
+			}
+			backlogBytes.Add(chunkSize)
+			b.chunks = append(b.chunks, chunkPool.Get().(*chunk)[:0])
+		}
+		last := &b.chunks[len(b.chunks)-1]
+		n := min(len(p), chunkSize-len(*last))
+		*last, p = append(*last, p[:n]...), p[n:]
+	}
+	return nil
+}
+
+// writeTo empties the backlog. After an error, another call goes on where this one stopped.
+func (b *backlog) writeTo(file io.Writer) error {
+	for b.written/chunkSize < len(b.chunks) {
+		rest := b.chunks[b.written/chunkSize:]
+		if done := b.written % chunkSize; done == len(rest[0]) {
+			break
+		} else if done > 0 {
+			rest = [][]byte{rest[0][done:]}
+		}
+		n, err := writeSome(file, rest)
+		if b.written += n; err != nil {
+			return err
+		}
+	}
+	b.drop()
+	return nil
+}
+
+func (b *backlog) drop() {
+	for _, used := range b.chunks {
+		chunkPool.Put((*chunk)(used[:chunkSize]))
+	}
+	backlogBytes.Add(-int64(len(b.chunks)) * chunkSize)
+	clear(b.chunks)
+	b.chunks, b.written = b.chunks[:0], 0
+}
+
+// copyInLargeWrites is io.Copy through a backlog.
+func copyInLargeWrites(file io.Writer, body io.Reader) error {
+	var b backlog
+	defer b.drop()
+	buffer := chunkPool.Get().(*chunk)
+	defer chunkPool.Put(buffer)
+	for spill := func() error { return b.writeTo(file) }; ; {
+		n, readErr := body.Read(buffer[:])
+		if err := b.add(buffer[:n], spill); err != nil {
+			return err
+		}
+		if readErr == io.EOF {
+			return spill()
+		} else if readErr != nil {
+			return readErr
+		}
+	}
+}
