@@ -8,7 +8,7 @@ import (
 )
 
 // memoryTarget is what the runtime may hold; the program's own pages come on top.
-const memoryTarget = 34 << 20
+const memoryTarget = 33 << 20
 
 // BoundMemory has the collector keep to memoryTarget while the live data allows, and ease off
 // as that data outgrows it. A fixed limit would have it run without pause on a very large database.
