@@ -56,9 +56,7 @@ func packageTangle(s *source) string {
 func (r *run) readPackage(ctx context.Context, s *source, turn chan struct{}, fetched func(int64)) (*db.Listing, error) {
 	p := &openedPackage{run: r, ctx: ctx, s: s, pkg: s.pkg, makers: map[string]func(install.Location) (*install.Staged, error){}}
 	s.opened, p.place = p, p.ownPlace()
-	if p.pkg.Description != "" {
-		r.Emit(event.Extracting{Description: p.pkg.Description})
-	}
+	r.Emit(event.Extracting{Description: strings.TrimSuffix("Opening "+p.pkg.ID+": "+p.pkg.Description, ": ")})
 	err := p.obtain(fetched)
 	if err == nil {
 		turn <- struct{}{}

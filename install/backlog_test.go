@@ -2,6 +2,7 @@ package install
 
 import (
 	"bytes"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"syscall"
@@ -29,16 +30,18 @@ func TestABacklogGoesOnWhereAFailedWriteStopped(t *testing.T) {
 		_, _ = rand.NewChaCha8([32]byte{}).Read(want)
 		var b backlog
 		disk := &choking{random: random}
-		spill := func() error {
-			for b.writeTo(disk) != nil {
-				continue
+		spill := func() (err error) {
+			for err = syscall.ENOSPC; errors.Is(err, syscall.ENOSPC); {
+				err = b.writeTo(disk)
 			}
-			return nil
+			return err
 		}
 		for piece := range slices.Chunk(want, 1+random.IntN(3*chunkSize)) {
-			_ = b.add(piece, spill)
+			if err := b.add(piece, spill); err != nil {
+				t.Fatal(err)
+			}
 		}
-		if _ = spill(); !bytes.Equal(disk.Bytes(), want) || backlogBytes.Load() != 0 {
+		if spill() != nil || !bytes.Equal(disk.Bytes(), want) || backlogBytes.Load() != 0 {
 			t.Errorf("%d bytes came out as %d, or changed, with %d still held", size, disk.Len(), backlogBytes.Load())
 		}
 	}
