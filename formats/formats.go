@@ -65,7 +65,12 @@ func (e *exact) Read(p []byte) (int, error) {
 }
 
 // Broken returns the body of a member that cannot be read.
-func Broken(err error) io.Reader { return broken{err} }
+func Broken(err error) io.Reader {
+	if errors.Is(err, io.EOF) { // Passed on, it would read as an empty member.
+		err = errors.New("it is cut short")
+	}
+	return broken{err}
+}
 
 type broken struct{ err error }
 
