@@ -90,7 +90,7 @@ func (u *update) carryOut(ctx context.Context, e *engine.Engine) (int, error) {
 	u.export(e, err)
 	if err != nil {
 		u.out.Summarise("")
-	} else if u.out.Summarise("Everything is up to date."); exitOf(result, false) == exitOK {
+	} else if u.out.Summarise(upToDate(e)); exitOf(result, false) == exitOK {
 		u.warnOf(stores(e).MarkSuccess())
 	}
 	if err == nil && !u.unattended && u.linuxDue(e.Config, result) && !u.updateLinux(ctx, e, result.Linux) {
@@ -131,4 +131,11 @@ func (u *update) updateLinux(ctx context.Context, e *engine.Engine, offer *engin
 	}
 	u.out.Remark(linuxDone{}, "Linux is updated.")
 	return true
+}
+
+func upToDate(e *engine.Engine) string {
+	if len(e.Card.Head.Holds) > 0 {
+		return "Everything else is up to date."
+	}
+	return "Everything is up to date."
 }
