@@ -9,10 +9,9 @@ import (
 	"strings"
 
 	"downloader/internal/content"
-	"downloader/internal/dotted"
 	"downloader/internal/relpath"
-	"downloader/internal/requirement"
 	"downloader/internal/text"
+	"downloader/internal/versions"
 )
 
 const maxPackages = 20_000
@@ -160,7 +159,7 @@ func (pkg *Package) checkIdentity(p *problems) {
 		p.require("extension_id", pkg.ExtensionID != "")
 	case pkg.Resolved():
 		p.require("version", pkg.Version != "")
-		if err := requirement.CheckPackage(pkg.Name, pkg.Version, pkg.Compat, pkg.Dependencies); err != nil {
+		if err := versions.CheckPackage(pkg.Name, pkg.Version, pkg.Compat, pkg.Dependencies); err != nil {
 			p.add("%v", err)
 		}
 	case pkg.Install == OnDrive:
@@ -170,7 +169,7 @@ func (pkg *Package) checkIdentity(p *problems) {
 		return
 	}
 	p.require("author", pkg.Author != "")
-	if _, err := dotted.Parse(pkg.Version); err != nil {
+	if _, err := versions.ParseDotted(pkg.Version); err != nil {
 		p.add("version %v", err)
 	}
 	if strings.ContainsAny(pkg.Author, "_/") || strings.Contains(pkg.Name, "/") {

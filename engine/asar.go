@@ -20,6 +20,7 @@ import (
 	"downloader/internal/address"
 	"downloader/internal/container"
 	"downloader/internal/content"
+	"downloader/internal/interruptible"
 	"downloader/internal/relpath"
 )
 
@@ -104,7 +105,7 @@ func blockOffsets(name string) map[content.Strong]int64 {
 
 func (p piece) copyTo(ctx context.Context, w io.Writer, buffer []byte) error {
 	return container.WithFile(p.file, func(file *os.File, _ int64) error {
-		_, err := io.CopyBuffer(w, content.Interruptible(ctx, io.NewSectionReader(file, p.at, p.Size)), buffer)
+		_, err := io.CopyBuffer(w, interruptible.Reader(ctx, io.NewSectionReader(file, p.at, p.Size)), buffer)
 		return err
 	})
 }

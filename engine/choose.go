@@ -13,7 +13,7 @@ import (
 	"downloader/engine/internal/resolve"
 	"downloader/formats/edgeless"
 	"downloader/install"
-	"downloader/internal/dotted"
+	"downloader/internal/versions"
 )
 
 const packagePrefix = "package/"
@@ -106,7 +106,7 @@ func (r *run) choose(s *source, owners map[*resolve.Offer]*database) {
 	} else if wanted && pkg.IsPlugin() {
 		wanted = !slices.ContainsFunc(d.parsed.Packages, func(other *db.Package) bool {
 			kept, _ := d.filter.Judge(other.Tags)
-			return kept && other.IsPlugin() && strings.EqualFold(other.Name, pkg.Name) && dotted.Less(pkg.Version, other.Version)
+			return kept && other.IsPlugin() && strings.EqualFold(other.Name, pkg.Name) && versions.DottedLess(pkg.Version, other.Version)
 		})
 	}
 	if err == nil && wanted && pkg.Install == db.OnDrive && r.edgelessVersion() == "" {

@@ -11,7 +11,7 @@ import (
 	"downloader/formats/crx"
 	"downloader/install"
 	"downloader/internal/container"
-	"downloader/internal/dotted"
+	"downloader/internal/versions"
 )
 
 // These tangles, followed by an ID, mark in the state the files of a CRX, and one that stays packed.
@@ -35,7 +35,7 @@ func (p *openedPackage) checkClaims() error {
 }
 
 func (p *openedPackage) checkExtension(extension *crx.Package) error {
-	if installed := p.extensions[packageTangle(p.s)]; dotted.Less(extension.Manifest.Version, installed) {
+	if installed := p.extensions[packageTangle(p.s)]; versions.DottedLess(extension.Manifest.Version, installed) {
 		return fmt.Errorf("its version %s is lower than the installed %s, and a downgrade is refused; the rollback command is the way back", extension.Manifest.Version, installed)
 	}
 	if refusal := extension.ChromiumRefusal(); refusal != "" {

@@ -20,8 +20,8 @@ import (
 	"downloader/install"
 	"downloader/internal/container"
 	"downloader/internal/content"
-	"downloader/internal/dotted"
 	"downloader/internal/relpath"
+	"downloader/internal/versions"
 )
 
 const (
@@ -56,10 +56,10 @@ func (p *openedPackage) pluginPlace() string {
 		if !ok || !strings.EqualFold(other.Name, plugin.Name) {
 			continue
 		}
-		if !dotted.Less(other.Version, newest) {
+		if !versions.DottedLess(other.Version, newest) {
 			newest, plugin.Extension = other.Version, other.Extension
 		}
-		if dotted.Less(other.Version, plugin.Version) {
+		if versions.DottedLess(other.Version, plugin.Version) {
 			p.displaces = append(p.displaces, file)
 		}
 	}

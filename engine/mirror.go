@@ -17,10 +17,10 @@ import (
 	"downloader/formats"
 	"downloader/formats/asar"
 	"downloader/install"
+	"downloader/internal/atomicfile"
 	"downloader/internal/container"
 	"downloader/internal/content"
 	"downloader/internal/relpath"
-	"downloader/internal/whole"
 )
 
 // A mirroring is a sync like any other, of entries that are named by their hashes.
@@ -266,7 +266,7 @@ func (m *mirroring) copyUnpackedFile(c *databaseCopy, archive db.Blob, member as
 		return err
 	}
 	defer body.Close()
-	return whole.Write(m.ctx, path, func(out io.Writer) error {
+	return atomicfile.Write(m.ctx, path, func(out io.Writer) error {
 		hasher := content.NewHasher(true)
 		if _, err := io.Copy(io.MultiWriter(out, hasher), body); err != nil || member.SHA256 == nil || *hasher.ID().SHA256 == *member.SHA256 {
 			return err

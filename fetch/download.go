@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"downloader/internal/content"
+	"downloader/internal/interruptible"
 )
 
 // A Sink receives a download and judges it. It may begin with the first bytes of an earlier try.
@@ -112,6 +113,6 @@ func Fill(ctx context.Context, sink Sink, body io.Reader) error {
 func pour(ctx context.Context, sink Sink, body io.Reader) error {
 	buffer := copyBuffers.Get().(*[32 << 10]byte)
 	defer copyBuffers.Put(buffer)
-	_, err := io.CopyBuffer(sink, content.Interruptible(ctx, body), buffer[:])
+	_, err := io.CopyBuffer(sink, interruptible.Reader(ctx, body), buffer[:])
 	return err
 }

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"downloader/internal/clock"
+	"downloader/internal/interruptible"
 )
 
 const (
@@ -77,7 +77,7 @@ func (p *pacer) sitOutPause(ctx context.Context) error {
 		if pause <= 0 {
 			return nil
 		}
-		if err := clock.Sleep(ctx, pause); err != nil {
+		if err := interruptible.Sleep(ctx, pause); err != nil {
 			return err
 		}
 	}

@@ -16,7 +16,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"downloader/internal/address"
-	"downloader/internal/clock"
+	"downloader/internal/interruptible"
 )
 
 // A transfer is all the tries for one stretch of bytes, which share one count of retries.
@@ -183,7 +183,7 @@ func (t *transfer) recover(ctx context.Context, err error, reached int64) error 
 	if !t.spendRetry(err) {
 		return err
 	}
-	return clock.Sleep(ctx, backoff(t.retries-1))
+	return interruptible.Sleep(ctx, backoff(t.retries-1))
 }
 
 func (t *transfer) endedEarly() error {

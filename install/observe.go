@@ -12,9 +12,10 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 
 	"downloader/internal/content"
+	"downloader/internal/interruptible"
+	"downloader/internal/parallel"
 	"downloader/internal/relpath"
 )
 
@@ -148,16 +149,7 @@ func glance(folder string, probes []Probe, indexes []int, found []Observation) (
 }
 
 func inParallel(count int, work func(i int)) {
-	var next atomic.Int64
-	var workers sync.WaitGroup
-	for range min(max(runtime.GOMAXPROCS(0), 2), 8, count) {
-		workers.Go(func() {
-			for i := int(next.Add(1)) - 1; i < count; i = int(next.Add(1)) - 1 {
-				work(i)
-			}
-		})
-	}
-	workers.Wait()
+	parallel.Count(count, min(max(runtime.GOMAXPROCS(0), 2), 8), work)
 }
 
 func look(ctx context.Context, path string, depth Depth) (o Observation) {
@@ -204,7 +196,7 @@ func feed(ctx context.Context, path string, w io.Writer) error {
 	defer file.Close()
 	buffer := readBuffers.Get().(*readBuffer)
 	defer readBuffers.Put(buffer)
-	_, err = io.CopyBuffer(w, content.Interruptible(ctx, file), buffer[:])
+	_, err = io.CopyBuffer(w, interruptible.Reader(ctx, file), buffer[:])
 	return err
 }
 

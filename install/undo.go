@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"sync"
 
-	"downloader/internal/content"
+	"downloader/internal/interruptible"
 )
 
 const undoName = "undo"
@@ -87,7 +87,7 @@ func (c *Card) duplicate(ctx context.Context, from, to string) error {
 		return err
 	}
 	defer file.Close()
-	return c.disk.writeFile(to, content.Interruptible(ctx, file))
+	return c.disk.writeFile(to, interruptible.Reader(ctx, file))
 }
 
 // withUndo runs use with the undo area listed and locked.

@@ -20,11 +20,11 @@ import (
 	"downloader/formats"
 	"downloader/formats/zip"
 	"downloader/internal/address"
+	"downloader/internal/atomicfile"
 	"downloader/internal/content"
 	"downloader/internal/relpath"
 	"downloader/internal/text"
 	"downloader/internal/tree"
-	"downloader/internal/whole"
 )
 
 // DatabaseName is the database's own file in the output folder.
@@ -257,7 +257,7 @@ func (b *builder) addArchive(written string, selective bool, items []tree.Item) 
 	if err != nil {
 		return nil, err
 	}
-	a.Summary, err = b.addMade("summaries/"+id, ".json.zip", whole.Bytes(data))
+	a.Summary, err = b.addMade("summaries/"+id, ".json.zip", atomicfile.Bytes(data))
 	b.document.Archives[id], b.summaries[content.Of(data).MD5] = a, data
 	return rest, err
 }

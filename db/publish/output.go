@@ -13,10 +13,11 @@ import (
 
 	"downloader/db"
 	"downloader/internal/address"
+	"downloader/internal/atomicfile"
 	"downloader/internal/container"
 	"downloader/internal/content"
+	"downloader/internal/interruptible"
 	"downloader/internal/relpath"
-	"downloader/internal/whole"
 )
 
 const (
@@ -35,7 +36,7 @@ type output struct {
 func (b *builder) copyOf(source string) func(io.Writer) error {
 	return func(out io.Writer) error {
 		return container.WithFile(source, func(file *os.File, _ int64) error {
-			_, err := io.Copy(out, content.Interruptible(b.ctx, file))
+			_, err := io.Copy(out, interruptible.Reader(b.ctx, file))
 			return err
 		})
 	}
@@ -48,7 +49,7 @@ func (b *builder) identify(source string) (content.ID, error) {
 }
 
 func (b *builder) addBytes(name string, data []byte) {
-	b.outputs = append(b.outputs, output{name, content.Of(data), whole.Bytes(data)})
+	b.outputs = append(b.outputs, output{name, content.Of(data), atomicfile.Bytes(data)})
 }
 
 func (b *builder) addFile(name, source string) (content.ID, error) {
@@ -70,7 +71,7 @@ func (b *builder) blobAt(o output) *blob { return blobOf(o.id, b.BaseURL+address
 // addMade is addNamed for content that is first made in the scratch folder.
 func (b *builder) addMade(stem, extension string, fill func(io.Writer) error) (*blob, error) {
 	source := filepath.Join(b.scratch, stem)
-	if err := whole.Write(b.ctx, source, fill); err != nil {
+	if err := atomicfile.Write(b.ctx, source, fill); err != nil {
 		return nil, err
 	}
 	named, err := b.addNamed(stem, extension, source)
@@ -84,7 +85,7 @@ func (b *builder) write() error {
 		if have, err := b.identify(target); err == nil && have.Matches(o.id) {
 			continue
 		}
-		if err := whole.Write(b.ctx, target, func(out io.Writer) error {
+		if err := atomicfile.Write(b.ctx, target, func(out io.Writer) error {
 			checker := content.NewChecker(o.id)
 			if err := o.fill(io.MultiWriter(out, checker)); err != nil || checker.Verify() == nil {
 				return err

@@ -18,11 +18,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"downloader/formats"
+	"downloader/internal/atomicfile"
 	"downloader/internal/content"
 	"downloader/internal/relpath"
 	"downloader/internal/text"
 	"downloader/internal/tree"
-	"downloader/internal/whole"
 )
 
 // Options say how to pack. They mean what the flags of Electron's asar command do.
@@ -51,7 +51,7 @@ type packed struct {
 // Pack writes folder to out, which will be known as file: what is kept outside goes to file.unpacked.
 // Equal input gives equal bytes, and equal files are stored once.
 func Pack(out io.Writer, folder, file string, options Options) error {
-	items, err := tree.Walk(folder, tree.Options{ExcludeHidden: options.ExcludeHidden, Exclude: []string{file, whole.Pending(file), file + ".unpacked"}})
+	items, err := tree.Walk(folder, tree.Options{ExcludeHidden: options.ExcludeHidden, Exclude: []string{file, atomicfile.Pending(file), file + ".unpacked"}})
 	if err != nil {
 		return err
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"downloader/formats"
-	"downloader/internal/dotted"
+	"downloader/internal/versions"
 )
 
 const maxManifestBytes = 1 << 20
@@ -30,7 +30,7 @@ func ReadManifest(body io.Reader) (m Manifest, err error) {
 	if err := readLenient(body, &m); err != nil {
 		return m, fmt.Errorf("its manifest.json is invalid: %w", err)
 	}
-	if _, err := dotted.Parse(m.Version); err != nil {
+	if _, err := versions.ParseDotted(m.Version); err != nil {
 		return m, fmt.Errorf("its manifest.json is invalid: version %w", err)
 	}
 	return m, nil

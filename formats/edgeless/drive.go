@@ -11,9 +11,9 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/simplifiedchinese"
 
-	"downloader/internal/dotted"
 	"downloader/internal/relpath"
 	"downloader/internal/text"
+	"downloader/internal/versions"
 )
 
 // Places on a boot drive.
@@ -50,7 +50,7 @@ func PartPlace(kind string) string {
 func DriveVersion(file []byte) string {
 	for _, line := range text.Lines(file) {
 		for word := range strings.SplitSeq(strings.TrimSpace(line.Text), "_") {
-			if _, err := dotted.Parse(word); err == nil && strings.Count(word, ".") == 2 {
+			if _, err := versions.ParseDotted(word); err == nil && strings.Count(word, ".") == 2 {
 				return word
 			}
 		}

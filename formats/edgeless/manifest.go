@@ -16,8 +16,8 @@ import (
 
 	"downloader/formats"
 	"downloader/internal/relpath"
-	"downloader/internal/requirement"
 	"downloader/internal/text"
+	"downloader/internal/versions"
 )
 
 const (
@@ -159,7 +159,7 @@ func tooDeep(data string) bool {
 var person = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[^<>]*[^<>\s]\s*(<[^<>]+>)?$`) })
 
 func (m *Manifest) validate() error {
-	if err := requirement.CheckPackage(m.Name, m.Version, m.Compat, m.Dependencies); err != nil {
+	if err := versions.CheckPackage(m.Name, m.Version, m.Compat, m.Dependencies); err != nil {
 		return err
 	}
 	for _, someone := range slices.Concat(m.Authors, m.Contributors) {

@@ -12,8 +12,8 @@ import (
 
 	"downloader/engine/event"
 	"downloader/install/mister"
-	"downloader/internal/clock"
-	"downloader/internal/report"
+	"downloader/internal/cli/report"
+	"downloader/internal/interruptible"
 )
 
 // System is the world outside the program.
@@ -40,7 +40,7 @@ type invocation struct {
 func Main(ctx context.Context, args []string, system System) int {
 	in := &invocation{System: system, device: mister.Device{Root: system.Root}}
 	if in.Sleep == nil {
-		in.Sleep = clock.Sleep
+		in.Sleep = interruptible.Sleep
 	}
 	in.device.WidenAffinity()
 	defer in.device.ClearRunSignal()

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"downloader/install"
-	"downloader/internal/clock"
+	"downloader/internal/interruptible"
 	. "downloader/internal/testworld"
 )
 
@@ -59,7 +59,7 @@ func TestTheDaemonSurvivesALockAndABrokenINI(t *testing.T) {
 		case time.Since(broken) > time.Second:
 			w.Write(w.Dir, Files{"downloader.ini": good})
 		}
-		return clock.Sleep(ctx, d)
+		return interruptible.Sleep(ctx, d)
 	}
 	w.RunUntil(ctx, "daemon").Exits(0).Says("another run is under way", "lacks its closing ]; the last schedule stays in force", "1 added")
 }

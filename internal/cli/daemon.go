@@ -12,7 +12,7 @@ import (
 	"downloader/config"
 	"downloader/engine/event"
 	"downloader/install/mister"
-	"downloader/internal/schedule"
+	"downloader/internal/cli/schedule"
 )
 
 // A daemon keeps the last schedule that it could read, so that a broken edit does not end it.

@@ -13,9 +13,9 @@ import (
 	"golang.org/x/term"
 
 	"downloader/engine/event"
+	"downloader/internal/atomicfile"
 	"downloader/internal/container"
 	"downloader/internal/signing"
-	"downloader/internal/whole"
 )
 
 const (
@@ -35,13 +35,13 @@ func (in *invocation) makeKey(ctx context.Context) error {
 	publicFile := strings.TrimSuffix(file, ".key") + ".pub"
 	secret, public, forINI, err := signing.NewKey(in.Getenv(passwordVariable))
 	if err == nil {
-		err = whole.CreateSecret(file, secret)
+		err = atomicfile.CreateSecret(file, secret)
 	}
 	if errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf("%s exists, and a key is never replaced; name another with --key", file)
 	}
 	if err == nil {
-		err = whole.Write(ctx, publicFile, whole.Bytes(public))
+		err = atomicfile.Write(ctx, publicFile, atomicfile.Bytes(public))
 	}
 	if err != nil {
 		return err
@@ -64,7 +64,7 @@ func (in *invocation) signDatabase(ctx context.Context) error {
 	}); err != nil {
 		return fmt.Errorf("cannot sign %s with %s: %w", in.args[0], keyFile, err)
 	}
-	if err := whole.Write(ctx, in.args[0]+signing.Suffix, whole.Bytes(signature)); err != nil {
+	if err := atomicfile.Write(ctx, in.args[0]+signing.Suffix, atomicfile.Bytes(signature)); err != nil {
 		return err
 	}
 	in.out.Emit(event.Notice{Code: "signed", Message: "Wrote " + in.args[0] + signing.Suffix + "."})

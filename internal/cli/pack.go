@@ -18,9 +18,9 @@ import (
 	"downloader/formats/crx"
 	"downloader/formats/edgeless"
 	"downloader/formats/zip"
+	"downloader/internal/atomicfile"
 	"downloader/internal/container"
 	"downloader/internal/tree"
-	"downloader/internal/whole"
 )
 
 type archivePacked struct {
@@ -62,7 +62,7 @@ func (in *invocation) packArchive(ctx context.Context) error {
 	default:
 		return usagef("%s must end in .zip, .asar, .crx, .es or .esz, which picks the format", file)
 	}
-	if err := whole.Write(ctx, file, pack); err != nil {
+	if err := atomicfile.Write(ctx, file, pack); err != nil {
 		return fmt.Errorf("cannot pack %s as %s: %w", folder, file, err)
 	}
 	in.out.Remark(packed, "Packed %s", strings.TrimSpace(file+" "+packed.ExtensionID))
@@ -72,7 +72,7 @@ func (in *invocation) packArchive(ctx context.Context) error {
 // walk lists the folder to be packed, less the output.
 func (in *invocation) walk(options tree.Options) ([]tree.Item, error) {
 	options.ExcludeHidden = options.ExcludeHidden || in.flags.excludeHidden
-	options.Exclude = append(options.Exclude, in.args[1], whole.Pending(in.args[1]))
+	options.Exclude = append(options.Exclude, in.args[1], atomicfile.Pending(in.args[1]))
 	return tree.Walk(in.args[0], options)
 }
 
@@ -121,7 +121,7 @@ func (in *invocation) signingKey(file string) ([]byte, error) {
 		return key, err
 	}
 	if key, err = crx.NewKey(); err == nil {
-		err = whole.CreateSecret(file, key)
+		err = atomicfile.CreateSecret(file, key)
 	}
 	if err == nil {
 		in.out.Emit(event.Notice{Code: "key", Message: "Made the key " + file + "; keep it, as updates must be signed with it."})

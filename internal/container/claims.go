@@ -16,6 +16,7 @@ import (
 	"downloader/formats/crx"
 	"downloader/formats/edgeless"
 	"downloader/internal/content"
+	"downloader/internal/interruptible"
 )
 
 // CheckClaims holds a package to what its descriptor says of it.
@@ -69,7 +70,7 @@ func EachHash(ctx context.Context, archive formats.Archive, visit func(formats.M
 	buffer := make([]byte, 128<<10)
 	return archive.Extract(files, func(members []int, body io.Reader) error {
 		hasher := content.NewHasher(true)
-		_, err := io.CopyBuffer(hasher, content.Interruptible(ctx, body), buffer)
+		_, err := io.CopyBuffer(hasher, interruptible.Reader(ctx, body), buffer)
 		for _, i := range members {
 			visit(archive.Members()[i], hasher.ID(), err)
 		}

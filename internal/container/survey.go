@@ -11,6 +11,7 @@ import (
 
 	"downloader/formats"
 	"downloader/internal/content"
+	"downloader/internal/interruptible"
 	"downloader/internal/relpath"
 	"downloader/internal/text"
 )
@@ -151,7 +152,7 @@ func Hash(ctx context.Context, archive formats.Archive, items []Item, limit int6
 	return archive.Extract(slices.Collect(maps.Keys(byMember)), func(members []int, body io.Reader) error {
 		hasher := content.NewHasher(false)
 		if archive.Members()[members[0]].Size <= left {
-			if _, err := io.CopyBuffer(hasher, io.LimitReader(content.Interruptible(ctx, body), left+1), buffer); err != nil {
+			if _, err := io.CopyBuffer(hasher, io.LimitReader(interruptible.Reader(ctx, body), left+1), buffer); err != nil {
 				return fmt.Errorf("%s: %w", text.Shorten(byMember[members[0]].Name), err)
 			}
 		}

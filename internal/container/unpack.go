@@ -20,7 +20,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"downloader/formats"
-	"downloader/internal/content"
+	"downloader/internal/interruptible"
 	"downloader/internal/relpath"
 )
 
@@ -211,7 +211,7 @@ func (w *writer) writeFile(item Item, body io.Reader) (written string, err error
 		return "", err
 	}
 	w.buffer.Reset(struct{ io.Writer }{file}) // Hiding ReadFrom makes it gather large writes.
-	_, err = w.buffer.ReadFrom(content.Interruptible(w.ctx, body))
+	_, err = w.buffer.ReadFrom(interruptible.Reader(w.ctx, body))
 	if err = errors.Join(err, w.buffer.Flush(), file.Close()); err != nil {
 		return "", fmt.Errorf("%s: %w", item.Name, err)
 	}

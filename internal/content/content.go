@@ -2,13 +2,11 @@
 package content
 
 import (
-	"context"
 	"crypto/md5"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
 	"hash"
-	"io"
 )
 
 // A Sum is an MD5 digest, the hash that every database gives.
@@ -145,19 +143,4 @@ func (e *MismatchError) Error() string {
 // Cause words the error alike for every file, so that a report can group them.
 func (e *MismatchError) Cause() string {
 	return "the content does not match the database's hash; the database may be stale, so try later or tell its maintainer"
-}
-
-// Interruptible returns a reader that fails once ctx is done, for sources that would not notice.
-func Interruptible(ctx context.Context, r io.Reader) io.Reader { return interruptible{ctx, r} }
-
-type interruptible struct {
-	ctx context.Context
-	r   io.Reader
-}
-
-func (i interruptible) Read(p []byte) (int, error) {
-	if err := i.ctx.Err(); err != nil {
-		return 0, err
-	}
-	return i.r.Read(p)
 }

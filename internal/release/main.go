@@ -17,8 +17,8 @@ import (
 
 	"downloader/formats"
 	"downloader/formats/zip"
+	"downloader/internal/atomicfile"
 	"downloader/internal/tree"
-	"downloader/internal/whole"
 )
 
 // mostOnDevice is the limit on the device's program, in bytes.
@@ -46,7 +46,7 @@ func release(out string) error {
 	var sums []byte
 	for _, p := range platforms {
 		hash := sha256.New()
-		if err := whole.Write(context.Background(), filepath.Join(out, p.archive), func(w io.Writer) error { return p.write(io.MultiWriter(w, hash)) }); err != nil {
+		if err := atomicfile.Write(context.Background(), filepath.Join(out, p.archive), func(w io.Writer) error { return p.write(io.MultiWriter(w, hash)) }); err != nil {
 			return fmt.Errorf("%s: %w", p.archive, err)
 		}
 		sums = fmt.Appendf(sums, "%x  %s\n", hash.Sum(nil), p.archive)

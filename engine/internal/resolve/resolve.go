@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/requirement"
+	"downloader/internal/versions"
 )
 
 // An Offer is one version of a package in one database. It is part of the state format,
@@ -90,22 +90,22 @@ func fold(name string) string { return strings.ToLower(name) }
 func (o *Offer) String() string { return o.Name + " " + o.Version }
 
 func byVersion(a, b *Offer) int {
-	if requirement.Less(a.Version, b.Version) {
+	if versions.SemverLess(a.Version, b.Version) {
 		return 1
-	} else if requirement.Less(b.Version, a.Version) {
+	} else if versions.SemverLess(b.Version, a.Version) {
 		return -1
 	}
 	return 0
 }
 
 func (r *resolver) fits(o *Offer) bool {
-	return r.edgeless == "" || len(o.Compat) == 0 || slices.ContainsFunc(o.Compat, func(wanted string) bool { return requirement.Allows(wanted, r.edgeless) })
+	return r.edgeless == "" || len(o.Compat) == 0 || slices.ContainsFunc(o.Compat, func(wanted string) bool { return versions.Allows(wanted, r.edgeless) })
 }
 
 // best is the highest offer that meets all demands, preferring those that the filter keeps if wantedFirst is set.
 func (r *resolver) best(name string, demands []demand, wantedFirst bool) (best *Offer) {
 	for _, offer := range r.offers[name] {
-		if !r.fits(offer) || slices.ContainsFunc(demands, func(d demand) bool { return !requirement.Allows(d.wanted, offer.Version) }) {
+		if !r.fits(offer) || slices.ContainsFunc(demands, func(d demand) bool { return !versions.Allows(d.wanted, offer.Version) }) {
 			continue
 		}
 		if offer.Wanted || !wantedFirst {
@@ -173,7 +173,7 @@ func (r *resolver) check(offer *Offer, chain []*Offer) (err error) {
 			err = fmt.Errorf("needs %s %s, which no database offers", name, wanted)
 		case r.best(fold(name), []demand{{offer, wanted}}, false) == nil:
 			err = fmt.Errorf("needs %s %s, and no version on offer fits both that and this Edgeless", name, wanted)
-		case r.clashes[fold(name)] != nil || need == nil || !requirement.Allows(wanted, need.Version):
+		case r.clashes[fold(name)] != nil || need == nil || !versions.Allows(wanted, need.Version):
 			err = fmt.Errorf("needs %s %s, which conflicts: %s", name, wanted, describe(r.clashes[fold(name)]))
 		case need == offer || slices.Contains(chain, need):
 			err = fmt.Errorf("needs %s again, which is a cycle", need)

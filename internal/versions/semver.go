@@ -1,6 +1,4 @@
-// Package requirement holds the rules for the names, versions and ranges of Edgeless packages,
-// which a package and its descriptor in a database share.
-package requirement
+package versions
 
 import (
 	"errors"
@@ -26,7 +24,7 @@ func CheckPackage(name, version string, compat []string, dependencies map[string
 		return fmt.Errorf("version %.60q is not SemVer, such as 1.0.0", version)
 	}
 	for _, wanted := range compat {
-		if _, err := parse(wanted); err != nil {
+		if _, err := parseRange(wanted); err != nil {
 			return fmt.Errorf("compat %.60q is not a range of versions, such as >= 4.0.0", wanted)
 		}
 	}
@@ -34,7 +32,7 @@ func CheckPackage(name, version string, compat []string, dependencies map[string
 		if err := checkName(other); err != nil {
 			return fmt.Errorf("a dependency's %w", err)
 		}
-		if _, err := parse(dependencies[other]); err != nil {
+		if _, err := parseRange(dependencies[other]); err != nil {
 			return fmt.Errorf("the dependency %s asks for %.60q, which is not a version, a range or latest", other, dependencies[other])
 		}
 	}
@@ -54,7 +52,7 @@ func checkName(name string) error {
 	return nil
 }
 
-func parse(wanted string) (*semver.Constraints, error) {
+func parseRange(wanted string) (*semver.Constraints, error) {
 	if strings.EqualFold(strings.TrimSpace(wanted), "latest") {
 		return nil, nil
 	}
@@ -63,13 +61,13 @@ func parse(wanted string) (*semver.Constraints, error) {
 
 // Allows reports whether version meets a requirement. A bare version is exact, and latest is any.
 func Allows(wanted, version string) bool {
-	constraint, err := parse(wanted)
+	constraint, err := parseRange(wanted)
 	parsed, versionErr := semver.NewVersion(version)
 	return err == nil && versionErr == nil && (constraint == nil || constraint.Check(parsed))
 }
 
-// Less reports whether a is an earlier version than b. What does not parse is neither.
-func Less(a, b string) bool {
+// SemverLess reports whether a is an earlier version than b. What does not parse is neither.
+func SemverLess(a, b string) bool {
 	x, errX := semver.NewVersion(a)
 	y, errY := semver.NewVersion(b)
 	return errX == nil && errY == nil && x.LessThan(y)

@@ -1,5 +1,5 @@
-// Package whole writes the output of the publishing commands, so that a file is complete or as it was.
-package whole
+// Package atomicfile writes the output of the publishing commands, so that a file is complete or as it was.
+package atomicfile
 
 import (
 	"bufio"
@@ -8,6 +8,8 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+
+	"downloader/internal/interruptible"
 )
 
 // Pending is where a file is while it is being written.
@@ -22,7 +24,7 @@ func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
 	if err != nil {
 		return err
 	}
-	buffered := bufio.NewWriterSize(interruptible{ctx, file}, 256<<10)
+	buffered := bufio.NewWriterSize(interruptible.Writer(ctx, file), 256<<10)
 	if err = fill(buffered); err == nil {
 		err = buffered.Flush()
 	}
@@ -41,18 +43,6 @@ func Bytes(data []byte) func(io.Writer) error {
 		_, err := out.Write(data)
 		return err
 	}
-}
-
-type interruptible struct {
-	ctx context.Context
-	w   io.Writer
-}
-
-func (i interruptible) Write(p []byte) (int, error) {
-	if err := i.ctx.Err(); err != nil {
-		return 0, err
-	}
-	return i.w.Write(p)
 }
 
 // CreateSecret writes a key that only its owner can read. It never replaces one.
