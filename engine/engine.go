@@ -1,6 +1,6 @@
-// Package engine is the pipeline, and the other use cases that read the same plan:
+// Package engine is the use cases. Each calls the stages under internal in order:
 //
-//	load databases -> plan -> choose routes -> fetch and stage -> commit -> remove
+//	catalog -> packages -> survey -> plan -> route -> apply
 //
 // It emits events and prints nothing. A failure is kept to the file, archive or database that
 // it strikes and is reported as an event; only what stops a whole run is returned as an error.
@@ -8,27 +8,27 @@ package engine
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
 	"maps"
+	"path"
+	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
-	"time"
-
-	"github.com/go-json-experiment/json"
 
 	"downloader/config"
 	"downloader/engine/event"
-	"downloader/engine/internal/resolve"
+	"downloader/engine/internal/apply"
+	"downloader/engine/internal/catalog"
+	"downloader/engine/internal/notify"
+	"downloader/engine/internal/plan"
 	"downloader/fetch"
 	"downloader/install"
+	"downloader/internal/relpath"
 	"downloader/internal/text"
 )
 
 // ErrUnknownDatabase says that an ID was asked for that is not set up.
-var ErrUnknownDatabase = errors.New("unknown database")
+var ErrUnknownDatabase = catalog.ErrUnknownDatabase
 
 // An Engine works on one card for the length of one run.
 type Engine struct {
@@ -67,139 +67,84 @@ type Installation struct {
 	Filter    string
 }
 
-// A run is one pass through the pipeline.
-type run struct {
-	*Engine
-	databases []*database // by rank, with those that left the INI last
-	placer    *placer
-	findings  findings
-	changes   *install.Run // nil in a run that only looks
-
-	keepsBodies bool // of the databases
-	withholds   bool // all removals
-
-	resolution resolve.Result
-	extensions map[string]string // the installed versions, by tangle
-
-	mu     sync.Mutex
-	result Result
-	warned int // of the card's warnings
-}
-
-// Sync brings the card in step with the databases named, or all of them.
-func (e *Engine) Sync(ctx context.Context, only []string) (Result, error) {
-	r, err := e.newRun(only)
-	if err != nil {
-		return Result{}, err
-	}
-	r.changes = e.Card.Begin(false)
-	work, err := r.survey(ctx)
-	if err == nil {
-		err = r.apply(ctx, work)
-	}
-	r.closePackages()
-	err = finish(r.changes, err)
-	r.relayWarnings()
-	r.noteHolds()
-	return r.result, err
-}
-
-// finish saves the state, unless err means that it does not say all that was done.
-func finish(changes *install.Run, err error) error {
-	if err != nil && !errors.Is(err, context.Canceled) {
-		changes.Abandon()
-		return err
-	}
-	return cmp.Or(changes.Finish(), err)
-}
-
-func (e *Engine) newRun(only []string) (*run, error) {
-	r := &run{Engine: e, placer: newPlacer(e.Card, e.Config.StoragePriority)}
-	var ids []string
-	for _, section := range e.Config.Databases {
-		selected := len(only) == 0 || slices.ContainsFunc(only, func(id string) bool { return strings.EqualFold(id, section.ID) })
-		r.databases = append(r.databases, r.newDatabase(section, selected, slices.Clone(ids)))
-		ids = append(ids, section.ID)
-	}
-	for _, id := range only {
-		if _, known := e.Config.Database(id); !known {
-			return nil, unknownDatabase(id, ids)
-		}
-	}
-	for _, id := range slices.Sorted(maps.Keys(e.Card.Head.Databases)) {
-		if !slices.Contains(ids, id) {
-			r.databases = append(r.databases, r.newDatabase(config.Database{ID: id}, false, nil))
-		}
-	}
-	r.relayWarnings()
-	return r, nil
-}
-
-func unknownDatabase(id string, known []string) error {
-	hint := cmp.Or(text.Suggest(strings.ToLower(id), known), "; the list command shows the IDs")
-	return fmt.Errorf("%w %q%s", ErrUnknownDatabase, id, hint)
-}
-
 // Installed lists the databases that the state knows.
 func (e *Engine) Installed() (installed []Installation) {
 	for _, id := range slices.Sorted(maps.Keys(e.Card.Head.Databases)) {
-		var last memo
-		_ = json.Unmarshal(e.Card.Head.Databases[id].Memo, &last) // One that was taken over has none yet.
+		last := catalog.LastReading(e.Card.Head.Databases[id])
 		installed = append(installed, Installation{id, last.Timestamp, last.Filter})
 	}
 	return installed
 }
 
-func (r *run) selected() []*database {
-	return slices.DeleteFunc(slices.Clone(r.databases), func(d *database) bool { return !d.selected })
+func (e *Engine) sink() notify.Sink { return notify.Sink(e.Emit) }
+
+// with returns an Engine whose events go elsewhere.
+func (e *Engine) with(emit notify.Sink) *Engine {
+	other := *e
+	other.Emit = event.Sink(emit)
+	return &other
 }
 
-func (r *run) closePackages() {
-	for _, d := range r.databases {
-		for _, s := range d.sources {
-			if s.opened != nil {
-				s.opened.close()
+// report says how the reading went, and begins the Result. p may be nil.
+func (e *Engine) report(c *catalog.Catalog, p *plan.Plan) Result {
+	result := Result{Failures: c.Report(e.sink()), Linux: linuxOnOffer(c)}
+	pending := pendingDatabases(p)
+	for _, d := range c.Selected() {
+		one := DatabaseResult{ID: d.ID, Err: d.Err, Pending: pending[d.ID]}
+		for _, s := range d.Sources {
+			one.PartErr, one.Pending = cmp.Or(one.PartErr, s.Err), one.Pending || s.Condition == catalog.Deferred
+		}
+		result.Databases = append(result.Databases, one)
+	}
+	return result
+}
+
+func pendingDatabases(p *plan.Plan) map[string]bool {
+	pending := map[string]bool{}
+	for _, a := range cmp.Or(p, &plan.Plan{}).Actions {
+		if a.Kind == plan.Install || a.Kind == plan.NoRoom || a.Kind == plan.Remove || a.Kind == plan.MakeFolder {
+			pending[p.Sources[a.Source].Database] = true
+		}
+	}
+	return pending
+}
+
+func (r *Result) add(done apply.Outcome) {
+	r.Failures, r.Reboot, r.Removed, r.RemovedBytes = r.Failures+done.Failures, done.Reboot, done.Removed, done.RemovedBytes
+}
+
+// relayWarnings passes on what the Card has found so far, and returns a function that passes on the rest.
+func (e *Engine) relayWarnings() func() {
+	told := map[string]bool{}
+	relay := func() {
+		for _, message := range e.Card.Warnings {
+			if !told[message] {
+				told[message] = true
+				e.sink().Warnf("state", "%s", message)
 			}
 		}
 	}
+	relay()
+	return relay
 }
 
-func (e *Engine) observe(ctx context.Context, at install.Location, depth install.Depth) install.Observation {
-	return e.Card.Observe(ctx, []install.Probe{{Location: at, Depth: depth}}, nil)[0]
+func (e *Engine) noteHolds() {
+	if count := len(e.Card.Head.Holds); count > 0 {
+		e.sink().Notef("held", "%s held and left alone; the release command lets updates in again", text.Count(count, "path"))
+	}
 }
 
-func (r *run) relayWarnings() {
-	for ; r.warned < len(r.Card.Warnings); r.warned++ {
-		if message := r.Card.Warnings[r.warned]; !slices.Contains(r.Card.Warnings[:r.warned], message) {
-			r.warnf("state", "%s", message)
+// cardPath turns a path as a user types it, perhaps in full, into one as databases write it.
+func (e *Engine) cardPath(typed string) (string, error) {
+	name := typed
+	for _, drive := range e.Card.Drives() { // A later drive may be mounted inside an earlier one.
+		if inside, err := filepath.Rel(drive.Root, typed); filepath.IsAbs(typed) && err == nil && filepath.IsLocal(inside) && len(inside) < len(name) {
+			name = inside
 		}
 	}
-}
-
-func (r *run) noteHolds() {
-	if count := len(r.Card.Head.Holds); count > 0 {
-		r.notef("held", "%s held and left alone; the release command lets updates in again", text.Count(count, "path"))
+	name = path.Clean(strings.ReplaceAll(name, `\`, "/"))
+	if err := relpath.Check(name); err != nil {
+		return "", fmt.Errorf("%s is not a path under %s: %w", typed, e.Config.BasePath, err)
 	}
-}
-
-func (e *Engine) warnf(code, format string, args ...any) {
-	e.Emit(event.Warning{Code: code, Message: fmt.Sprintf(format, args...)})
-}
-
-func (e *Engine) notef(code, format string, args ...any) {
-	e.Emit(event.Notice{Code: code, Message: fmt.Sprintf(format, args...)})
-}
-
-// fail reports a file, folder or archive that failed.
-func (r *run) fail(e event.Event) {
-	r.mu.Lock()
-	r.result.Failures++
-	r.mu.Unlock()
-	r.Emit(e)
-}
-
-// timed reports a phase's length when the returned function is called.
-func (e *Engine) timed(title string) func() {
-	began := time.Now()
-	return func() { e.Emit(event.Phase{Title: title, Took: time.Since(began)}) }
+	return name, nil
 }

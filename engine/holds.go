@@ -4,21 +4,11 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
+	"downloader/engine/internal/plan"
 	"downloader/install"
 	"downloader/internal/relpath"
 )
-
-// within reports whether a path is one of these keys, or under one.
-func within(path string, keys []string) bool {
-	key := relpath.Key(path) + "/"
-	return slices.ContainsFunc(keys, func(folder string) bool { return strings.HasPrefix(key, folder+"/") })
-}
-
-func shareTangle(a, b []string) bool {
-	return slices.ContainsFunc(a, func(name string) bool { return slices.Contains(b, name) })
-}
 
 // Hold has runs leave paths alone, with what is under them and what shares a tangle with them.
 func (e *Engine) Hold(ctx context.Context, typed []string) error {
@@ -39,8 +29,8 @@ func (e *Engine) Hold(ctx context.Context, typed []string) error {
 				return err
 			}
 		}
-		if !tracked && e.observe(ctx, install.Location{Path: name}, install.Presence).Kind == install.Absent {
-			e.warnf("hold", "%s is neither tracked nor on the card; it is held all the same, so check its spelling", name)
+		if !tracked && e.Card.Observe(ctx, []install.Probe{{Location: install.Location{Path: name}}}, nil)[0].Kind == install.Absent {
+			e.sink().Warnf("hold", "%s is neither tracked nor on the card; it is held all the same, so check its spelling", name)
 		}
 	}
 	e.addHolds(holds)
@@ -75,7 +65,7 @@ func (e *Engine) Release(typed []string) (released []string, err error) {
 		keys = append(keys, relpath.Key(name))
 		held := false
 		for _, hold := range head.Holds {
-			if within(hold.Path, keys[len(keys)-1:]) {
+			if plan.Within(hold.Path, keys[len(keys)-1]) {
 				held, tangle = true, append(tangle, hold.Tangle...)
 			}
 		}
@@ -84,7 +74,7 @@ func (e *Engine) Release(typed []string) (released []string, err error) {
 		}
 	}
 	head.Holds = slices.DeleteFunc(head.Holds, func(hold install.Hold) bool {
-		goes := len(typed) == 0 || within(hold.Path, keys) || shareTangle(hold.Tangle, tangle)
+		goes := len(typed) == 0 || plan.Within(hold.Path, keys...) || plan.ShareTangle(hold.Tangle, tangle)
 		if goes {
 			released = append(released, hold.Path)
 		}

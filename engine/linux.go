@@ -6,6 +6,10 @@ import (
 	"os"
 
 	"downloader/db"
+	"downloader/engine/internal/apply"
+	"downloader/engine/internal/catalog"
+	"downloader/engine/internal/origin"
+	"downloader/engine/internal/survey"
 	"downloader/install"
 	"downloader/internal/container"
 )
@@ -15,17 +19,17 @@ type Linux struct {
 	db.Linux
 	DB string
 
-	from *database
+	from origin.Origin
 }
 
 // linuxOnOffer is that of the first database that has one.
-func (r *run) linuxOnOffer() *Linux {
-	for _, d := range r.databases {
-		if d.memo.Linux == nil {
+func linuxOnOffer(c *catalog.Catalog) *Linux {
+	for _, d := range c.Databases {
+		if d.Reading.Linux == nil {
 			continue
 		}
-		if d.selected && d.err == nil {
-			return &Linux{*d.memo.Linux, d.ID, d}
+		if d.Selected && d.Condition != catalog.Failed {
+			return &Linux{*d.Reading.Linux, d.ID, d.Origin}
 		}
 		break
 	}
@@ -34,19 +38,19 @@ func (r *run) linuxOnOffer() *Linux {
 
 // FetchLinux hands use the verified archive. A broken download resumes in the next run.
 func (e *Engine) FetchLinux(ctx context.Context, offer *Linux, use func(io.ReaderAt, int64) error) error {
-	r := &run{Engine: e, changes: e.Card.Begin(false)}
-	defer r.changes.Abandon()
+	changes := e.Card.Begin(false)
+	defer changes.Abandon()
 	at := install.Location{Drive: e.Card.SystemDrive(), Path: "linux.7z"}
-	if err := r.afford(at, offer.File.Content.Size); err != nil {
+	if err := apply.Afford(e.Card, survey.New(e.Card, e.Config).Measure(at), offer.File.Content.Size, e.sink()); err != nil {
 		return err
 	}
-	staged, err := r.changes.Stage(ctx, at, offer.File.Content)
+	staged, err := changes.Stage(ctx, at, offer.File.Content)
 	if err != nil {
 		return err
 	}
-	bar := r.newProgress("Fetching", offer.File.Content.Size)
-	err = r.download(ctx, offer.from, offer.File, countingSink{staged, bar.add})
-	if bar.end(); err != nil {
+	bar := e.sink().Progress("Fetching", offer.File.Content.Size)
+	err = offer.from.Download(ctx, offer.File, origin.Counting(staged, bar.Add))
+	if bar.End(); err != nil {
 		staged.Suspend()
 		return err
 	}

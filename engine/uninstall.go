@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 
 	"downloader/config"
 	"downloader/engine/event"
+	"downloader/engine/internal/apply"
+	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/plan"
-	"downloader/install"
+	"downloader/engine/internal/survey"
 )
 
 // Errors of Uninstall.
@@ -21,76 +21,68 @@ var (
 
 // Uninstall removes what only the named databases claim, and forgets them. It uses no network.
 // With force, files on an absent drive are forgotten where they are.
-func (e *Engine) Uninstall(ctx context.Context, ids []string, force bool) (Result, error) {
-	r, err := e.newRun(nil)
+func (e *Engine) Uninstall(ctx context.Context, ids []string, force bool) (result Result, err error) {
+	defer e.relayWarnings()()
+	databases, inventory, planned, err := e.planUninstall(ctx, ids, force)
 	if err != nil {
-		return Result{}, err
+		return result, err
 	}
-	if err := r.selectLeaving(ids, force); err != nil {
-		return Result{}, err
+	start := event.UninstallStart{DBs: len(databases.Selected())}
+	for _, a := range planned.Of(plan.Remove) {
+		start.Files, start.Bytes = start.Files+1, start.Bytes+a.Size()
 	}
-	w, err := r.gather(ctx)
-	if err != nil {
-		return Result{}, err
+	e.Emit(start)
+	changes := e.Card.Begin(false)
+	defer func() { err = finish(changes, err) }()
+	applier := e.applier(databases, changes)
+	done, err := applier.Run(ctx, planned)
+	if result.add(done); err != nil {
+		return result, err
 	}
-	// The command is the user's own word for these files, so allow_delete does not apply.
-	w.input.AllowDelete = config.DeleteAll
-	draft := plan.NewDraft(w.input)
-	w.Plan = draft.Decide(r.Card.Observe(ctx, draft.Probes, nil))
-	r.changes = e.Card.Begin(false)
-	err = finish(r.changes, r.newApplier(ctx, w).uninstall())
-	return r.result, err
-}
-
-func (r *run) selectLeaving(ids []string, force bool) error {
-	var known []string
-	for _, d := range r.databases {
-		d.leaving = slices.ContainsFunc(ids, func(id string) bool { return strings.EqualFold(id, d.ID) })
-		d.selected, known = d.leaving, append(known, d.ID)
+	// What could not be seen there must not be taken for removed.
+	if drive := e.Card.Vanished(); drive != nil {
+		return result, fmt.Errorf("%w: %s; plug it in and uninstall again", ErrDriveGone, drive.Root)
 	}
-	for _, id := range ids {
-		if !slices.Contains(known, strings.ToLower(id)) {
-			return unknownDatabase(id, known)
+	if err := apply.RecordSources(e.Card, databases, inventory, done.Ledger); err != nil {
+		return result, err
+	}
+	if result.Failures += applier.UpdateDerived(ctx, databases); ctx.Err() == nil && result.Failures == 0 {
+		for _, d := range databases.Selected() {
+			delete(e.Card.Head.Databases, d.ID)
 		}
 	}
-	for _, d := range r.selected() {
-		for _, s := range d.sources {
-			away := ""
-			if _, err := r.Card.Scan(s.id, func(row *install.Row) {
-				if !row.Folder && row.Installed.Exists && !r.Card.Present(row.Drive) {
-					away = row.Path
-				}
-			}); err != nil {
-				return err
-			}
-			if s.listing = nothing; away != "" && !force {
-				return fmt.Errorf("%s stays: %w, such as %s; plug it in, or pass --force to leave those files there", d.ID, ErrDriveAbsent, away)
+	return result, ctx.Err()
+}
+
+func (e *Engine) planUninstall(ctx context.Context, ids []string, force bool) (*catalog.Catalog, *survey.Inventory, *plan.Plan, error) {
+	databases, err := catalog.New(e.Config, e.Card, nil)
+	if err == nil {
+		databases, err = databases.Without(ids)
+	}
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	surveyor := survey.New(e.Card, e.Config)
+	inventory, err := surveyor.TakeInventory(ctx, databases, survey.Findings{})
+	if err == nil && !force {
+		err = e.checkDrivesPresent(inventory.Sources)
+	}
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	// The command is the user's own word for these files, so allow_delete does not apply.
+	inventory.AllowDelete, inventory.ConfirmRemovals = config.DeleteAll, true
+	planned := plan.NewDraft(inventory.Input, surveyor.Answers(ctx)).Decide()
+	return databases, inventory, planned, ctx.Err()
+}
+
+func (e *Engine) checkDrivesPresent(sources []plan.Source) error {
+	for _, s := range sources {
+		for _, row := range s.Rows {
+			if s.Fresh && !row.Folder && row.Installed.Exists && !e.Card.Present(row.Drive) {
+				return fmt.Errorf("%s stays: %w, such as %s; plug it in, or pass --force to leave those files there", s.ID.Database, ErrDriveAbsent, row.Path)
 			}
 		}
 	}
 	return nil
-}
-
-func (a *applier) uninstall() error {
-	a.inspect(a.ctx, a.work, a.Unconfirmed(false))()
-	start := event.UninstallStart{DBs: len(a.selected())}
-	due, _ := a.Removals(false)
-	for _, action := range due {
-		start.Files, start.Bytes = start.Files+1, start.Bytes+sizeOf(action)
-	}
-	a.Emit(start)
-	a.remove(false)
-	// What could not be seen there must not be taken for removed.
-	if drive := a.Card.Vanished(); drive != nil {
-		return fmt.Errorf("%w: %s; plug it in and uninstall again", ErrDriveGone, drive.Root)
-	}
-	if err := a.recordSources(); err != nil {
-		return err
-	}
-	if a.followUp(); a.ctx.Err() == nil && a.result.Failures == 0 {
-		for _, d := range a.selected() {
-			delete(a.Card.Head.Databases, d.ID)
-		}
-	}
-	return a.ctx.Err()
 }

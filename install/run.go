@@ -21,12 +21,13 @@ const (
 // A Run is a series of changes to the card, which the journal and then the history record as one.
 // Its methods are safe for concurrent use, Finish aside.
 type Run struct {
-	card    *Card
-	number  int64
-	journal *journal
-	serial  atomic.Int64
-	queue   chan *Step
-	stopped chan struct{}
+	card     *Card
+	number   int64
+	rollback bool
+	journal  *journal
+	serial   atomic.Int64
+	queue    chan *Step
+	stopped  chan struct{}
 
 	changedFiles bool // set by the committer
 	ballast      string
@@ -50,7 +51,7 @@ type Step struct {
 
 // Begin starts a Run, which the caller must finish. Nothing is written until a change is asked for.
 func (c *Card) Begin(rollback bool) *Run {
-	r := &Run{card: c, queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}}
+	r := &Run{card: c, rollback: rollback, queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}}
 	r.number = c.nextRunNumber()
 	r.journal = &journal{card: c, strays: map[string]bool{}}
 	r.journal.waiting.begin(&Record{Number: r.number, Time: time.Now(), Rollback: rollback})

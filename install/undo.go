@@ -40,6 +40,9 @@ func (r *Run) keepOld(ctx context.Context, step *Step) error {
 	if step.Own {
 		return r.rescue(ctx, step, home)
 	}
+	if r.rollback { // Nothing undoes it, and keeping the newer version could push an older one out.
+		return nil
+	}
 	kept := Location{home.Drive, fmt.Sprintf("%s/%s/%d/%s", home.Path, undoName, r.number, r.uniqueName())}
 	if c.admit(keptFile{c.Path(kept), r.number, step.Old.Size}) && c.disk.makeFolder(filepath.Dir(c.Path(kept))) == nil {
 		step.moveToKept = sameDisk && step.Staged == nil
@@ -115,6 +118,22 @@ func (u *undoArea) list(area string) {
 			}
 		}
 	}
+}
+
+// Spare keeps the old versions of these changes from being given up while the Card is open.
+func (c *Card) Spare(changes []Change) {
+	spared := map[string]bool{}
+	for _, change := range changes {
+		spared[c.Path(change.Kept)] = true
+	}
+	c.withUndo(func(u *undoArea) {
+		u.files = slices.DeleteFunc(u.files, func(f keptFile) bool {
+			if spared[f.path] {
+				u.bytes -= f.size
+			}
+			return spared[f.path]
+		})
+	})
 }
 
 // evict removes the oldest files that qualify, for as long as needed says so.

@@ -38,6 +38,21 @@ func Open(format string, file io.ReaderAt, size int64) (formats.Archive, error) 
 	return nil, fmt.Errorf("%q is not an archive format", format)
 }
 
+// Index is where a format keeps its index, if its members can be read by byte range.
+type Index uint8
+
+// The places of an Index.
+const (
+	NoIndex Index = iota
+	IndexAtEnd
+	IndexAtStart
+)
+
+// IndexOf returns that of a format.
+func IndexOf(format string) Index {
+	return map[string]Index{"zip": IndexAtEnd, "asar": IndexAtStart}[format]
+}
+
 // opened keeps a nil pointer out of the interface.
 func opened[T formats.Archive](archive T, err error) (formats.Archive, error) {
 	if err != nil {

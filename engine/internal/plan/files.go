@@ -1,14 +1,10 @@
 package plan
 
 import (
-	"cmp"
 	"slices"
-	"strings"
 
-	"downloader/config"
 	"downloader/db"
 	"downloader/install"
-	"downloader/internal/relpath"
 )
 
 // A slot is everything said about one file's path, in any spelling and on any drive.
@@ -30,7 +26,7 @@ func (p *planner) planFile(items []item) {
 		}
 		row := p.row(it)
 		s.held = s.held || p.holds.cover(s.key, row.Tangle)
-		if row.Claimed && !p.Sources[it.source].Fresh {
+		if row.Claimed && !p.source(it).Fresh {
 			s.claims = append(s.claims, it)
 		}
 		if row.Installed.Exists {
@@ -85,10 +81,10 @@ func (p *planner) planLosers(s *slot) {
 		row := p.claim(loser)
 		row.Yielded = false
 		p.keep(loser.source, row)
-		p.outbid[loser.source] = true
+		p.next[loser.source].outbid = true
 		rivals = append(rivals, int(loser.source))
 		// One database may well list a file twice, loose and in an archive.
-		worthSaying = worthSaying || p.Sources[loser.source].ID.Database != p.Sources[winner.source].ID.Database ||
+		worthSaying = worthSaying || p.source(loser).ID.Database != p.source(winner).ID.Database ||
 			!winner.isRow && !loser.isRow && (row.Path != p.want(winner).Entry.Path || !p.want(loser).Entry.Content.Matches(p.want(winner).Entry.Content))
 	}
 	if worthSaying {
@@ -131,11 +127,12 @@ func (p *planner) planWanted(s *slot) {
 	elsewhere := p.takeOver(s, &row)
 	action := p.decide(s, entry, &row)
 	var installing *Action
-	if ref := p.keep(owner.source, row); action.Reason != 0 || action.Kind == Fail {
-		action.Source, action.Entry, action.Location, action.rows = int(owner.source), entry, row.Location, []rowRef{ref}
-		if added := p.add(action); action.Kind != Yield {
-			installing = added
-		}
+	ref := p.keep(owner.source, row)
+	switch action.Source, action.Entry, action.Location = int(owner.source), entry, row.Location; {
+	case action.Kind == Yield:
+		p.add(action)
+	case action.Reason != 0 || action.Kind == Fail:
+		installing = p.add(action, ref)
 	}
 	p.drop(s, elsewhere, &successor{row.Location, installing, row.AnyDrive})
 }
@@ -188,130 +185,4 @@ func (p *planner) versions(s *slot) []install.Version {
 		versions[i] = p.row(it).Installed
 	}
 	return versions
-}
-
-// isOurs reports whether the card holds one of these versions. A link that the user
-// made to such content is still the user's.
-func isOurs(versions []install.Version, seen install.Observation) bool {
-	return slices.ContainsFunc(versions, func(v install.Version) bool { return seen.Holds(v) && v.Link == (seen.Link != nil) })
-}
-
-func (p *planner) planUnclaimed(s *slot) {
-	if !s.refused {
-		p.drop(s, s.records, nil)
-		return
-	}
-	for _, it := range s.records {
-		p.retain(it)
-	}
-}
-
-// retain keeps the record of a file that stays for now, although its source does not claim it there.
-func (p *planner) retain(it item) rowRef {
-	row := *p.row(it)
-	row.Claimed = false
-	for parent := range relpath.Parents(row.Path) {
-		p.occupied[install.Location{Drive: row.Drive, Path: parent}] = true
-	}
-	return p.keep(it.source, row)
-}
-
-// A successor is where a path is now, for the records of where it was.
-type successor struct {
-	at       install.Location
-	install  *Action // nil if it is there already
-	anyDrive bool
-}
-
-// drop plans the removal of records that nothing claims, one action for each location.
-func (p *planner) drop(s *slot, records []item, next *successor) {
-	for len(records) > 0 {
-		at := p.row(records[0]).Location
-		var here, rest []item
-		for _, it := range records {
-			if p.row(it).Location == at {
-				here = append(here, it)
-			} else {
-				rest = append(rest, it)
-			}
-		}
-		p.dropAt(s, here, next)
-		records = rest
-	}
-}
-
-func (p *planner) dropAt(s *slot, records []item, next *successor) {
-	first := p.row(records[0])
-	action := Action{Kind: Remove, Reason: ReasonDropped, Source: int(records[0].source), Location: first.Location, Particulars: &Particulars{tangle: first.Tangle}}
-	// A copy on another drive serves while the owner's is unplugged.
-	spare := next != nil && next.anyDrive && next.at.Drive != first.Drive
-	if spare || first.Backup || !p.Present[first.Drive] || next == nil && slices.ContainsFunc(records, p.inDoubt) {
-		for _, it := range records {
-			p.retain(it)
-		}
-		return
-	}
-	if next != nil {
-		action.Reason, action.Successor, action.after = ReasonMoved, new(next.at), next.install
-	}
-	switch seen := p.look(install.Probe{Location: first.Location}); {
-	case seen.Err != nil:
-		action.Kind, action.Err = Fail, seen.Err
-	case seen.Kind == install.Absent, seen.Kind == install.Folder && seen.Link == nil:
-		return
-	case s.held:
-		action.Kind, action.Reason = Held, ReasonHeld
-	case !p.mayDelete(s.key) && (next == nil || next.at.Drive != first.Drive): // A new spelling is no deletion.
-		action.Kind, action.Reason = Leave, ReasonSpared
-	default:
-		action.ours = p.versions(s)
-	}
-	p.addRemoval(action, records)
-}
-
-func (p *planner) addRemoval(action Action, records []item) {
-	for _, it := range records {
-		action.Rivals = append(action.Rivals, int(it.source))
-		switch action.Kind {
-		case Leave:
-		case Remove, RemoveFolder:
-			row := *p.row(it)
-			row.Claimed = false
-			action.rows = append(action.rows, p.keep(it.source, row))
-		default:
-			action.rows = append(action.rows, p.retain(it))
-		}
-	}
-	p.add(action)
-}
-
-// inDoubt reports whether a record's source might still want it.
-func (p *planner) inDoubt(it item) bool {
-	return !p.Sources[it.source].Fresh || p.Sources[it.source].Doubtful
-}
-
-func (p *planner) mayDelete(key string) bool {
-	return p.AllowDelete == config.DeleteAll || p.AllowDelete == config.DeleteCores && strings.HasSuffix(key, ".rbf")
-}
-
-func (p *planner) planDisplaced(items []item) {
-	planned := map[string]bool{}
-	for i, s := range p.Sources {
-		for _, path := range s.Displaces {
-			key := relpath.Key(path)
-			_, spokenFor := slices.BinarySearchFunc(items, key, func(it item, key string) int {
-				return cmp.Or(compareBools(it.folder, false), strings.Compare(it.key, key))
-			})
-			if spokenFor || planned[path] || p.holds.cover(key, nil) || !p.mayDelete(key) {
-				continue
-			}
-			planned[path] = true
-			// It waits, as an older version would, until the package's own files are in place.
-			particulars := &Particulars{Rivals: []int{i}, ours: []install.Version{}}
-			if at := slices.IndexFunc(s.Wants, func(w Want) bool { return !w.Entry.Folder }); at >= 0 {
-				particulars.tangle = s.Wants[at].Entry.Tangle
-			}
-			p.add(Action{Kind: Remove, Reason: ReasonDisplaced, Own: true, Source: i, Location: install.Location{Path: path}, Particulars: particulars})
-		}
-	}
 }

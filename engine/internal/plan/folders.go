@@ -18,13 +18,13 @@ func (p *planner) planFolder(items []item) {
 			if at, ok := p.wantFolder(it, making); ok {
 				claimed = append(claimed, at)
 			}
-		case !p.Sources[it.source].Fresh:
+		case !p.source(it).Fresh:
 			p.keep(it.source, *p.row(it))
 			claimed = append(claimed, p.row(it).Location)
 		}
 	}
 	for _, it := range items {
-		if it.isRow && p.Sources[it.source].Fresh && !slices.Contains(claimed, p.row(it).Location) {
+		if it.isRow && p.source(it).Fresh && !slices.Contains(claimed, p.row(it).Location) {
 			p.dropFolder(it, claimed)
 		}
 	}
@@ -49,7 +49,7 @@ func (p *planner) wantFolder(it item, making map[install.Location]*Action) (inst
 		}
 		making[row.Location] = p.add(action)
 	}
-	making[row.Location].rows = append(making[row.Location].rows, ref)
+	p.bind(making[row.Location], ref)
 	return row.Location, true
 }
 
@@ -59,9 +59,9 @@ func (p *planner) dropFolder(it item, claimed []install.Location) {
 	grandparent, _ := relpath.Split(parent)
 	switch seen := p.look(install.Probe{Location: row.Location, Folder: true}); {
 	case !row.Installed.Exists:
-	case p.inDoubt(it) || !p.Present[row.Drive] || p.occupied[row.Location] || p.holds.cover(it.key, nil):
+	case p.inDoubt(it) || !p.card.Present(row.Drive) || p.occupied[row.Location] || p.holds.cover(it.key, nil):
 		p.retain(it)
-	case p.AllowDelete != config.DeleteAll:
+	case p.in.AllowDelete != config.DeleteAll:
 	case row.Drive.External() && grandparent == "": // These folders are how a user steers files to a drive.
 	case seen.Kind == install.Folder:
 		action := Action{Kind: RemoveFolder, Reason: ReasonDropped, Source: int(it.source), Location: row.Location, Particulars: &Particulars{}}

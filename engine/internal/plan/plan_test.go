@@ -64,7 +64,7 @@ func drawWants(t *rapid.T) (wants []Want) {
 }
 
 func (m *model) input(fresh [3]bool) Input {
-	in := Input{Present: map[install.DriveID]bool{install.BaseDrive: true}, AllowDelete: config.DeleteAll}
+	in := Input{AllowDelete: config.DeleteAll, ConfirmRemovals: true}
 	for i := range m.rows {
 		s := Source{ID: install.SourceID{Database: fmt.Sprint(i)}, Fresh: fresh[i], Rows: slices.Clone(m.rows[i])}
 		if s.Fresh {
@@ -88,44 +88,48 @@ func (m *model) observe(probe install.Probe) install.Observation {
 	return install.Observation{}
 }
 
-func (m *model) plan(in Input) *Plan {
-	draft := NewDraft(in)
-	seen := make([]install.Observation, len(draft.Probes))
-	for i, probe := range draft.Probes {
+func (m *model) Present(install.DriveID) bool  { return true }
+func (m *model) DiskOf(install.Location) *Disk { return nil }
+
+func (m *model) Observe(probes []install.Probe) []install.Observation {
+	seen := make([]install.Observation, len(probes))
+	for i, probe := range probes {
 		seen[i] = m.observe(probe)
 	}
-	p := draft.Decide(seen)
-	for _, a := range p.Unconfirmed(false) {
-		p.Confirm(a, m.observe(install.Probe{Location: a.Location, Depth: install.Hashed}))
-	}
-	return p
+	return seen
 }
+
+func (m *model) plan(in Input) *Plan { return NewDraft(in, m).Decide() }
 
 // carryOut does what the engine would, failing the installs that fails picks.
 func (m *model) carryOut(p *Plan, fails func() bool) {
-	for _, a := range p.Of(MakeFolder) {
-		m.folders[a.Path] = true
-		p.Done(a, install.Version{Exists: true})
-	}
-	for _, a := range p.Of(Install) {
-		if !fails() {
-			at := slices.IndexFunc(contents, func(data string) bool { return idOf(data) == a.Entry.Content })
-			m.files[a.Path] = contents[at]
-			p.Done(a, install.Version{MD5: a.Entry.Content.MD5, Size: a.Entry.Content.Size, Exists: true})
+	ledger := NewLedger(p)
+	for _, round := range p.Rounds {
+		for _, a := range slices.Concat(round.NewFolders, round.Installs, round.Removals, round.FolderRemovals) {
+			if ledger.Awaited(a) == nil && (a.Kind != Install || !fails()) {
+				ledger.Done(a, m.do(a))
+			}
 		}
 	}
-	due, _ := p.Removals(false)
-	for _, a := range due {
-		delete(m.files, a.Path)
-		p.Done(a, install.Version{})
-	}
-	for _, a := range p.FolderRemovals(false) {
-		delete(m.folders, a.Path)
-		p.Done(a, install.Version{})
-	}
-	for i, outcome := range p.Outcomes() {
+	for i, outcome := range ledger.Outcomes {
 		m.rows[i] = slices.DeleteFunc(outcome.Rows, func(r install.Row) bool { return !r.Claimed && !r.Installed.Exists })
 	}
+}
+
+func (m *model) do(a *Action) install.Version {
+	switch a.Kind {
+	case MakeFolder:
+		m.folders[a.Path] = true
+		return install.Version{Exists: true}
+	case Install:
+		m.files[a.Path] = contents[slices.IndexFunc(contents, func(data string) bool { return idOf(data) == a.Entry.Content })]
+		return install.Version{MD5: a.Entry.Content.MD5, Size: a.Entry.Content.Size, Exists: true}
+	case Remove:
+		delete(m.files, a.Path)
+	default:
+		delete(m.folders, a.Path)
+	}
+	return install.Version{}
 }
 
 var allFresh = [3]bool{true, true, true}

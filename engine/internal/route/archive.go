@@ -13,9 +13,11 @@ import (
 	"sync"
 
 	"downloader/engine/event"
+	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/formats"
 	"downloader/install"
+	"downloader/internal/container"
 	"downloader/internal/content"
 	"downloader/internal/relpath"
 	"downloader/internal/text"
@@ -31,10 +33,10 @@ type Archive struct {
 	Open        func(file io.ReaderAt, size int64) (formats.Archive, error)
 
 	// Ready is the archive already opened, if it is on this machine.
-	Ready formats.Archive
+	Ready *packages.Opened
 
 	// Index says where the format keeps its index, if members can be read by range.
-	Index Index
+	Index container.Index
 	// The summary's totals, from which the cost of ranges is estimated.
 	MemberCount, NameBytes, UnpackedBytes int64
 	// Listed is set for an archive whose summary should name every member, and returns those names.
@@ -43,22 +45,12 @@ type Archive struct {
 	announce, warnUnlisted, warnFallback sync.Once
 }
 
-// Index is the place of an archive's index.
-type Index uint8
-
-// The places of an Index.
-const (
-	NoIndex Index = iota
-	IndexAtEnd
-	IndexAtStart
-)
-
-func (a *Archive) hasRanges() bool { return a.Index != NoIndex && a.Content.Size > 0 }
+func (a *Archive) hasRanges() bool { return a.Index != container.NoIndex && a.Content.Size > 0 }
 
 // indexSize guesses from the summary. A guess that falls short costs one more request.
 func (a *Archive) indexSize() int64 {
 	const spare = 8 << 10
-	if a.Index == IndexAtStart {
+	if a.Index == container.IndexAtStart {
 		const asarEntry = 230 // mostly its two hashes
 		return min(a.Content.Size, a.MemberCount*asarEntry+a.NameBytes+spare)
 	}
@@ -68,7 +60,7 @@ func (a *Archive) indexSize() int64 {
 
 // A visit is one opening of an archive, for one batch.
 type visit struct {
-	*Fetcher
+	*fetcher
 	batch
 	reader formats.Archive
 	remote *fetch.Remote   // nil if the archive was fetched whole
@@ -77,8 +69,8 @@ type visit struct {
 	group  group
 }
 
-func (f *Fetcher) archiveTask(b batch) task {
-	v := &visit{Fetcher: f, batch: b, group: group{fetcher: f, pending: len(b.attempts)}}
+func (f *fetcher) archiveTask(b batch) task {
+	v := &visit{fetcher: f, batch: b, group: group{fetcher: f, pending: len(b.attempts)}}
 	size := b.archive.Content.Size
 	if b.attempts[0].way.kind == byRange {
 		// Opening waits its turn like a span, and the spans then go first, so few indexes are in memory at once.
@@ -89,7 +81,7 @@ func (f *Fetcher) archiveTask(b batch) task {
 
 func (b batch) unpackedBytes() (bytes int64) {
 	for _, a := range b.attempts {
-		bytes += a.job.Content.Size
+		bytes += a.job.content.Size
 	}
 	return bytes
 }
@@ -98,7 +90,7 @@ func (v *visit) run() {
 	if v.ctx.Err() != nil {
 		return
 	}
-	v.archive.announce.Do(func() { v.Emit(event.Extracting{Description: v.archive.Description}) })
+	v.archive.announce.Do(func() { v.emit(event.Extracting{Description: v.archive.Description}) })
 	if err := v.open(); err != nil {
 		v.close()
 		// If the server has no such file or the whole of it is bad, no other way into it is worth a try.
@@ -128,19 +120,20 @@ func (v *visit) run() {
 
 func (v *visit) open() (err error) {
 	a := v.archive
-	if v.reader = a.Ready; v.reader != nil {
+	if a.Ready != nil {
+		v.reader = a.Ready.Archive
 		return nil
 	}
 	if v.attempts[0].way.kind == byRange {
 		start := int64(0)
-		if a.Index == IndexAtEnd {
+		if a.Index == container.IndexAtEnd {
 			start = a.Content.Size - a.indexSize()
 		}
-		v.remote, err = v.Client.OpenRemote(v.ctx, a.Request, a.Content.Size, start, start+a.indexSize(), v.stageWhole)
+		v.remote, err = v.client.OpenRemote(v.ctx, a.Request, a.Content.Size, start, start+a.indexSize(), v.stageWhole)
 	} else {
 		var sink fetch.Sink
 		if sink, err = v.stageWhole(); err == nil {
-			_, err = v.Client.Download(v.ctx, a.Request, sink)
+			_, err = v.client.Download(v.ctx, a.Request, sink)
 		}
 	}
 	switch {
@@ -157,7 +150,7 @@ func (v *visit) open() (err error) {
 
 // stageWhole makes room for the archive beside its members. Its bytes count as theirs in the progress.
 func (v *visit) stageWhole() (sink fetch.Sink, err error) {
-	if v.whole, err = v.Run.Stage(v.ctx, v.attempts[0].job.waiting()[0].At(), v.archive.Content); err != nil {
+	if v.whole, err = v.staging.Stage(v.ctx, v.attempts[0].job.waiting()[0].Location, v.archive.Content); err != nil {
 		return nil, err
 	}
 	scale := float64(v.unpackedBytes()) / float64(max(v.archive.Content.Size, 1)) * 0.8
@@ -165,15 +158,18 @@ func (v *visit) stageWhole() (sink fetch.Sink, err error) {
 	return metered{v.whole, func() {
 		for ; next < len(v.attempts); next++ {
 			job, due := v.attempts[next].job, int64(float64(v.whole.Size())*scale)-passed
-			if v.meter.reach(job, due); due < job.Content.Size {
+			if v.meter.reach(job, due); due < job.content.Size {
 				return
 			}
-			passed += job.Content.Size
+			passed += job.content.Size
 		}
 	}}, nil
 }
 
 func (v *visit) close() {
+	if v.archive.Ready != nil {
+		v.archive.Ready.Rest()
+	}
 	if v.file != nil {
 		_ = v.file.Close()
 	}
@@ -192,7 +188,7 @@ func (v *visit) match() map[int]attempt {
 	find := newFinder(members)
 	wanted := make(map[int]attempt, len(v.attempts))
 	for _, a := range v.attempts {
-		name, or := a.job.Targets[a.way.index].Member()
+		name, or := a.job.targets[a.way.index].member()
 		i, found := find(name)
 		if !found {
 			i, found = find(or)
@@ -201,7 +197,7 @@ func (v *visit) match() map[int]attempt {
 		case !found:
 			v.end(a, nil, memberError{v.archive.Name, errors.New("the archive does not have it")}, true)
 		case taken: // The summary gives one member two hashes, so at most one is right.
-			if members[i].Size == a.job.Content.Size {
+			if members[i].Size == a.job.content.Size {
 				wanted[i], a = a, rival
 			}
 			v.end(a, nil, memberError{v.archive.Name, errors.New("the summary gives its member two different hashes")}, true)
@@ -256,7 +252,7 @@ func (v *visit) reportUnlisted() {
 		}
 	}
 	if len(unlisted) > 0 {
-		v.Emit(event.Warning{Code: "unlisted_members", Message: fmt.Sprintf("%s has %s that its summary does not list, such as %q; they are not written",
+		v.emit(event.Warning{Code: "unlisted_members", Message: fmt.Sprintf("%s has %s that its summary does not list, such as %q; they are not written",
 			v.archive.Name, text.Count(len(unlisted), "member"), text.Shorten(unlisted[0]))})
 	}
 }
@@ -281,7 +277,7 @@ func (v *visit) extract(wanted map[int]attempt) {
 }
 
 func (v *visit) take(a attempt, body io.Reader) {
-	a.job.start()
+	v.start(a.job)
 	staged, err := v.fill(a.job, func(sink fetch.Sink) error { return fetch.Fill(v.ctx, sink, body) })
 	// A member that arrived intact but is the wrong one would be just as wrong in the whole archive.
 	hopeless := v.remote == nil || errors.As(err, new(*content.MismatchError))
@@ -301,7 +297,7 @@ func (v *visit) end(a attempt, staged *install.Staged, err error, hopeless bool)
 	again := v.settle(a, staged, err)
 	if again && hopeless && !v.archive.Mirror && !errors.As(err, new(*install.Error)) {
 		v.archive.warnFallback.Do(func() {
-			v.Emit(event.Warning{Code: "archive_fallback", Message: fmt.Sprintf("%s: %v; fetching it another way", a.job.waiting()[0].At().Path, err)})
+			v.emit(event.Warning{Code: "archive_fallback", Message: fmt.Sprintf("%s: %v; fetching it another way", a.job.waiting()[0].Path, err)})
 		})
 	}
 	v.group.ended(a.job, again)

@@ -5,13 +5,11 @@ import (
 	"net/url"
 	"slices"
 
+	"downloader/engine/internal/origin"
 	"downloader/fetch"
 )
 
 const (
-	// RequestPrice is what one more request is worth in bytes. It is also the widest gap
-	// between two members that is read through rather than skipped.
-	RequestPrice = 24 << 10
 	// A zip's directory has this much for each member, beside its name.
 	directoryEntry = 46
 	// mostAlternatives keeps the ways of a job within the bits of Job.tried.
@@ -32,7 +30,7 @@ const (
 type way struct {
 	kind   wayKind
 	mirror bool
-	index  int // into the job's Copies or Targets
+	index  int // into the job's copies or targets
 	bit    uint64
 }
 
@@ -49,11 +47,11 @@ func (a attempt) host() string {
 }
 
 func (a attempt) request() fetch.Request {
-	target := a.job.Targets[a.way.index]
+	target := a.job.targets[a.way.index]
 	if a.way.mirror {
-		return target.Source().Mirror(a.job.Content.MD5)
+		return target.source.Database.Origin.AtMirror(a.job.content.MD5)
 	}
-	return fetch.Request{URL: target.URL(), Reach: target.Source().Reach}
+	return target.source.Database.Origin.AtPublisher(target.source.Listing.URL(target.Entry))
 }
 
 // archive is the one that a way leads into, or nil.
@@ -62,9 +60,9 @@ func (job *Job) archive(w way) *Archive {
 	case w.kind < byRange:
 		return nil
 	case w.mirror:
-		return job.Targets[w.index].Source().Mirrored
+		return job.targets[w.index].source.mirrored
 	}
-	return job.Targets[w.index].Source().Archive
+	return job.targets[w.index].source.archive
 }
 
 func hostOf(rawURL string) string {
@@ -91,17 +89,17 @@ func (job *Job) untried() []way {
 		}
 		bit <<= 1
 	}
-	if job.Content.MD5 == emptySum {
+	if job.content.MD5 == emptySum {
 		add(byNothing, 0, false)
 	}
-	for i := range min(len(job.Copies), mostAlternatives) {
+	for i := range min(len(job.copies), mostAlternatives) {
 		add(byCopy, i, false)
 	}
-	targets := job.Targets[:min(len(job.Targets), mostAlternatives)]
+	targets := job.targets[:min(len(job.targets), mostAlternatives)]
 	for _, mirror := range []bool{true, false} {
 		for i, target := range targets {
 			archive := job.archive(way{kind: byWhole, mirror: mirror, index: i})
-			if archive != nil && !slices.ContainsFunc(targets[:i], func(t Target) bool { return t.Source() == target.Source() }) {
+			if archive != nil && !slices.ContainsFunc(targets[:i], target.sameSource) {
 				if archive.hasRanges() {
 					add(byRange, i, mirror)
 				}
@@ -109,7 +107,7 @@ func (job *Job) untried() []way {
 			}
 		}
 		for i, target := range targets {
-			if mirror && i == 0 && target.Source().Mirror != nil || !mirror && target.HasURL() {
+			if mirror && i == 0 && target.source.Database.Origin.HasMirror() || !mirror && target.hasURL() {
 				add(byLink, i, mirror)
 			}
 		}
@@ -165,7 +163,7 @@ func (a *Archive) cheapest(jobs []*Job) batch {
 		case byRange:
 			bytes += b.unresumableBytes() / 2
 		}
-		if price := bytes + requests*RequestPrice; best.attempts == nil || price < bestPrice {
+		if price := bytes + requests*origin.RequestPrice; best.attempts == nil || price < bestPrice {
 			best, bestPrice = b, price
 		}
 	}
@@ -197,8 +195,8 @@ func (a *Archive) attempts(jobs []*Job, kind wayKind) []attempt {
 // unresumableBytes is what a lost run would waste: a member cannot be resumed in the next run, as a whole archive can.
 func (b batch) unresumableBytes() (bytes int64) {
 	for _, a := range b.attempts {
-		if a.job.Content.Size > longestSpan {
-			bytes += min(a.job.Content.Size, b.archive.Content.Size)
+		if a.job.content.Size > longestSpan {
+			bytes += min(a.job.content.Size, b.archive.Content.Size)
 		}
 	}
 	return bytes
@@ -208,7 +206,7 @@ func (b batch) unresumableBytes() (bytes int64) {
 func (b batch) cost() (bytes, requests int64) {
 	count := int64(len(b.attempts))
 	for _, a := range b.attempts {
-		bytes += a.job.Content.Size
+		bytes += a.job.content.Size
 	}
 	switch a := b.archive; b.attempts[0].way.kind {
 	case byLink:
@@ -221,22 +219,10 @@ func (b batch) cost() (bytes, requests int64) {
 		}
 		// Members that lie close together share a request, and the gaps are read too.
 		index := a.indexSize()
-		if rest := a.Content.Size - index; bytes+count*RequestPrice > rest {
+		if rest := a.Content.Size - index; bytes+count*origin.RequestPrice > rest {
 			return a.Content.Size, 2
 		}
 		return index + bytes, 1 + count
 	}
 	return 0, 0
-}
-
-// Estimate is the number of bytes that jobs would fetch if every first choice worked.
-func Estimate(jobs []*Job) (total int64) {
-	for _, b := range choose(jobs) {
-		bytes, _ := b.cost()
-		total += bytes
-	}
-	for _, job := range jobs {
-		job.tried = 0
-	}
-	return total
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"downloader/engine/event"
+	"downloader/engine/internal/notify"
 	"downloader/fetch"
 )
 
@@ -135,15 +136,15 @@ func (l *lanes) wait() { l.running.Wait() }
 // A meter turns the bytes of all jobs into progress events, a few a second.
 type meter struct {
 	mu       sync.Mutex
-	emit     event.Sink
+	emit     notify.Sink
 	progress event.Progress
 	told     time.Time
 }
 
-func (m *meter) begin(jobs []*Job, emit event.Sink) {
+func (m *meter) begin(jobs []*Job, emit notify.Sink) {
 	m.emit, m.progress = emit, event.Progress{Activity: "Installing"}
 	for _, job := range jobs {
-		m.progress.Total += job.Content.Size
+		m.progress.Total += job.content.Size
 	}
 	emit(m.progress)
 }
@@ -152,7 +153,7 @@ func (m *meter) begin(jobs []*Job, emit event.Sink) {
 func (m *meter) reach(job *Job, bytes int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if bytes = min(bytes, job.Content.Size); bytes > job.counted {
+	if bytes = min(bytes, job.content.Size); bytes > job.counted {
 		m.progress.Done, job.counted = m.progress.Done+bytes-job.counted, bytes
 		if now := time.Now(); now.Sub(m.told) > 50*time.Millisecond {
 			m.told = now

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"downloader/engine/internal/origin"
 	"downloader/formats"
 )
 
@@ -24,7 +25,7 @@ func joinSpans(members []formats.Member, wanted map[int]attempt) []*span {
 	for _, i := range slices.SortedFunc(maps.Keys(wanted), func(a, b int) int { return cmp.Compare(members[a].Start, members[b].Start) }) {
 		m := members[i]
 		// Members that share bytes must share a span, since each span has one reader.
-		if last == nil || m.Start >= last.end && (m.Start-last.end > RequestPrice || m.End-last.start > longestSpan) {
+		if last == nil || m.Start >= last.end && (m.Start-last.end > origin.RequestPrice || m.End-last.start > longestSpan) {
 			last = &span{start: m.Start, wanted: map[int]attempt{}}
 			spans = append(spans, last)
 		}

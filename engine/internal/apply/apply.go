@@ -1,0 +1,189 @@
+// Package apply carries a plan out, and records the state that follows from what was done.
+//
+// It decides nothing, except to stop at a path that is no longer as it was surveyed. After an
+// interrupt it commits what has arrived and removes nothing more.
+package apply
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"downloader/engine/event"
+	"downloader/engine/internal/notify"
+	"downloader/engine/internal/plan"
+	"downloader/engine/internal/route"
+	"downloader/install"
+)
+
+// A Supplier stages the content of installs, and hands each over as it arrives.
+type Supplier interface {
+	Supply(ctx context.Context, installs []*plan.Action, ledger *plan.Ledger, to route.Receiver) error
+}
+
+// An Applier changes the card.
+type Applier struct {
+	Card     *install.Card
+	Changes  *install.Run
+	Supplier Supplier
+	Emit     notify.Sink
+}
+
+// An Outcome is what happened. The details went out as events.
+type Outcome struct {
+	Ledger       *plan.Ledger
+	Failures     int
+	Reboot       bool // a file that calls for one was installed
+	Removed      int
+	RemovedBytes int64
+}
+
+// An execution is one plan being carried out.
+type execution struct {
+	ctx     context.Context // A route.Receiver has no way to take one.
+	card    *install.Card
+	changes *install.Run
+	emit    notify.Sink
+	plan    *plan.Plan
+
+	mu      sync.Mutex // for Failures; only the committer sets the rest
+	outcome Outcome
+}
+
+// Run returns an error only if the state could not be read. What fails on the card is in the Outcome.
+func (ap Applier) Run(ctx context.Context, p *plan.Plan) (Outcome, error) {
+	x := &execution{ctx: ctx, card: ap.Card, changes: ap.Changes, emit: ap.Emit, plan: p}
+	x.outcome = Outcome{Ledger: plan.NewLedger(p), Failures: ReportDecisions(p, ap.Emit)}
+	x.reportShortages()
+	x.announce()
+	for i, round := range p.Rounds {
+		clearRoom(x.card, round.Room)
+		if i == 0 && p.Ballast > 0 {
+			x.changes.SetAside(p.Ballast)
+		}
+		confirmed := x.confirm(round.Removals)
+		err := x.install(round, ap.Supplier)
+		if removals := confirmed(); err == nil {
+			x.remove(removals, round.FolderRemovals)
+		} else {
+			return x.outcome, err
+		}
+	}
+	return x.outcome, nil
+}
+
+func clearRoom(card *install.Card, room []plan.Room) {
+	for _, r := range room {
+		card.MakeRoom(r.Disk, r.Free)
+	}
+}
+
+// Afford makes room for a download that comes before the plan, or says why there is none.
+// A disk that could not be measured is nil.
+func Afford(card *install.Card, disk *plan.Disk, size int64, emit notify.Sink) error {
+	if disk == nil {
+		return nil
+	}
+	demand := plan.Demand{Disk: disk, Needed: size}
+	clearRoom(card, demand.Room())
+	return reportShortage(demand, emit)
+}
+
+func reportShortage(d plan.Demand, emit notify.Sink) error {
+	err := d.Shortfall()
+	if err != nil {
+		emit(event.FullPartition{Path: d.Disk.Name, Bytes: d.Needed})
+	}
+	return err
+}
+
+func (x *execution) reportShortages() {
+	for _, demand := range x.plan.Demands {
+		_ = reportShortage(demand, x.emit) // Each file is told why.
+	}
+	for _, a := range x.plan.Of(plan.NoRoom) {
+		x.Failed(a, a.Err)
+	}
+}
+
+// ReportDecisions tells of the actions that leave the card as it is, and returns how many are failures.
+func ReportDecisions(p *plan.Plan, emit notify.Sink) (failures int) {
+	for _, warning := range p.Warnings {
+		emit.Warnf("database", "%s", warning)
+	}
+	for _, a := range p.Actions {
+		id := p.Sources[a.Source].Database
+		switch a.Kind {
+		case plan.Fail:
+			failures += reportFailure(p, a, a.Err, emit)
+		case plan.Yield:
+			emit(event.NotOverwritten{DB: id, Path: a.Path})
+		case plan.Leave, plan.Held, plan.Withheld:
+			reportSkip(p, a, a.Reason.String(), emit)
+		case plan.Conflict:
+			emit(event.FileDuplicate{DBs: databaseIDs(p, a.Rivals), Path: a.Path, Used: id})
+		}
+	}
+	return failures
+}
+
+func reportSkip(p *plan.Plan, a *plan.Action, reason string, emit notify.Sink) {
+	if reason != "" {
+		emit(event.FileSkip{DB: p.Sources[a.Source].Database, Size: a.Size(), Path: a.Path, Reason: reason})
+	}
+}
+
+// reportFailure returns 1, or 0 for an interrupt, which is no fault of the file.
+func reportFailure(p *plan.Plan, a *plan.Action, err error, emit notify.Sink) int {
+	switch {
+	case errors.Is(err, context.Canceled):
+		return 0
+	case a.Entry != nil && a.Entry.Folder:
+		emit(event.FolderFail{Path: a.Path, Err: err})
+	default:
+		emit(event.FileFail{DB: p.Sources[a.Source].Database, Size: a.Size(), Path: a.Path, Err: err})
+	}
+	return 1
+}
+
+func databaseIDs(p *plan.Plan, sources []int) []string {
+	ids := make([]string, len(sources))
+	for i, s := range sources {
+		ids[i] = p.Sources[s].Database
+	}
+	return slices.Compact(ids)
+}
+
+// Failed reports an action that could not be carried out.
+func (x *execution) Failed(a *plan.Action, err error) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.outcome.Failures += reportFailure(x.plan, a, err, x.emit)
+}
+
+// step is the change that an action asks of the card. done is called if it succeeds.
+func (x *execution) step(a *plan.Action, done func(*install.Step)) *install.Step {
+	step := &install.Step{Change: x.plan.Change(a)}
+	if a.Seen != nil {
+		step.Seen = *a.Seen
+	}
+	step.Done = func(step *install.Step, err error) {
+		switch {
+		case err == nil:
+			done(step)
+			x.reportRescue(step)
+		case errors.Is(err, install.ErrEdited):
+			reportSkip(x.plan, a, err.Error(), x.emit)
+		default:
+			x.Failed(a, err)
+		}
+	}
+	return step
+}
+
+func (x *execution) reportRescue(step *install.Step) {
+	if step.Own && step.Kept.Path != "" {
+		x.emit(event.FileRescued{Path: step.Path, Kept: x.card.Path(step.Kept)})
+	}
+}

@@ -1,0 +1,84 @@
+package apply
+
+import (
+	"slices"
+
+	"downloader/config"
+	"downloader/engine/internal/catalog"
+	"downloader/engine/internal/plan"
+	"downloader/engine/internal/survey"
+	"downloader/install"
+)
+
+// RecordSources brings each source's rows up to date with what was done. Finishing the run saves them.
+func RecordSources(card *install.Card, c *catalog.Catalog, inv *survey.Inventory, ledger *plan.Ledger) error {
+	sources := c.Sources()
+	for i, outcome := range ledger.Outcomes {
+		if s := sources[i]; s.Fresh() {
+			// What doubt kept from being removed is due once the doubt is gone.
+			outcome.Unfinished = outcome.Unfinished || inv.Sources[i].Doubtful && slices.ContainsFunc(outcome.Rows, isLeftOver)
+			recordFresh(card, s, outcome)
+		} else if err := recordStanding(card, s, inv, inv.Sources[i].Rows, outcome); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func isLeftOver(row install.Row) bool { return !row.Claimed && row.Installed.Exists && !row.Backup }
+
+func recordFresh(card *install.Card, s *catalog.Source, outcome plan.Outcome) {
+	state := card.SetRows(s.ID, outcome.Rows)
+	state.Complete, state.Outbid, state.Identity = !outcome.Unfinished, outcome.Outbid, s.Identity()
+	if s.Condition == catalog.Gone && state.Shard == "" {
+		delete(card.Head.Databases[s.ID.Database].Sources, s.ID.Name)
+	}
+	if outcome.Unfinished {
+		card.Head.Reopen(s.ID)
+	}
+}
+
+// recordStanding patches a shard whose source was not read but won or lost one of the planned paths.
+func recordStanding(card *install.Card, s *catalog.Source, inv *survey.Inventory, planned []install.Row, outcome plan.Outcome) error {
+	if card.Head.Source(s.ID) == nil {
+		return nil
+	}
+	if s.Condition != catalog.Unchanged || outcome.Unfinished {
+		card.Head.Reopen(s.ID)
+	}
+	if !inv.Stale[s.ID] && !slices.ContainsFunc(planned, func(row install.Row) bool { return !row.Folder }) {
+		return nil
+	}
+	rows, _, err := card.Rows(s.ID)
+	if err != nil {
+		return err
+	}
+	rows = slices.DeleteFunc(rows, func(row install.Row) bool { return inv.Covers(&row) })
+	for i := range rows { // Damage that could not be repaired now must not be forgotten.
+		rows[i].Suspect = rows[i].Suspect || inv.Suspects[rows[i].Location]
+	}
+	state := card.SetRows(s.ID, append(rows, outcome.Rows...))
+	state.Outbid = state.Outbid || outcome.Outbid
+	return nil
+}
+
+// RecordDatabases remembers what was read of each selected database, and whether its work is complete.
+func RecordDatabases(card *install.Card, c *catalog.Catalog, settings *config.Config) (err error) {
+	for _, d := range c.Selected() {
+		if d.Condition == catalog.Failed {
+			if state := card.Head.Databases[d.ID]; state != nil {
+				state.Complete = false
+			}
+			continue
+		}
+		state := card.Head.Database(d.ID)
+		state.Complete = !d.Doubtful()
+		for _, source := range state.Sources {
+			state.Complete = state.Complete && source.Complete
+		}
+		if state.Memo, err = d.ReadingUnder(settings, card.Drives()).Encode(); err != nil {
+			return err
+		}
+	}
+	return nil
+}

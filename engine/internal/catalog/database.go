@@ -1,0 +1,169 @@
+package catalog
+
+import (
+	"crypto/md5"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"downloader/config"
+	"downloader/db"
+	"downloader/engine/internal/origin"
+	"downloader/engine/internal/packages"
+	"downloader/fetch"
+	"downloader/install"
+	"downloader/internal/address"
+	"downloader/internal/content"
+)
+
+// A Database is one section of the INI, or what is left of one.
+type Database struct {
+	config.Database
+	Selected  bool
+	LeftINI   bool
+	Condition Condition
+	Err       error // why it Failed
+	Sources   []*Source
+	Reading   Reading // this run's if it was read, else the last one
+
+	// Once it is Read:
+	Parsed          *db.Database
+	Rules           *db.Filter // the filter in force
+	Origin          origin.Origin
+	Body, Signature []byte // kept only for a mirror
+
+	terms []string // of its filter, those that the user wrote
+}
+
+// A Reading is what the state remembers of a database between runs. It is part of the state format.
+type Reading struct {
+	Validator fetch.Validator   `json:"validator,omitzero"`
+	Hash      content.Sum       `json:"hash"`
+	Reach     address.Reach     `json:"reach,omitzero"`
+	Signed    bool              `json:"signed,omitzero"`
+	Timestamp int64             `json:"timestamp"`
+	Filter    string            `json:"filter,omitempty"`
+	Settings  content.Sum       `json:"settings"`
+	Above     []string          `json:"above,omitempty"`       // the IDs that outranked it
+	Known     []string          `json:"known_terms,omitempty"` // the user's terms that it has a tag for
+	Linux     *db.Linux         `json:"linux,omitempty"`
+	Offers    []*packages.Offer `json:"offers,omitempty"`
+}
+
+// LastReading is empty for a database that was only taken over from the original.
+func LastReading(state *install.DatabaseState) (last Reading) {
+	if json.Unmarshal(state.Memo, &last) != nil {
+		return Reading{}
+	}
+	return last
+}
+
+// Encode is the Reading as the state stores it.
+func (r Reading) Encode() (jsontext.Value, error) {
+	return json.Marshal(r, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
+}
+
+// remembered is a database before anything is read. It is Unchanged only if its last run left
+// nothing undone, under the same settings.
+func remembered(section config.Database, state *install.DatabaseState, settings content.Sum, above []string) *Database {
+	d := &Database{Database: section, Condition: Stale}
+	if state != nil {
+		if d.Reading = LastReading(state); state.Complete && d.Reading.Settings == settings {
+			d.Condition = Unchanged
+		}
+		for name, last := range state.Sources {
+			s := &Source{Database: d, ID: install.SourceID{Database: d.ID, Name: name}, last: *last}
+			// A change of rank matters only where a claim was lost.
+			if !last.Complete || last.Outbid && !slices.Equal(d.Reading.Above, above) {
+				s.Condition, d.Condition = Stale, Stale
+			}
+			d.Sources = append(d.Sources, s)
+		}
+		d.sortSources()
+	}
+	d.Reading.Settings, d.Reading.Above = settings, above
+	return d
+}
+
+// settingsSum changes when the same database could lead to another card.
+func settingsSum(c *config.Config, section config.Database, drives []*install.Drive) content.Sum {
+	settings := struct {
+		Section         config.Database
+		Filter          *string
+		Priority        config.StoragePriority
+		Drives          []install.DriveID
+		EdgelessVersion string
+	}{section, c.Filter, c.StoragePriority, nil, c.EdgelessVersion}
+	settings.Section.Description, settings.Section.File = "", ""
+	for _, drive := range drives {
+		settings.Drives = append(settings.Drives, drive.ID)
+	}
+	encoded, _ := json.Marshal(settings, jsontext.AllowInvalidUTF8(true)) // Plain data cannot fail.
+	return md5.Sum(encoded)
+}
+
+// ReadingUnder is the Reading to remember. It takes the drives anew, as one gets its ID with its first file.
+func (d *Database) ReadingUnder(c *config.Config, drives []*install.Drive) Reading {
+	reading := d.Reading
+	reading.Settings = settingsSum(c, d.Database, drives)
+	return reading
+}
+
+func (d *Database) sortSources() {
+	slices.SortFunc(d.Sources, func(a, b *Source) int { return strings.Compare(a.ID.Name, b.ID.Name) })
+}
+
+func (d *Database) source(name string) *Source {
+	at, found := slices.BinarySearchFunc(d.Sources, name, func(s *Source, name string) int { return strings.Compare(s.ID.Name, name) })
+	if !found {
+		return nil
+	}
+	return d.Sources[at]
+}
+
+// Doubtful reports whether a part of the database is unknown in this run.
+func (d *Database) Doubtful() bool {
+	return d.Condition == Failed || slices.ContainsFunc(d.Sources, func(s *Source) bool { return s.Condition == Failed })
+}
+
+// unread reports whether the database has yet to be parsed, and could be.
+func (d *Database) unread() bool { return d.Condition == Unchanged || d.Condition == Stale }
+
+// Shelf is the packages of a database that was Read.
+func (d *Database) Shelf() packages.Shelf {
+	return packages.Shelf{Packages: d.Parsed.Packages, Filter: d.Rules}
+}
+
+func (d *Database) clone() *Database {
+	twin := *d
+	twin.Sources = make([]*Source, len(d.Sources))
+	for i, s := range d.Sources {
+		twin.Sources[i] = new(*s)
+		twin.Sources[i].Database = &twin
+	}
+	return &twin
+}
+
+// Leaving is a copy of the database that is selected and Gone.
+func (d *Database) Leaving() *Database {
+	gone := d.clone()
+	gone.Selected, gone.Condition = true, Gone
+	for _, s := range gone.Sources {
+		s.become(Gone, nil, nil)
+	}
+	return gone
+}
+
+// Wanting is a copy of the database that wants these files, whatever its filter says.
+// Of its sources it keeps only the failures.
+func (d *Database) Wanting(files *db.Listing, failures map[install.SourceID]error) *Database {
+	twin := *d
+	twin.Sources = []*Source{{Database: &twin, ID: install.SourceID{Database: d.ID}, Condition: Read, Listing: files, unfiltered: true}}
+	for id, err := range failures {
+		twin.Sources = append(twin.Sources, &Source{Database: &twin, ID: id, Condition: Failed, Err: err})
+	}
+	twin.sortSources()
+	return &twin
+}

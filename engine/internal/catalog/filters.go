@@ -1,0 +1,107 @@
+package catalog
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"downloader/db"
+	"downloader/engine/internal/notify"
+	"downloader/internal/text"
+)
+
+// learnTerms notes which of the user's terms each database that was read has a tag for.
+func (c *Catalog) learnTerms(global *string) {
+	for _, d := range c.Databases {
+		d.terms = db.UserTerms(d.Filter, global)
+		if d.Condition != Read {
+			continue
+		}
+		var known []string
+		if len(d.terms) > 0 {
+			vocabulary := d.vocabulary()
+			known = slices.DeleteFunc(slices.Clone(d.terms), func(term string) bool { return !vocabulary[term] })
+		}
+		d.Reading.Known = known
+	}
+}
+
+// vocabulary is the set of a read database's tags.
+func (d *Database) vocabulary() map[string]bool {
+	words := map[string]bool{}
+	for name := range d.Parsed.Dictionary {
+		words[name] = true
+	}
+	learn := func(tags []db.Tag) {
+		for _, tag := range tags {
+			if tag.Name != "" {
+				words[tag.Name] = true
+			}
+		}
+	}
+	for _, s := range d.Sources {
+		switch {
+		case s.Package != nil:
+			learn(s.Package.Tags)
+		case s.Fresh():
+			for i := range s.Entries() {
+				learn(s.Listing.Entries[i].Tags)
+			}
+		default: // It stands, so the filter is the same, and so is what it knew.
+			for _, term := range d.Reading.Known {
+				words[term] = true
+			}
+		}
+	}
+	return words
+}
+
+func (c *Catalog) knows(term string) bool {
+	return slices.ContainsFunc(c.Databases, func(d *Database) bool { return !d.LeftINI && slices.Contains(d.Reading.Known, term) })
+}
+
+// warnOfFilters names the two mistakes that would otherwise pass in silence:
+// a filter that leaves nothing, and a term that no database knows.
+func (c *Catalog) warnOfFilters(emit notify.Sink) {
+	var asked []string
+	for _, d := range c.Selected() {
+		if asked = append(asked, d.terms...); d.Condition == Read && d.filteredToNothing() {
+			emit.Warnf("filter_empty", "the filter %q leaves nothing of %s", d.Rules.Text, d.ID)
+		}
+	}
+	if slices.ContainsFunc(c.Databases, func(d *Database) bool { return !d.LeftINI && (d.Doubtful() || d.Condition == Stale) }) {
+		return // It may know the term.
+	}
+	slices.Sort(asked)
+	for _, term := range slices.DeleteFunc(slices.Compact(asked), c.knows) {
+		emit.Warnf("filter_unknown_term", "no database knows the filter term %q%s", term, c.suggest(term))
+	}
+}
+
+func (c *Catalog) suggest(term string) string {
+	var words []string
+	for _, d := range c.Databases {
+		if d.Condition == Read {
+			words = slices.AppendSeq(words, maps.Keys(d.vocabulary()))
+		}
+	}
+	return cmp.Or(text.Suggest(term, words), "; the tags command lists the terms")
+}
+
+func (d *Database) filteredToNothing() bool {
+	hadFiles := false
+	for _, s := range d.Sources {
+		if !s.Fresh() || s.Package != nil && s.Condition != Gone {
+			return false
+		}
+		for i := range s.Entries() {
+			if e := &s.Listing.Entries[i]; !e.Folder {
+				if s.Keeps(e) {
+					return false
+				}
+				hadFiles = true
+			}
+		}
+	}
+	return hadFiles
+}

@@ -1,0 +1,160 @@
+package catalog
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+
+	"downloader/config"
+	"downloader/db"
+	"downloader/engine/internal/origin"
+	"downloader/engine/internal/packages"
+	"downloader/fetch"
+	"downloader/install"
+	"downloader/internal/address"
+	"downloader/internal/content"
+	"downloader/internal/parallel"
+	"downloader/internal/relpath"
+)
+
+const readsAtOnce = 32
+
+// A Reader brings a Catalog up to date from the network.
+type Reader struct {
+	Config  *config.Config
+	Client  *fetch.Client
+	Scratch func() string // a folder for what is too large for memory
+	// OpenPackages is nil in a run that only looks, which leaves stale packages Deferred.
+	OpenPackages func(context.Context, []packages.Request) ([]*packages.Opened, []error)
+	KeepBodies   bool
+}
+
+// ReadDatabases asks each selected database whether it has changed, and parses it if so.
+func (r Reader) ReadDatabases(ctx context.Context, c *Catalog) {
+	parallel.Each(c.Selected(), readsAtOnce, func(d *Database) { r.open(ctx, d, d.Condition == Unchanged) })
+}
+
+// ReadStale reads every stale source of the selected databases, and first its database where it must.
+func (r Reader) ReadStale(ctx context.Context, c *Catalog) {
+	parallel.Each(c.Selected(), readsAtOnce, func(d *Database) {
+		if d.unread() && slices.ContainsFunc(d.Sources, isStale) {
+			r.open(ctx, d, false)
+		}
+	})
+	r.ChoosePackages(ctx, c)
+	r.ReadSummaries(ctx, c)
+	r.readPackages(ctx, c)
+	c.failDependants()
+	c.learnTerms(r.Config.Filter)
+}
+
+func isStale(s *Source) bool { return s.Condition == Stale }
+
+// ReadSummaries reads those of the stale archives.
+func (r Reader) ReadSummaries(ctx context.Context, c *Catalog) {
+	parsing := make(chan struct{}, runtime.GOMAXPROCS(0)) // More at once would only cost memory.
+	stale := c.SelectedSources(func(s *Source) bool { return isStale(s) && s.Archive != nil })
+	parallel.Each(stale, readsAtOnce, func(s *Source) { s.settle(r.readSummary(ctx, s, parsing)) })
+}
+
+func (r Reader) readSummary(ctx context.Context, s *Source, parsing chan struct{}) (listing *db.Listing, err error) {
+	summary := s.Archive.Summary
+	body := fetch.NewSpool(&summary.Content, db.MaxBytes, r.Scratch())
+	defer body.Close()
+	if err = s.Database.Origin.Download(ctx, *summary, body); err == nil {
+		parsing <- struct{}{}
+		listing, err = s.Database.Parsed.ParseSummary(s.Archive, body, body.Size())
+		<-parsing
+	}
+	if err != nil {
+		return nil, fmt.Errorf("its summary failed: %w", err)
+	}
+	return listing, nil
+}
+
+// open reads a database. If ifChanged is set, it may find that there is no need to parse it.
+func (r Reader) open(ctx context.Context, d *Database, ifChanged bool) {
+	if d.Err = r.read(ctx, d, ifChanged); d.Err != nil {
+		d.Condition = Failed
+	}
+	d.Origin = origin.New(r.Client, r.Config.Mirror, d.Reading.Reach)
+}
+
+func (r Reader) read(ctx context.Context, d *Database, ifChanged bool) error {
+	location, err := address.Locate(d.URL)
+	if err != nil {
+		return fmt.Errorf("db_url is malformed: %w", err)
+	}
+	request := fetch.Request{URL: location.String(), Reach: address.Local, Changing: true}
+	if ifChanged {
+		request.Unless = d.Reading.Validator
+	}
+	body := fetch.NewSpool(nil, db.MaxBytes, r.Scratch())
+	defer body.Close()
+	reply, err := r.Client.Download(ctx, request, body)
+	if err != nil || reply.NotModified {
+		return err
+	}
+	if ifChanged && body.ID().MD5 == d.Reading.Hash {
+		d.Reading.Validator = reply.Validator
+		return nil
+	}
+	if d.Signature, err = r.checkSignature(ctx, d, request, body); err != nil {
+		return err
+	}
+	if r.KeepBodies {
+		if d.Body, err = io.ReadAll(io.NewSectionReader(body, 0, body.Size())); err != nil {
+			return err
+		}
+	}
+	parsed, err := db.Parse(body, body.Size(), db.Origin{ID: d.ID, URL: location, Reach: reply.Reach, Reserved: reservedPaths(r.Config)})
+	if err != nil {
+		return err
+	}
+	rules, err := parsed.Filter(d.Filter, r.Config.Filter)
+	if err = cmp.Or(d.checkAge(parsed), err); err == nil {
+		d.accept(parsed, rules, reply, body.ID().MD5)
+	}
+	return err
+}
+
+func (d *Database) accept(parsed *db.Database, rules *db.Filter, reply fetch.Reply, hash content.Sum) {
+	d.Condition, d.Parsed, d.Rules = Read, parsed, rules
+	now := &d.Reading
+	now.Validator, now.Hash, now.Reach, now.Signed = reply.Validator, hash, reply.Reach, d.PublicKey != ""
+	now.Timestamp, now.Filter, now.Offers, now.Linux = parsed.Timestamp, rules.Text, d.Shelf().Offers(), nil
+	if parsed.Linux != nil && parsed.Linux.Problem == nil {
+		now.Linux = parsed.Linux
+	}
+	d.matchSources()
+}
+
+// reservedPaths lists this program, its settings and its records, where they lie among the installed files.
+func reservedPaths(c *config.Config) []string {
+	program, _ := os.Executable()
+	own := []string{program, c.Path, c.LogFile, filepath.Join(filepath.Dir(c.Path), "downloader")}
+	if c.SystemPath != c.BasePath {
+		own = append(own, filepath.Join(c.SystemPath, install.ConfigFolder, "state"))
+	}
+	for _, section := range c.Databases {
+		own = append(own, section.File)
+	}
+	var reserved []string
+	for _, root := range slices.Compact([]string{c.BasePath, c.SystemPath}) {
+		resolved, _ := filepath.EvalSymlinks(root) // The program's path has its links resolved.
+		for _, path := range own {
+			for _, root := range []string{root, resolved} {
+				if inside, err := filepath.Rel(root, path); err == nil && path != "" && filepath.IsLocal(inside) {
+					reserved = append(reserved, relpath.Key(filepath.ToSlash(inside)))
+				}
+			}
+		}
+	}
+	slices.Sort(reserved)
+	return slices.Compact(reserved)
+}

@@ -1,0 +1,91 @@
+// Package origin asks for what one database names: at the user's mirror first, then at its publisher.
+package origin
+
+import (
+	"context"
+	"io"
+	"strings"
+
+	"downloader/db"
+	"downloader/fetch"
+	"downloader/internal/address"
+	"downloader/internal/content"
+)
+
+// RequestPrice is what one more request is worth in bytes. It is also the widest gap
+// between two wanted stretches of a file that is read through rather than skipped.
+const RequestPrice = 24 << 10
+
+// An Origin is where one database's content can be had.
+type Origin struct {
+	Client *fetch.Client
+	reach  address.Reach
+	mirror string // a URL with its final slash, or ""
+}
+
+// New takes the mirror as the INI has it, and how near to the user the database came from.
+func New(client *fetch.Client, mirror string, reach address.Reach) Origin {
+	o := Origin{Client: client, reach: reach}
+	if root, err := address.Locate(mirror); mirror != "" && err == nil {
+		o.mirror = strings.TrimSuffix(root.String(), "/") + "/"
+	}
+	return o
+}
+
+// ObjectPath is where a mirror keeps content.
+func ObjectPath(sum content.Sum) string {
+	digits := sum.String()
+	return "objects/" + digits[:2] + "/" + digits
+}
+
+// HasMirror reports whether the user has a mirror.
+func (o Origin) HasMirror() bool { return o.mirror != "" }
+
+// AtMirror is the request for content at the mirror.
+func (o Origin) AtMirror(sum content.Sum) fetch.Request {
+	return fetch.Request{URL: o.mirror + ObjectPath(sum), Reach: address.Local}
+}
+
+// AtPublisher is the request for a URL that the database names.
+func (o Origin) AtPublisher(url string) fetch.Request { return fetch.Request{URL: url, Reach: o.reach} }
+
+func (o Origin) requests(blob db.Blob) []fetch.Request {
+	if o.HasMirror() {
+		return []fetch.Request{o.AtMirror(blob.Content.MD5), o.AtPublisher(blob.URL)}
+	}
+	return []fetch.Request{o.AtPublisher(blob.URL)}
+}
+
+// Download fetches something that has a hash.
+func (o Origin) Download(ctx context.Context, blob db.Blob, sink fetch.Sink) (err error) {
+	for _, request := range o.requests(blob) {
+		if _, err = o.Client.Download(ctx, request, sink); err == nil {
+			break
+		}
+	}
+	return err
+}
+
+// GetBeside fetches the file whose URL is a blob's with a suffix. The caller checks and closes it.
+func (o Origin) GetBeside(ctx context.Context, blob db.Blob, suffix string, size int64, scratch string) (body io.ReadCloser, err error) {
+	for _, request := range o.requests(blob) {
+		request.URL = address.Beside(request.URL, suffix)
+		if body, err = o.Client.Get(ctx, request, size+content.Slack, scratch); err == nil {
+			break
+		}
+	}
+	return body, err
+}
+
+// Counting returns a sink that tells count the length of each write.
+func Counting(sink fetch.Sink, count func(bytes int64)) fetch.Sink { return counting{sink, count} }
+
+type counting struct {
+	fetch.Sink
+	count func(int64)
+}
+
+func (c counting) Write(p []byte) (int, error) {
+	defer c.count(int64(len(p)))
+	return c.Sink.Write(p)
+}

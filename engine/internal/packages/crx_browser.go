@@ -1,0 +1,95 @@
+package packages
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+
+	"downloader/config"
+	"downloader/install"
+)
+
+// registeredNote, followed by a database's ID, lists the files that we wrote into a browser's folder.
+const registeredNote = "registered "
+
+// A registration has a browser install a CRX at its next start, and uninstall it when the file goes.
+type registration struct {
+	Path    string `json:"external_crx"`
+	Version string `json:"external_version"`
+}
+
+// derive brings the browser's folder in line with the CRX files that a database has on the card.
+func (crxKind) derive(d Derivation) error {
+	card, section := d.Card, d.Section
+	packed, err := packedExtensions(card, section)
+	if err != nil {
+		return err
+	}
+	var failures error
+	ours := map[string]bool{}
+	for file := range strings.Lines(card.Head.Notes[registeredNote+section.ID]) {
+		file = strings.TrimSuffix(file, "\n")
+		if ours[file] = true; packed[file] != "" {
+			continue
+		}
+		if err := os.Remove(file); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			failures = errors.Join(failures, err)
+		} else {
+			delete(ours, file)
+		}
+	}
+	for file, extension := range packed {
+		if err := register(card, file, extension, ours[file]); err != nil {
+			failures = errors.Join(failures, err)
+		} else {
+			ours[file] = true
+		}
+	}
+	card.Head.SetNote(registeredNote+section.ID, strings.Join(slices.Sorted(maps.Keys(ours)), "\n"))
+	return failures
+}
+
+// packedExtensions gives the path of each CRX, by the file that should register it.
+func packedExtensions(card *install.Card, section config.Database) (map[string]string, error) {
+	if section.ExtensionsDir == "" {
+		return nil, nil
+	}
+	rows, err := Installed(card, only(section.ID))
+	packed := map[string]string{}
+	for _, row := range rows {
+		id := tangled(row, packedTangle)
+		if file := filepath.Join(section.ExtensionsDir, id+".json"); id != "" && (row.Claimed || packed[file] == "") {
+			packed[file] = card.Path(row.Location)
+		}
+	}
+	return packed, err
+}
+
+func register(card *install.Card, file, extension string, ours bool) error {
+	manifest, err := readManifest(extension)
+	if err != nil {
+		return fmt.Errorf("%s cannot be registered: %w", extension, err)
+	}
+	updated, err := json.Marshal(registration{extension, manifest.Version})
+	old, absent := os.ReadFile(file)
+	if err != nil || bytes.Equal(old, updated) {
+		return err
+	}
+	var before registration
+	if absent == nil && !ours && (json.Unmarshal(old, &before) != nil || before.Path != extension) {
+		return fmt.Errorf("%s already registers another file; remove it to use %s", file, extension)
+	}
+	if err := card.WriteFile(file, updated); err != nil {
+		return err
+	}
+	_ = os.Chmod(file, 0o644) // A browser of any user must be able to read it, where the disk has modes.
+	return nil
+}

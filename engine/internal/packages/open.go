@@ -1,0 +1,206 @@
+package packages
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+
+	"downloader/db"
+	"downloader/engine/event"
+	"downloader/engine/internal/notify"
+	"downloader/engine/internal/origin"
+	"downloader/install"
+	"downloader/internal/container"
+	"downloader/internal/parallel"
+	"downloader/internal/text"
+)
+
+const packagesAtOnce = 4
+
+// An Opener fetches packages and checks them. It stages their bytes, and places nothing.
+type Opener struct {
+	Card    *install.Card
+	Staging *install.Run
+	Locate  func(*db.Entry) install.Location
+	// Afford makes room for a download on the disk of a location, or says why there is none.
+	Afford func(at install.Location, size int64) error
+	Emit   notify.Sink
+}
+
+// A Request names a package to open.
+type Request struct {
+	Source     install.SourceID
+	Descriptor *db.Package
+	Database   *db.Database
+	Origin     origin.Origin
+}
+
+// An opening is one package on its way from a descriptor to entries.
+type opening struct {
+	Opener
+	source   install.SourceID
+	pkg      *db.Package
+	kind     kind
+	origin   origin.Origin
+	siblings func() []install.Row // the installed files of its database's packages
+
+	result   *Opened
+	previous []install.Row // the files of its last version
+	items    []container.Item
+	entries  []db.Entry
+	leads    map[string]string // of each link
+}
+
+// OpenAll returns a package or an error for each request. The caller must close the packages.
+func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened, []error) {
+	opened, failures := make([]*Opened, len(requests)), make([]error, len(requests))
+	var total int64
+	siblings := map[string]func() []install.Row{}
+	for _, r := range requests {
+		total += r.Descriptor.File.Content.Size
+		siblings[r.Source.Database] = sync.OnceValue(func() []install.Row {
+			rows, _ := Installed(opener.Card, only(r.Source.Database)) // Planning reads them again, and reports any trouble.
+			return rows
+		})
+	}
+	bar := opener.Emit.Progress("Fetching", total)
+	defer bar.End()
+	checking := make(chan struct{}, runtime.GOMAXPROCS(0)) // More at once would only cost memory.
+	parallel.Count(len(requests), packagesAtOnce, func(i int) {
+		r := requests[i]
+		o := &opening{
+			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin,
+			siblings: siblings[r.Source.Database], result: &Opened{makers: map[string]Maker{}},
+		}
+		err := o.open(ctx, r.Database, checking, bar.Add)
+		if err == nil {
+			opened[i] = o.result
+			return
+		}
+		o.result.Close(ctx.Err() != nil)
+		if failures[i] = err; !errors.Is(err, context.Canceled) {
+			failures[i] = fmt.Errorf("the package %s: %w", text.Shorten(o.pkg.ID), err)
+		}
+	})
+	return opened, failures
+}
+
+func (o *opening) open(ctx context.Context, database *db.Database, checking chan struct{}, fetched func(int64)) (err error) {
+	defer o.result.Rest()
+	rows, _, _ := o.Card.Rows(o.source) // Planning reads them again, and reports any trouble.
+	o.previous = slices.DeleteFunc(rows, func(row install.Row) bool { return !isInstalledFile(o.Card, &row) })
+	o.result.place = o.kind.ownPlace(o)
+	o.Emit(event.Extracting{Description: strings.TrimSuffix("Opening "+o.pkg.ID+": "+o.pkg.Description, ": ")})
+	if err := o.obtain(ctx, fetched); err != nil {
+		return err
+	}
+	checking <- struct{}{}
+	err = o.check(ctx)
+	<-checking
+	if err == nil {
+		err = o.kind.list(ctx, o)
+	}
+	if err == nil {
+		o.result.Listing, err = database.PackageListing(o.entries, o.leads)
+	}
+	return err
+}
+
+// at is where a path of the package goes.
+func (o *opening) at(path string) install.Location {
+	return o.Locate(&db.Entry{Path: path, Place: o.pkg.Place})
+}
+
+// home is a location on the disk that the package's files go to.
+func (o *opening) home() install.Location {
+	if o.result.place != "" {
+		return o.at(o.result.place)
+	}
+	return o.at(path.Join(o.pkg.Target, "file"))
+}
+
+// obtain finds the package's verified bytes: those on the card if it has them, else staged ones.
+func (o *opening) obtain(ctx context.Context, fetched func(int64)) (err error) {
+	p, want, staging := o.result, o.pkg.File.Content, o.Staging
+	if p.place != "" {
+		if seen := observe(ctx, o.Card, o.home(), install.StronglyHashed); seen.Kind == install.File && seen.Content.Matches(want) {
+			p.file.name, p.size = o.Card.Path(o.home()), seen.Content.Size
+			p.makers[p.place] = func(ctx context.Context, at install.Location) (*install.Staged, error) {
+				return staging.StageCopy(ctx, at, want, p.file.name)
+			}
+			return nil
+		}
+	}
+	if p.staged, err = o.fetch(ctx, fetched); err != nil {
+		return err
+	}
+	p.file.name, p.size = p.staged.Path(), p.staged.Size()
+	p.makers[p.place] = func(context.Context, install.Location) (staged *install.Staged, err error) {
+		staged, p.staged = p.staged, nil
+		return staged, nil
+	}
+	return nil
+}
+
+func (o *opening) fetch(ctx context.Context, fetched func(int64)) (*install.Staged, error) {
+	want := o.pkg.File.Content
+	if err := o.Afford(o.home(), want.Size); err != nil {
+		return nil, err
+	}
+	for _, row := range o.previous {
+		if row.Installed.MD5 == want.MD5 { // Only its target has moved.
+			if staged, err := o.Staging.StageCopy(ctx, o.home(), want, o.Card.Path(row.Location)); err == nil {
+				return staged, nil
+			}
+		}
+	}
+	staged, err := o.Staging.Stage(ctx, o.home(), want)
+	if err != nil {
+		return nil, err
+	}
+	sink := origin.Counting(staged, fetched)
+	if staged.Size() > 0 || !o.kind.patch(ctx, o, sink) {
+		if err := o.origin.Download(ctx, o.pkg.File, sink); err != nil {
+			staged.Suspend()
+			return nil, err
+		}
+	}
+	return staged, nil
+}
+
+func (o *opening) check(ctx context.Context) (err error) {
+	p := o.result
+	if p.Archive, err = container.Open(o.pkg.Format, &p.file, p.size); err != nil {
+		return err
+	}
+	if o.items, err = container.Survey(p.Archive); err != nil {
+		return err
+	}
+	if err := container.CheckClaims(p.Archive, o.pkg); err != nil {
+		return err
+	}
+	if err := o.kind.check(ctx, o); err != nil {
+		return err
+	}
+	return container.Hash(ctx, p.Archive, o.items, o.unpackingLimit())
+}
+
+func (o *opening) unpackingLimit() int64 {
+	if o.result.place != "" { // It stays packed, so only the time that checking takes needs a bound.
+		return max(1000*o.result.size, 4<<30)
+	}
+	space, err := install.Measure(o.Card.DiskOf(o.home()))
+	if err != nil {
+		return 1 << 42
+	}
+	limit := space.Free + o.Card.Reclaimable(space.Name)
+	for _, row := range o.previous {
+		limit += row.Installed.Size
+	}
+	return limit
+}

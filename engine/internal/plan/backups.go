@@ -1,0 +1,39 @@
+package plan
+
+import (
+	"fmt"
+	"slices"
+
+	"downloader/db"
+	"downloader/install"
+	"downloader/internal/relpath"
+)
+
+// planBackups has the version that an install replaces copied to the sibling that its entry names.
+func (p *planner) planBackups() {
+	var backups []*Action
+	for _, a := range p.Of(Install) {
+		if a.Entry.Backup == "" || a.Seen == nil || a.Seen.Kind != install.File {
+			continue
+		}
+		at := install.Location{Drive: a.Drive, Path: a.Entry.Backup}
+		if slices.ContainsFunc(p.itemsAt(relpath.Key(at.Path), false), func(it item) bool { return !it.isRow }) {
+			p.Warnings = append(p.Warnings, fmt.Sprintf("%s: the backup %q is ignored: a database has a file there", a.Path, at.Path))
+			continue
+		}
+		rows := p.backups[at]
+		if rows == nil {
+			rows = []rowRef{p.keep(int32(a.Source), install.Row{Location: at, Backup: true})}
+		}
+		backup := Action{Kind: BackUp, Reason: ReasonBackup, Source: a.Source, Location: at, Entry: &db.Entry{Path: at.Path, Content: a.Seen.Content}}
+		backup.Particulars = &Particulars{IsBackup: true}
+		a.particulars().Backup = p.add(backup, rows...)
+		backups = append(backups, a.Backup)
+	}
+	for i, seen := range p.card.Observe(HashProbes(backups)) {
+		if a := backups[i]; seen.Kind != install.Absent {
+			a.Seen = &seen
+			a.Own = !slices.ContainsFunc(p.backups[a.Location], func(ref rowRef) bool { return seen.Holds(p.next[ref.source].rows[ref.index].Installed) })
+		}
+	}
+}

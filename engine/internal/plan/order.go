@@ -1,0 +1,181 @@
+package plan
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"downloader/install"
+	"downloader/internal/relpath"
+)
+
+// A Round is actions that may go on at once: first its installs, and then its removals.
+type Round struct {
+	Room           []Room    // what the undo area gives up first
+	NewFolders     []*Action // parents first
+	Installs       []*Action
+	Removals       []*Action
+	FolderRemovals []*Action // deepest first
+}
+
+// A gate opens once all its actions are done. Thousands of actions may wait at one.
+type gate struct{ actions []*Action }
+
+func (a *Action) waitAt(g *gate) {
+	if g != nil {
+		a.particulars().waits = append(a.waits, g)
+	}
+}
+
+// gates are found by name.
+type gates[Name comparable] map[Name]*gate
+
+func (all gates[Name]) join(name Name, a *Action) {
+	if all[name] == nil {
+		all[name] = &gate{}
+	}
+	all[name].actions = append(all[name].actions, a)
+}
+
+// awaitSuccessors makes each removal wait for the new files that share a tangle with it.
+func (p *Plan) awaitSuccessors() {
+	removals := p.Of(Remove)
+	if len(removals) == 0 {
+		return
+	}
+	arriving := gates[string]{}
+	for _, a := range p.Actions {
+		if a.Entry != nil && (a.Kind == Install || a.Kind == Fail) {
+			for _, name := range a.Entry.Tangle {
+				arriving.join(name, a)
+			}
+		}
+	}
+	for _, a := range removals {
+		for _, name := range a.tangle {
+			a.waitAt(arriving[name])
+		}
+	}
+}
+
+// awaitDependencies makes a package's installs wait for those of the packages that it needs.
+func (p *Plan) awaitDependencies(sources []Source) {
+	if !slices.ContainsFunc(sources, func(s Source) bool { return len(s.Needs) > 0 }) {
+		return
+	}
+	installs, bySource := p.Of(Install), gates[int]{}
+	for _, a := range installs {
+		bySource.join(a.Source, a)
+	}
+	for _, a := range installs {
+		for _, need := range sources[a.Source].Needs {
+			a.waitAt(bySource[need])
+		}
+	}
+}
+
+// schedule decides what fits and puts it in order: what is in the way goes first, then the installs
+// by the depth of their packages, and then all other removals.
+func (p *Plan) schedule(sources []Source, card Card) {
+	first := Round{Room: p.planSpace(sources, card)}
+	p.markEarly()
+	p.withholdHopeless()
+	p.awaitEmptying()
+	byDepth := map[int][]*Action{0: nil}
+	for _, a := range p.Of(Install) {
+		byDepth[sources[a.Source].Depth] = append(byDepth[sources[a.Source].Depth], a)
+	}
+	p.Rounds = []Round{first}
+	for _, depth := range slices.Sorted(maps.Keys(byDepth)) {
+		p.Rounds = append(p.Rounds, Round{Installs: byDepth[depth]})
+	}
+	p.Rounds[1].NewFolders = p.Of(MakeFolder)
+	p.scheduleRemovals(func(a *Action) int {
+		if a.early {
+			return 0
+		}
+		return len(p.Rounds) - 1
+	})
+}
+
+func (p *Plan) scheduleRemovals(roundOf func(*Action) int) {
+	for _, a := range p.Of(Remove) {
+		round := &p.Rounds[roundOf(a)]
+		round.Removals = append(round.Removals, a)
+	}
+	folders := p.Of(RemoveFolder)
+	slices.SortStableFunc(folders, func(a, b *Action) int { return strings.Count(b.Path, "/") - strings.Count(a.Path, "/") })
+	for _, a := range folders {
+		round := &p.Rounds[roundOf(a)]
+		round.FolderRemovals = append(round.FolderRemovals, a)
+	}
+}
+
+func keyed(at install.Location) install.Location {
+	return install.Location{Drive: at.Drive, Path: relpath.Key(at.Path)}
+}
+
+// markEarly finds the removals that make way for a folder where a file was, or the reverse.
+// They cannot wait for anything.
+func (p *Plan) markEarly() {
+	removals := slices.Concat(p.Of(Remove), p.Of(RemoveFolder))
+	if len(removals) == 0 {
+		return
+	}
+	files, folders := map[install.Location]bool{}, map[install.Location]bool{}
+	for _, a := range p.Actions {
+		if a.Kind != Install && a.Kind != MakeFolder {
+			continue
+		}
+		at := keyed(a.Location)
+		if a.Kind == Install {
+			files[at] = true
+			at.Path, _ = relpath.Split(at.Path)
+		}
+		for ; at.Path != "" && !folders[at]; at.Path, _ = relpath.Split(at.Path) {
+			folders[at] = true
+		}
+	}
+	for _, a := range removals {
+		at := keyed(a.Location)
+		inTheWay := a.Kind == Remove && folders[at] || a.Kind == RemoveFolder && files[at]
+		for parent := range relpath.Parents(at.Path) {
+			inTheWay = inTheWay || files[install.Location{Drive: at.Drive, Path: parent}]
+		}
+		if inTheWay && a.Successor == nil {
+			a.early, a.waits = true, nil
+		}
+	}
+}
+
+// withholdHopeless keeps the files whose replacements the plan already knows will not come.
+func (p *Plan) withholdHopeless() {
+	shut := map[*gate]bool{}
+	for _, a := range p.Of(Remove) {
+		for _, g := range a.waits {
+			if _, known := shut[g]; !known {
+				shut[g] = slices.ContainsFunc(g.actions, func(awaited *Action) bool { return awaited.Kind != Install })
+			}
+			if shut[g] {
+				a.Kind, a.Reason = Withheld, ReasonAwaited
+			}
+		}
+	}
+}
+
+// awaitEmptying keeps a folder tracked while a file in it waits to be removed.
+func (p *Plan) awaitEmptying() {
+	folders := p.Of(RemoveFolder)
+	if len(folders) == 0 {
+		return
+	}
+	inside := gates[install.Location]{}
+	for _, a := range slices.Concat(p.Of(Remove), p.Of(Withheld)) {
+		for parent := range relpath.Parents(a.Path) {
+			inside.join(install.Location{Drive: a.Drive, Path: parent}, a)
+		}
+	}
+	for _, a := range folders {
+		a.waitAt(inside[a.Location])
+	}
+}

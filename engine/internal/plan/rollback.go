@@ -1,0 +1,105 @@
+package plan
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"downloader/db"
+	"downloader/install"
+	"downloader/internal/content"
+	"downloader/internal/text"
+)
+
+// A Rollback is a plan that reverses changes.
+type Rollback struct {
+	*Plan
+	Holds []install.Hold // which keep the next update from undoing it
+}
+
+// NewRollback plans to put back what changes replaced or removed, and to take away what they added.
+// It fails unless every old version is at hand.
+func NewRollback(changes []install.Change, card Card) (Rollback, error) {
+	r := Rollback{Plan: &Plan{}}
+	probes := make([]install.Probe, len(changes))
+	for i, change := range changes {
+		probes[i] = install.Probe{Location: change.Location, Depth: install.Hashed}
+		if !change.Folder && !change.Backup && !change.Untracked {
+			r.Holds = append(r.Holds, install.Hold{Path: change.Path, Tangle: change.Tangle})
+		}
+	}
+	var lacking []string
+	for i, seen := range card.Observe(probes) {
+		switch change := changes[i]; {
+		case !card.Present(change.Drive):
+			lacking = append(lacking, change.Path+" (its drive is not plugged in)")
+		case seen.Err != nil && !change.Folder:
+			return r, fmt.Errorf("%s: %w", change.Path, seen.Err)
+		default:
+			r.reverse(change, seen)
+		}
+	}
+	if lacking = append(lacking, r.lackingVersions(card)...); len(lacking) > 0 {
+		return r, fmt.Errorf("nothing was changed, as the undo area no longer has %s: %s; name the other paths to roll back only those, and raise undo_mb to keep more",
+			text.Count(len(lacking), "file"), strings.Join(lacking[:min(len(lacking), 10)], ", "))
+	}
+	restored := &gate{r.Of(Install)}
+	for _, a := range r.Of(Remove) {
+		a.waitAt(restored)
+	}
+	r.schedule(make([]Source, len(r.Sources)), card)
+	for _, demand := range r.Demands {
+		if err := demand.Shortfall(); err != nil {
+			return r, fmt.Errorf("nothing was changed: %w", err)
+		}
+	}
+	return r, nil
+}
+
+func (p *Plan) reverse(change install.Change, seen install.Observation) {
+	a := Action{Source: p.sourceIndex(change.Source), Location: change.Location, Own: !seen.Holds(change.New)}
+	a.Particulars = &Particulars{IsBackup: change.Backup, Untracked: change.Own || change.Untracked, tangle: change.Tangle}
+	if a.Rivals = []int{a.Source}; seen.Kind != install.Absent {
+		a.Seen = &seen
+	}
+	switch {
+	case change.Folder && seen.Kind == install.Folder:
+		a.Kind, a.Reason, a.Seen = RemoveFolder, ReasonAdded, nil
+	case change.Folder, seen.Holds(change.Old):
+		return
+	case change.Old.Exists:
+		a.Kind, a.Reason, a.Kept = Install, ReasonRestored, change.Kept
+		a.Entry = &db.Entry{Path: change.Path, Content: content.ID{MD5: change.Old.MD5, Size: change.Old.Size}, Tangle: change.Tangle}
+		a.ours = []install.Version{change.Old}
+	case seen.Kind == install.Absent, seen.Kind == install.Folder && seen.Link == nil:
+		return
+	case a.Own:
+		a.Kind, a.Reason = Leave, ReasonAddedAndEdited
+	default:
+		a.Kind, a.Reason = Remove, ReasonAdded
+	}
+	p.append(a)
+}
+
+func (p *Plan) sourceIndex(id install.SourceID) int {
+	at := slices.Index(p.Sources, id)
+	if at < 0 {
+		at, p.Sources = len(p.Sources), append(p.Sources, id)
+	}
+	return at
+}
+
+// lackingVersions hashes what is to be restored, and names the paths for which that is gone or damaged.
+func (p *Plan) lackingVersions(card Card) (paths []string) {
+	installs := p.Of(Install)
+	probes := make([]install.Probe, len(installs))
+	for i, a := range installs {
+		probes[i] = install.Probe{Location: a.Kept, Depth: install.Hashed}
+	}
+	for i, kept := range card.Observe(probes) {
+		if !isOurs(installs[i].ours, kept) {
+			paths = append(paths, installs[i].Path)
+		}
+	}
+	return paths
+}

@@ -1,0 +1,176 @@
+package survey
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"downloader/db"
+	"downloader/engine/internal/catalog"
+	"downloader/engine/internal/packages"
+	"downloader/engine/internal/plan"
+	"downloader/install"
+	"downloader/internal/relpath"
+)
+
+// An Inventory sets what a catalog wants beside what the state has. Its sources are the catalog's, in order.
+type Inventory struct {
+	plan.Input
+	Findings
+	touched map[string]bool // the keys of the paths that fresh sources speak of
+}
+
+// Covers reports whether a row of a standing source is among those that are planned.
+func (inv *Inventory) Covers(row *install.Row) bool { return inv.touched[relpath.Key(row.Path)] }
+
+// TakeInventory builds the planner's input. With no fresh source it reads no shard.
+func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found Findings) (*Inventory, error) {
+	sources := c.Sources()
+	inv := &Inventory{Findings: found.Merge(Findings{})}
+	inv.Input = plan.Input{Sources: make([]plan.Source, len(sources)), AllowDelete: s.config.AllowDelete, Holds: s.card.Head.Holds}
+	doubts := newDoubts(c)
+	for i, source := range sources {
+		in := &inv.Sources[i]
+		if in.ID = source.ID; !source.Fresh() {
+			continue
+		}
+		var err error
+		if in.Rows, _, err = s.card.Rows(source.ID); err != nil {
+			return nil, err
+		}
+		if packages.IsSource(source.ID) {
+			packages.FollowRenames(ctx, s.card, in.Rows)
+			describePackage(in, source, sources)
+		}
+		in.Fresh, in.Wants, in.Doubtful = true, s.wants(source), doubts.about(source, in.Rows)
+	}
+	if err := s.addStanding(inv); err != nil {
+		return nil, err
+	}
+	for _, in := range inv.Sources {
+		for i := range in.Rows {
+			in.Rows[i].Suspect = in.Rows[i].Suspect || found.Suspects[in.Rows[i].Location]
+		}
+	}
+	return inv, nil
+}
+
+func describePackage(in *plan.Source, source *catalog.Source, all []*catalog.Source) {
+	if source.Opened == nil {
+		return
+	}
+	in.Displaces, in.StagedAs, in.Depth = source.Opened.Displaces, source.Opened.StagedAs(), source.Depth
+	for _, need := range source.Needs {
+		if at := slices.Index(all, need); at >= 0 {
+			in.Needs = append(in.Needs, at)
+		}
+	}
+}
+
+// doubts say whether something that could not be read might claim what a source has dropped.
+type doubts struct {
+	anyFailed, archiveFailed map[*catalog.Database]bool
+	packageInDoubt           func([]install.Row) bool
+}
+
+func newDoubts(c *catalog.Catalog) doubts {
+	d := doubts{map[*catalog.Database]bool{}, map[*catalog.Database]bool{}, c.PackageInDoubt()}
+	for _, s := range c.Sources() {
+		if s.Condition == catalog.Failed {
+			d.anyFailed[s.Database] = true
+			d.archiveFailed[s.Database] = d.archiveFailed[s.Database] || s.Archive != nil
+		}
+	}
+	return d
+}
+
+func (d doubts) about(s *catalog.Source, rows []install.Row) bool {
+	if !packages.IsSource(s.ID) {
+		return d.anyFailed[s.Database]
+	}
+	return d.archiveFailed[s.Database] || s.Condition == catalog.Gone && d.packageInDoubt(rows)
+}
+
+// wants applies the filter to a fresh source, places what is left, and adds the folders above it.
+func (s *Surveyor) wants(source *catalog.Source) []plan.Want {
+	entries := source.Entries()
+	wants := make([]plan.Want, 0, len(entries))
+	folders := map[install.Location]bool{}
+	for i := range entries {
+		e := &entries[i]
+		if !source.Keeps(e) {
+			continue
+		}
+		want := plan.Want{Entry: e}
+		if e.Problem == nil {
+			want.Drive = s.card.Enrol(s.placer.place(e))
+		}
+		if e.Folder && e.Problem == nil {
+			folders[install.Location{Drive: want.Drive, Path: e.Path}] = true
+		}
+		wants = append(wants, want)
+	}
+	for _, want := range wants {
+		for parent := range relpath.Parents(want.Entry.Path) {
+			at := install.Location{Drive: want.Drive, Path: parent}
+			if folders[at] || want.Entry.Problem != nil {
+				break
+			}
+			folders[at] = true
+			wants = append(wants, plan.Want{Entry: &db.Entry{Path: parent, Folder: true}, Drive: want.Drive})
+		}
+	}
+	return wants
+}
+
+// addStanding keeps of each standing shard only the rows that share a path with a fresh source.
+func (s *Surveyor) addStanding(inv *Inventory) error {
+	for i := range inv.Sources {
+		in := &inv.Sources[i]
+		if in.Fresh {
+			continue
+		}
+		if inv.touched == nil {
+			inv.touched = touchedKeys(inv.Sources)
+		}
+		if len(inv.touched) == 0 {
+			return nil
+		}
+		intact, err := s.card.Scan(in.ID, func(row *install.Row) {
+			if inv.Covers(row) {
+				in.Rows = append(in.Rows, detached(*row))
+			}
+		})
+		if err != nil {
+			return err
+		}
+		inv.Stale[in.ID] = inv.Stale[in.ID] || !intact
+	}
+	return nil
+}
+
+func touchedKeys(sources []plan.Source) map[string]bool {
+	count := 0
+	for _, s := range sources {
+		count += max(len(s.Wants), len(s.Rows))
+	}
+	keys := make(map[string]bool, count)
+	for _, s := range sources {
+		for _, want := range s.Wants {
+			keys[plan.Key(want.Entry)] = true
+		}
+		for _, row := range s.Rows {
+			keys[relpath.Key(row.Path)] = true
+		}
+		for _, path := range s.Displaces {
+			keys[relpath.Key(path)] = true
+		}
+	}
+	return keys
+}
+
+// detached copies a row's strings, which would otherwise keep its whole shard in memory.
+func detached(row install.Row) install.Row {
+	row.Path, row.Drive = strings.Clone(row.Path), install.DriveID(strings.Clone(string(row.Drive)))
+	return row
+}

@@ -1,0 +1,74 @@
+package survey
+
+import (
+	"path/filepath"
+
+	"downloader/config"
+	"downloader/install"
+)
+
+// spaceNoise is how far free space may move without suggesting that a file came or went.
+const spaceNoise = 128 << 10
+
+// Scrutiny is how closely a run looks at files that the state says are there.
+type Scrutiny int
+
+// The levels of Scrutiny.
+const (
+	TrustState Scrutiny = iota
+	CheckPresence
+	CheckHashes
+)
+
+// Scrutiny is the level that file_checking and the state call for. exclusive says that the card is
+// a device's own, where an unchanged amount of free space is good evidence that no file has gone.
+func (s *Surveyor) Scrutiny(exclusive bool) Scrutiny {
+	head, mode := &s.card.Head, s.config.FileChecking
+	switch {
+	case mode == config.VerifyIntegrity, head.Base != "" && head.Base != s.BaseMark():
+		return CheckHashes // Rows say nothing of a base path that they were not written for.
+	case mode == config.Exhaustive:
+		return CheckPresence
+	case mode == config.Balanced && (!exclusive || head.Unsettled || s.spaceMoved(s.freeSpace(), true)):
+		return CheckPresence
+	}
+	return TrustState
+}
+
+// BaseMark is the base path in a form that survives moving it together with the state.
+func (s *Surveyor) BaseMark() string {
+	if relative, err := filepath.Rel(s.config.SystemPath, s.config.BasePath); err == nil {
+		return filepath.ToSlash(relative)
+	}
+	return s.config.BasePath
+}
+
+// FreeSpaceToRemember is what the next run should compare with. Noise leaves it as it is, which saves a write.
+func (s *Surveyor) FreeSpaceToRemember() map[install.DriveID]int64 {
+	if free := s.freeSpace(); s.spaceMoved(free, false) {
+		return free
+	}
+	return s.card.Head.FreeSpace
+}
+
+func (s *Surveyor) freeSpace() map[install.DriveID]int64 {
+	free := map[install.DriveID]int64{}
+	for _, drive := range s.card.Drives() {
+		space, _ := install.Measure(drive.Root) // A drive that cannot be measured reads as unchanged.
+		free[drive.ID] = space.Free
+	}
+	return free
+}
+
+// spaceMoved compares free space with the last run's. On the card itself only growth is
+// a sign of loss, since saves and screenshots take space all the time.
+func (s *Surveyor) spaceMoved(free map[install.DriveID]int64, signsOfLossOnly bool) bool {
+	before := s.card.Head.FreeSpace
+	for id, now := range free {
+		then, known := before[id]
+		if !known || now-then >= spaceNoise || then-now >= spaceNoise && (id.External() || !signsOfLossOnly) {
+			return true
+		}
+	}
+	return len(free) != len(before)
+}
