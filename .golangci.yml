@@ -5,6 +5,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - errorlint
     - funlen
     - gocritic
@@ -16,6 +17,79 @@ linters:
     - usetesting
     - wastedassign
   settings:
+    depguard: # Who may import whom. docs/architecture.md has the reasons.
+      rules:
+        config: # config knows nothing of the rest
+          files: ["**/config/*.go", "!$test"]
+          list-mode: lax
+          deny: [{pkg: downloader/db}, {pkg: downloader/fetch}, {pkg: downloader/formats}, {pkg: downloader/install}, {pkg: downloader/engine}]
+        db: # db knows nothing of the network or the card
+          files: ["**/db/*.go", "!$test"]
+          list-mode: lax
+          deny: [{pkg: downloader/config}, {pkg: downloader/fetch}, {pkg: downloader/formats}, {pkg: downloader/install}, {pkg: downloader/engine}]
+        publish: # publishing knows nothing of the card
+          files: ["**/db/publish/*.go", "!$test"]
+          list-mode: lax
+          deny: [{pkg: downloader/config}, {pkg: downloader/install}, {pkg: downloader/engine}]
+        fetch: # fetch knows nothing of databases or the card
+          files: ["**/fetch/*.go", "!$test"]
+          list-mode: lax
+          deny: [{pkg: downloader/config}, {pkg: downloader/db}, {pkg: downloader/formats}, {pkg: downloader/install}, {pkg: downloader/engine}]
+        formats: # formats know nothing of the network or the card
+          files: ["**/formats/**/*.go", "**/formats/*.go", "!$test"]
+          list-mode: lax
+          deny: [{pkg: downloader/config}, {pkg: downloader/db}, {pkg: downloader/fetch}, {pkg: downloader/install}, {pkg: downloader/engine}]
+        install: # install knows nothing of the network or databases
+          files: ["**/install/**/*.go", "**/install/*.go", "!$test"]
+          list-mode: lax
+          deny: [{pkg: downloader/db}, {pkg: downloader/fetch}, {pkg: downloader/engine}]
+        commands: # only the program uses the commands
+          files: ["$all", "!**/internal/cli/**", "!**/internal/testworld/**", "!**/main.go", "!$test"]
+          list-mode: lax
+          deny: [{pkg: downloader/internal/cli}]
+        formats-in-the-engine: # only packages asks what format it has
+          files: ["**/engine/**/*.go", "**/engine/*.go", "!**/engine/internal/packages/*.go", "!$test"]
+          list-mode: lax
+          deny: [{pkg: downloader/formats/}]
+        stage-packages: # a stage imports only those before it
+          files: ["**/engine/internal/packages/*.go", "!$test"]
+          allow: [downloader/engine/event, downloader/engine/internal/notify, downloader/engine/internal/origin, downloader/engine/internal/packages]
+          list-mode: lax
+          deny: [{pkg: downloader/engine}]
+        stage-catalog:
+          files: ["**/engine/internal/catalog/*.go", "!$test"]
+          allow: [downloader/engine/event, downloader/engine/internal/notify, downloader/engine/internal/origin, downloader/engine/internal/packages]
+          list-mode: lax
+          deny: [{pkg: downloader/engine}]
+        stage-plan: # the plan is pure
+          files: ["**/engine/internal/plan/*.go", "!$test"]
+          list-mode: lax
+          deny: [{pkg: downloader/engine}, {pkg: downloader/fetch}, {pkg: os}, {pkg: net}]
+        stage-survey:
+          files: ["**/engine/internal/survey/*.go", "!$test"]
+          allow: [downloader/engine/event, downloader/engine/internal/notify, downloader/engine/internal/packages, downloader/engine/internal/catalog, downloader/engine/internal/plan]
+          list-mode: lax
+          deny: [{pkg: downloader/engine}]
+        stage-route:
+          files: ["**/engine/internal/route/*.go", "!$test"]
+          allow: [downloader/engine/event, downloader/engine/internal/notify, downloader/engine/internal/origin, downloader/engine/internal/packages, downloader/engine/internal/catalog, downloader/engine/internal/plan]
+          list-mode: lax
+          deny: [{pkg: downloader/engine}]
+        stage-apply:
+          files: ["**/engine/internal/apply/*.go", "!$test"]
+          allow: [downloader/engine/event, downloader/engine/internal/notify, downloader/engine/internal/packages, downloader/engine/internal/catalog, downloader/engine/internal/plan, downloader/engine/internal/survey, downloader/engine/internal/route]
+          list-mode: lax
+          deny: [{pkg: downloader/engine}]
+        stage-mirror:
+          files: ["**/engine/internal/mirror/*.go", "!$test"]
+          allow: [downloader/engine/event, downloader/engine/internal/notify, downloader/engine/internal/origin, downloader/engine/internal/packages, downloader/engine/internal/catalog]
+          list-mode: lax
+          deny: [{pkg: downloader/engine}]
+        stage-explain:
+          files: ["**/engine/internal/explain/*.go", "!$test"]
+          allow: [downloader/engine/event, downloader/engine/internal/catalog, downloader/engine/internal/plan]
+          list-mode: lax
+          deny: [{pkg: downloader/engine}]
     errcheck:
       exclude-functions:
         - fmt.Fprintf # a terminal that has gone is no reason to stop

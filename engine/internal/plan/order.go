@@ -23,7 +23,8 @@ type gate struct{ actions []*Action }
 
 func (a *Action) waitAt(g *gate) {
 	if g != nil {
-		a.particulars().waits = append(a.waits, g)
+		own := a.particulars()
+		own.waits = append(own.waits, g)
 	}
 }
 
