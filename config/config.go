@@ -31,8 +31,10 @@ type Config struct {
 	Path       string // the main INI, which need not exist
 	BasePath   string
 	SystemPath string
-	Databases  []Database // in the order in which they win a shared path
-	Filter     *string    // nil if not set, which differs from empty
+	// FormerSystemPath is where earlier releases put the state under these settings, if not at SystemPath.
+	FormerSystemPath string
+	Databases        []Database // in the order in which they win a shared path
+	Filter           *string    // nil if not set, which differs from empty
 
 	FileChecking    FileChecking
 	StoragePriority StoragePriority
@@ -68,7 +70,8 @@ type Config struct {
 
 	Warnings []string
 
-	files []string // the main INI and its drop-ins
+	systemPathSet bool
+	files         []string // the main INI and its drop-ins
 }
 
 // A Database is one section of an INI.
@@ -154,6 +157,9 @@ func Load(from Sources) (*Config, error) {
 	if err := c.applySettings(sections); err != nil {
 		return nil, err
 	}
+	if from.Card == "" && from.Getenv("DEFAULT_BASE_PATH") == "" && !c.systemPathSet && c.BasePath != c.SystemPath {
+		c.SystemPath, c.FormerSystemPath = c.BasePath, c.SystemPath // A card in a PC must get its firmware too.
+	}
 	if err := c.addDatabases(sections, from.Getenv); err != nil {
 		return nil, err
 	}
@@ -200,7 +206,7 @@ func (c *Config) defaultBasePaths(from Sources) {
 
 func (c *Config) setBasePaths(folder string) {
 	c.BasePath = absolute(".", folder)
-	c.SystemPath = c.BasePath
+	c.SystemPath, c.FormerSystemPath = c.BasePath, ""
 }
 
 // NextRun is the first scheduled time after a given one, or the zero time if there is none.

@@ -113,7 +113,7 @@ func TestValuesAndWhatBeatsThem(t *testing.T) {
 	const ini = "[MiSTer]\nlimit_rate = 1.5M\ndownloader_timeout = 2\nundo_mb = 5000\nbase_path = sub\nupdate_linux = off\nallow_reboot = 2\nhttp_proxy = p.test:1\nschedule_jitter = 90"
 	c := mustLoad(t, ini, "UPDATE_LINUX=undefined")
 	if c.BytesPerSecond != 3<<19 || c.Timeout != 2*time.Second || c.UndoBytes != 5000<<20 || c.UpdateLinux || c.AllowReboot != RebootAfterLinux ||
-		c.BasePath != filepath.Join(c.SystemPath, "sub") || c.HTTPSProxy != "http://p.test:1" || c.ScheduleJitter != 90*time.Second {
+		c.BasePath != filepath.Join(c.FormerSystemPath, "sub") || c.SystemPath != c.BasePath || c.HTTPSProxy != "http://p.test:1" || c.ScheduleJitter != 90*time.Second {
 		t.Errorf("%+v", c)
 	}
 	c = mustLoad(t, ini, "UPDATE_LINUX=true", "ALLOW_REBOOT=0", "FORCED_BASE_PATH=forced", "https_proxy=s.test", "CURL_SSL=--cacert my roots.pem", "LOGLEVEL=debug,bench")

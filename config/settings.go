@@ -23,7 +23,7 @@ type tolerable struct{ error }
 // settings are the keys of [MiSTer].
 var settings = map[string]func(c *Config, value string) error{
 	"base_path":        func(c *Config, v string) error { return c.setFolder(&c.BasePath, v) },
-	"base_system_path": func(c *Config, v string) error { return c.setFolder(&c.SystemPath, v) },
+	"base_system_path": setSystemPath,
 	"filter":           func(c *Config, v string) error { c.Filter = &v; return nil },
 	"file_checking":    setFileChecking,
 	"storage_priority": setStoragePriority,
@@ -104,6 +104,11 @@ func (c *Config) setFolder(into *string, value string) error {
 	}
 	*into = absolute(filepath.Dir(c.Path), value)
 	return nil
+}
+
+func setSystemPath(c *Config, value string) error {
+	c.systemPathSet = c.systemPathSet || value != ""
+	return c.setFolder(&c.SystemPath, value)
 }
 
 // location keeps a URL, and resolves a local path against the INI that names it.

@@ -17,6 +17,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"syscall"
 
 	"github.com/gofrs/flock"
 )
@@ -43,6 +44,8 @@ type Layout struct {
 	External  []Mount // in the order in which they take files
 	UndoBytes int64
 	ReadOnly  bool // take no lock and write nothing
+	// FormerSystem is where earlier releases kept the state of this card, if not under System.
+	FormerSystem string
 }
 
 // A Card is the base path, the system path and the external drives, with their state.
@@ -52,6 +55,7 @@ type Card struct {
 
 	layout Layout
 	state  string
+	id     cardID
 	lock   *flock.Flock
 	disk   *disk
 	drives []*Drive
@@ -80,8 +84,13 @@ func Open(ctx context.Context, layout Layout) (*Card, error) {
 		}
 	}
 	c.findDrives()
-	err := c.loadHead()
+	c.id.name = randomName()
+	tookOver, err := c.takeOverFormerState(ctx)
+	if err == nil && !tookOver {
+		err = c.loadHead()
+	}
 	if err == nil {
+		c.loadID()
 		err = c.recoverRun(ctx)
 	}
 	if err != nil {
@@ -99,7 +108,7 @@ func (c *Card) acquireLock() error {
 	c.lock = flock.New(filepath.Join(c.state, "lock"), flock.SetFlag(os.O_CREATE|os.O_RDWR), flock.SetPermissions(0o666))
 	locked, err := c.lock.TryLock()
 	switch {
-	case errors.Is(err, errors.ErrUnsupported):
+	case errors.Is(err, errors.ErrUnsupported), errors.Is(err, syscall.ENOLCK), errors.Is(err, errInvalid): // A share with no lock service.
 		c.warnf("%s cannot be locked; make sure that only one run uses it at a time", c.state)
 	case err != nil:
 		return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
@@ -121,7 +130,7 @@ func (c *Card) WriteFile(path string, data []byte) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	if err := c.disk.replaceFile(path, data); err != nil {
+	if err := c.disk.replaceFile(path, filepath.Join(filepath.Dir(path), c.strayName(filepath.Base(path))), data); err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, explain(err))
 	}
 	return nil

@@ -184,7 +184,7 @@ type update struct{ old, updated, users Files }
 func setUpUpdate(w *World) update {
 	publish := func(loose, packed Files) {
 		entries := w.Loose(loose)
-		entries["firmware"].Backup = ".firmware.old"
+		entries["firmware"].Backup = "firmware.old"
 		w.Publish("main", Database{Files: entries, Archives: map[string]*Archive{"z": w.Archive("z", packed)}})
 	}
 	loose := Files{"a/same": "1", "a/changes": "2", "a/edited": "3", "gone/deep/x": "4", "gone/edited": "5", "a/Case": "6", "swap": "7", "from/moves": "8", "firmware": "f1"}
@@ -199,7 +199,7 @@ func setUpUpdate(w *World) update {
 		"a/in the way": "theirs", "new/large": Noise("large", 300<<10)}
 	packed = Files{"z/same": "z1", "z/changes": "z two", "z/comes": "z4"}
 	publish(loose, packed)
-	u.updated = loose.With(packed).With(Files{"gone/edited": "my other edit", "a/mine": "my file", ".firmware.old": "f1"})
+	u.updated = loose.With(packed).With(Files{"gone/edited": "my other edit", "a/mine": "my file", "firmware.old": "f1"})
 	return u
 }
 
@@ -230,7 +230,7 @@ func TestACrashAtAnyStepOfAnUpdateLosesNothing(t *testing.T) {
 				w.TB = labelled{t, c.where + ", and an empty database"}
 				w.Sync()
 				left := maps.Clone(c.files)
-				maps.DeleteFunc(left, func(name, data string) bool { return name != ".firmware.old" && (data == "" || u.users[name] != data) })
+				maps.DeleteFunc(left, func(name, data string) bool { return name != "firmware.old" && (data == "" || u.users[name] != data) })
 				w.Holds(left)
 			}
 		})

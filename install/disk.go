@@ -168,11 +168,16 @@ func isFolder(path string) bool {
 }
 
 // writeFile creates or overwrites a file that nothing refers to yet.
-func (d *disk) writeFile(path string, body io.Reader) error {
+func (d *disk) writeFile(path string, body io.Reader) error { return d.write(path, os.O_TRUNC, body) }
+
+// createFile is writeFile for a name that must be new.
+func (d *disk) createFile(path string, body io.Reader) error { return d.write(path, os.O_EXCL, body) }
+
+func (d *disk) write(path string, flag int, body io.Reader) error {
 	if err := d.makeFolder(filepath.Dir(path)); err != nil {
 		return err
 	}
-	file, err := steps.open(path, os.O_TRUNC)
+	file, err := steps.open(path, flag)
 	if err != nil {
 		return err
 	}
@@ -185,8 +190,7 @@ func (d *disk) writeFile(path string, body io.Reader) error {
 }
 
 // replaceFile gives path new content, durably, along with everything written before.
-func (d *disk) replaceFile(path string, data []byte) error {
-	temporary := path + ".new"
+func (d *disk) replaceFile(path, temporary string, data []byte) error {
 	if err := d.writeFile(temporary, bytes.NewReader(data)); err != nil {
 		return err
 	}

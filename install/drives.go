@@ -1,10 +1,8 @@
 package install
 
 import (
-	"crypto/rand"
-	"os"
+	"cmp"
 	"path/filepath"
-	"strings"
 	"sync"
 )
 
@@ -36,7 +34,7 @@ type Drive struct {
 	ID       DriveID
 	Root     string
 	marked   bool
-	volume   volumeID // when it was found
+	volume   volumeID // when it was found; zero if its folder was not there yet
 	formerID DriveID  // what it was called while it had no marker
 }
 
@@ -57,15 +55,16 @@ func (c *Card) findDrives() {
 		}
 		d := &Drive{ID: DriveID("at:" + mount.Name), Root: mount.Path}
 		d.formerID = d.ID
-		d.volume, _ = identify(d.Root)
-		marker, _ := os.ReadFile(filepath.Join(mount.Path, driveFolder, markerName))
-		if id := DriveID("id:" + strings.TrimSpace(string(marker))); len(marker) == len(rand.Text())+1 && c.drive(id) == nil {
+		if id := readMarker(d.Root); id != "" && c.drive(id) == nil {
 			d.ID, d.marked = id, true
 		}
 		if c.drive(d.ID) != nil { // One disk mounted twice.
 			d.ID, d.formerID = DriveID("at:"+mount.Path), DriveID("at:"+mount.Path)
 		}
 		c.drives = append(c.drives, d)
+	}
+	for _, d := range c.drives {
+		d.volume, _ = identify(d.Root)
 	}
 }
 
@@ -83,12 +82,8 @@ func (c *Card) SystemDrive() DriveID {
 // Enrol returns the ID under which files on d are remembered. Before the first file goes
 // there, it marks the drive, so that it is known under any number.
 func (c *Card) Enrol(d *Drive) DriveID {
-	if !d.marked && !c.layout.ReadOnly {
-		d.marked = true
-		name := rand.Text()
-		if c.disk.replaceFile(filepath.Join(d.Root, driveFolder, markerName), []byte(name+"\n")) == nil {
-			d.ID = DriveID("id:" + name)
-		}
+	if !d.marked && !c.layout.ReadOnly && !d.vanished() {
+		d.ID, d.marked = cmp.Or(c.mark(d.Root), d.ID), true
 	}
 	return d.ID
 }
@@ -105,12 +100,25 @@ func (c *Card) drive(id DriveID) *Drive {
 	return nil
 }
 
-// Vanished returns an external drive that has been unplugged since the Card was opened, or nil.
+// Vanished returns a drive that has been unplugged or unmounted since the Card was opened, or nil.
 func (c *Card) Vanished() *Drive {
 	for _, d := range c.drives {
-		if now, _ := identify(d.Root); d.ID.External() && now != d.volume {
+		if d.vanished() {
 			return d
 		}
+	}
+	return nil
+}
+
+func (d *Drive) vanished() bool {
+	now, _ := identify(d.Root)
+	return d.volume != volumeID{} && now != d.volume
+}
+
+// checkPlugged keeps files out of the empty folder that an unmounted drive leaves.
+func (c *Card) checkPlugged(id DriveID) error {
+	if d := c.drive(id); d != nil && d.vanished() {
+		return &Error{message: "the drive at " + d.Root + " went away; plug it in and run again"}
 	}
 	return nil
 }

@@ -1,9 +1,16 @@
 package install
 
+import (
+	"slices"
+
+	"downloader/internal/relpath"
+)
+
 // A rowEdit changes single rows of several sources, each of which the next run will read again.
 type rowEdit struct {
-	card *Card
-	rows map[SourceID]map[rowKey]*Row
+	card    *Card
+	rows    map[SourceID]map[rowKey]*Row
+	editors map[string][]SourceID // of each file, by key
 }
 
 type rowKey struct {
@@ -11,10 +18,19 @@ type rowKey struct {
 	folder bool
 }
 
-func (c *Card) editRows() *rowEdit { return &rowEdit{c, map[SourceID]map[rowKey]*Row{}} }
+func (c *Card) editRows() *rowEdit {
+	return &rowEdit{c, map[SourceID]map[rowKey]*Row{}, map[string][]SourceID{}}
+}
 
-// row returns a source's row for a location, which it adds if need be.
+// row returns a source's row for a location that may have changed, which it adds if need be.
 func (e *rowEdit) row(id SourceID, at Location, folder bool) (*Row, error) {
+	if key := relpath.Key(at.Path); !folder {
+		e.editors[key] = append(e.editors[key], id)
+	}
+	return e.find(id, at, folder)
+}
+
+func (e *rowEdit) find(id SourceID, at Location, folder bool) (*Row, error) {
 	if e.rows[id] == nil {
 		rows, _, err := e.card.Rows(id)
 		if err != nil {
@@ -33,7 +49,10 @@ func (e *rowEdit) row(id SourceID, at Location, folder bool) (*Row, error) {
 }
 
 // apply hands the rows to the Card for its next Save.
-func (e *rowEdit) apply() {
+func (e *rowEdit) apply() error {
+	if err := e.suspectRivals(); err != nil {
+		return err
+	}
 	for id, byKey := range e.rows {
 		rows := make([]Row, 0, len(byKey))
 		for _, row := range byKey {
@@ -42,6 +61,29 @@ func (e *rowEdit) apply() {
 		e.card.SetRows(id, rows)
 		e.card.Head.Reopen(id)
 	}
+	return nil
+}
+
+// suspectRivals casts doubt on what other sources say of the edited files, since no plan has told them.
+func (e *rowEdit) suspectRivals() error {
+	for _, id := range e.card.Head.Sources() {
+		var rivals []Location
+		if _, err := e.card.Scan(id, func(row *Row) {
+			if editors := e.editors[relpath.Key(row.Path)]; !row.Folder && slices.ContainsFunc(editors, func(editor SourceID) bool { return editor != id }) {
+				rivals = append(rivals, row.Location)
+			}
+		}); err != nil {
+			return err
+		}
+		for _, at := range rivals {
+			row, err := e.find(id, at, false)
+			if err != nil {
+				return err
+			}
+			row.Suspect = row.Installed.Exists
+		}
+	}
+	return nil
 }
 
 // Record brings the rows up to date with changes that no plan accounts for.
@@ -54,8 +96,7 @@ func (c *Card) Record(changes []Change) error {
 		}
 		row.apply(change)
 	}
-	edit.apply()
-	return nil
+	return edit.apply()
 }
 
 // Adopt adds another program's word of what it installed. Where that differs from a row, both

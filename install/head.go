@@ -171,7 +171,7 @@ func (c *Card) writeState(head []byte) error {
 			return err
 		}
 	}
-	return c.disk.replaceFile(c.headPath(), seal(head))
+	return c.disk.replaceFile(c.headPath(), c.headPath()+".new", seal(head))
 }
 
 func (c *Card) dropOldShards() {

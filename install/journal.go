@@ -29,6 +29,10 @@ type Record struct {
 	Time     time.Time
 	Rollback bool
 	Changes  []Change
+	// Goal is equal for runs that worked towards the same update, and Finished says that
+	// this one was not cut short. Earlier releases recorded neither.
+	Goal     string
+	Finished bool
 
 	strays []Location // files whose folders were used for staging
 }
@@ -40,6 +44,7 @@ const (
 	entryChange
 	entryCancel // the change with this index did not happen
 	entryStray
+	entryGoal // ends its payload, as the first release reads none past a kind that it does not know
 )
 
 func (e *encoder) begin(r *Record) {
@@ -47,6 +52,12 @@ func (e *encoder) begin(r *Record) {
 	e.number(r.Number)
 	e.number(r.Time.Unix())
 	e.flags(r.Rollback)
+}
+
+func (e *encoder) goal(goal string, finished bool) {
+	e.number(entryGoal)
+	e.text(goal)
+	e.flags(finished)
 }
 
 func (e *encoder) change(c *Change) {
@@ -74,6 +85,7 @@ func encodeRecord(r *Record) []byte {
 	for i := range r.Changes {
 		e.change(&r.Changes[i])
 	}
+	e.goal(r.Goal, r.Finished)
 	return seal(e)
 }
 
@@ -99,6 +111,9 @@ func decodeRecord(data []byte) (*Record, error) {
 				cancelled[d.number()] = true
 			case entryStray:
 				r.strays = append(r.strays, d.location())
+			case entryGoal:
+				r.Goal = d.text()
+				d.flags(&r.Finished)
 			default:
 				d.broken = true
 			}
@@ -119,7 +134,8 @@ type journal struct {
 
 	mu      sync.Mutex
 	file    io.WriteCloser
-	waiting encoder // entries for the next write
+	sealed  []byte  // payloads for the next write
+	waiting encoder // entries for the payload after them
 	changes int64
 	torn    error // a write failed part way, so nothing after it would be read
 	strays  map[string]bool
@@ -141,6 +157,19 @@ func (j *journal) cancel(index int64) {
 	defer j.mu.Unlock()
 	j.waiting.number(entryCancel)
 	j.waiting.number(index)
+}
+
+func (j *journal) noteGoal(goal string, finished bool) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.waiting.goal(goal, finished)
+	j.sealWaiting()
+}
+
+func (j *journal) sealWaiting() {
+	if len(j.waiting) > 0 {
+		j.sealed, j.waiting = append(j.sealed, seal(j.waiting)...), j.waiting[:0]
+	}
 }
 
 func (j *journal) noteStray(at Location, folder string) error {
@@ -166,11 +195,11 @@ func (j *journal) write() error {
 }
 
 func (j *journal) writeLocked() error {
-	if j.torn != nil || len(j.waiting) == 0 {
+	if j.sealWaiting(); j.torn != nil || len(j.sealed) == 0 {
 		return j.torn
 	}
-	path, rest := j.card.journalPath(), seal(j.waiting)
-	j.waiting = j.waiting[:0]
+	path, rest := j.card.journalPath(), j.sealed
+	j.sealed = j.sealed[:0]
 	j.torn = j.card.withRoom(j.card.state, func() error {
 		if j.file == nil {
 			file, err := steps.open(path, os.O_TRUNC)

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"maps"
 	"os"
+	"path"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -200,13 +201,19 @@ func feed(ctx context.Context, path string, w io.Writer) error {
 	return err
 }
 
-// sameEntry reports whether two spellings of a path lead to one entry. Inode numbers
+// SameEntry reports whether two spellings of a path, or two ways to it through links, lead to one entry. Inode numbers
 // cannot tell, since FUSE gives each spelling its own.
-func (c *Card) sameEntry(a, b Location) bool {
+func (c *Card) SameEntry(a, b Location) bool {
 	if a.Drive != b.Drive {
 		x, errX := os.Lstat(c.Path(a))
 		y, errY := os.Lstat(c.Path(b))
 		return errX == nil && errY == nil && os.SameFile(x, y) // The user has linked one drive's folder to the other.
+	}
+	if relpath.Key(a.Path) != relpath.Key(b.Path) {
+		x, errX := filepath.EvalSymlinks(filepath.Dir(c.Path(a)))
+		y, errY := filepath.EvalSymlinks(filepath.Dir(c.Path(b)))
+		listing := names(x)
+		return errX == nil && errY == nil && relpath.Key(x) == relpath.Key(y) && entryFor(path.Base(a.Path), listing) == entryFor(path.Base(b.Path), listing)
 	}
 	folder := c.Path(Location{Drive: a.Drive})
 	others := strings.Split(b.Path, "/")

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"unsafe"
 
 	"golang.org/x/sys/windows"
 
@@ -41,7 +42,23 @@ func measure(folder string) (free, block int64, err error) {
 	}
 	var available uint64
 	err = windows.GetDiskFreeSpaceEx(name, &available, nil, nil)
-	return int64(available), 4096, err
+	return int64(available), clusterSize(name), err
+}
+
+var getDiskFreeSpace = windows.NewLazySystemDLL("kernel32.dll").NewProc("GetDiskFreeSpaceW")
+
+func clusterSize(folder *uint16) int64 {
+	const usual = 4096
+	var root [windows.MAX_PATH + 1]uint16
+	if windows.GetVolumePathName(folder, &root[0], uint32(len(root))) != nil {
+		return usual
+	}
+	var sectors, sectorBytes, free, total uint32
+	if ok, _, _ := getDiskFreeSpace.Call(uintptr(unsafe.Pointer(&root[0])), uintptr(unsafe.Pointer(&sectors)),
+		uintptr(unsafe.Pointer(&sectorBytes)), uintptr(unsafe.Pointer(&free)), uintptr(unsafe.Pointer(&total))); ok == 0 {
+		return usual
+	}
+	return int64(sectors) * int64(sectorBytes)
 }
 
 func deviceOf(folder string) (volumeID, error) {

@@ -1,6 +1,7 @@
 package install
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,6 +26,7 @@ type Run struct {
 	number   int64
 	rollback bool
 	journal  *journal
+	token    string // sets its files apart from any other run's
 	serial   atomic.Int64
 	queue    chan *Step
 	stopped  chan struct{}
@@ -51,7 +53,7 @@ type Step struct {
 
 // Begin starts a Run, which the caller must finish. Nothing is written until a change is asked for.
 func (c *Card) Begin(rollback bool) *Run {
-	r := &Run{card: c, rollback: rollback, queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}}
+	r := &Run{card: c, rollback: rollback, token: randomName(), queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}}
 	r.number = c.nextRunNumber()
 	r.journal = &journal{card: c, strays: map[string]bool{}}
 	r.journal.waiting.begin(&Record{Number: r.number, Time: time.Now(), Rollback: rollback})
@@ -60,8 +62,10 @@ func (c *Card) Begin(rollback bool) *Run {
 }
 
 func (c *Card) nextRunNumber() int64 {
-	taken := slices.Concat([]int64{c.LastRun()}, serialsIn(filepath.Join(c.state, undoName)),
-		serialsIn(c.Path(Location{c.SystemDrive(), rescuedFolder})))
+	taken := append(serialsIn(c.Path(Location{c.SystemDrive(), rescuedFolder})), c.LastRun())
+	for _, area := range c.areas(undoName) {
+		taken = append(taken, serialsIn(area)...)
+	}
 	return slices.Max(taken) + 1
 }
 
@@ -118,6 +122,8 @@ func (r *Run) lookAgain(ctx context.Context, step *Step) error {
 	case unchanged:
 		return nil
 	case now.Kind == Absent, now.Version() == seen.Version():
+	case step.Staged != nil && now.Version() == step.Staged.verified: // Another device has updated the share.
+		step.Own = false
 	case step.Staged == nil || step.KeepExisting:
 		return ErrEdited
 	default:
@@ -183,8 +189,12 @@ func (r *Run) commit(batch []*Step) {
 	if batchErr == nil {
 		batchErr = r.card.disk.flush()
 	}
+	gone := r.card.Vanished() != nil
 	for i, step := range batch {
 		err := batchErr
+		if gone {
+			err = cmp.Or(r.card.checkPlugged(step.Drive), err)
+		}
 		if err == nil {
 			err = r.card.withRoom(filepath.Dir(r.card.Path(step.Location)), func() error { return r.carryOut(step) })
 		}
@@ -241,7 +251,7 @@ func (r *Run) carryAcross(step *Step, path string) error {
 // Respell ends a rename that changed only the spelling of a path. If the disk takes both for one
 // entry, it gives that entry the new spelling and reports true: the old one must not be removed.
 func (r *Run) Respell(old, now Location) bool {
-	if !r.card.sameEntry(old, now) {
+	if !r.card.SameEntry(old, now) {
 		return false
 	}
 	if from, to := r.card.Path(old), r.card.Path(now); !slices.Contains(names(filepath.Dir(to)), filepath.Base(to)) {
@@ -253,10 +263,14 @@ func (r *Run) Respell(old, now Location) bool {
 // RemoveFolder removes a folder if it is empty and is not a link.
 func (r *Run) RemoveFolder(at Location) { _ = r.card.disk.removeFolder(r.card.Path(at)) }
 
+// Aim tells the history which update the Run works towards, and whether it saw that through.
+func (r *Run) Aim(goal string, finished bool) { r.journal.noteGoal(goal, finished) }
+
 // SetAside takes room for the state on a disk that the run may fill. Finish gives it back.
 func (r *Run) SetAside(bytes int64) {
 	r.ballast = filepath.Join(r.card.Scratch(), "ballast")
-	_ = r.card.disk.writeFile(r.ballast, io.LimitReader(zeros{}, bytes)) // Without it, the journal still has the run.
+	// Without it, the journal still has the run.
+	_ = r.card.withRoom(r.card.state, func() error { return r.card.disk.writeFile(r.ballast, io.LimitReader(zeros{}, bytes)) })
 }
 
 type zeros struct{}
@@ -275,7 +289,7 @@ func (r *Run) Abandon() {
 		_ = r.card.disk.remove(r.ballast)
 	}
 	if j := r.journal; j.file != nil {
-		_ = errors.Join(j.write(), j.file.Close()) // Only cancellations are left, which matter to the history alone.
+		_ = errors.Join(j.write(), j.file.Close()) // What is left matters to the history alone.
 	}
 }
 
@@ -283,7 +297,8 @@ func (r *Run) Abandon() {
 // and moves the journal into the history.
 func (r *Run) Finish() error {
 	c, j := r.card, r.journal
-	if r.Abandon(); j.file == nil {
+	r.Abandon()
+	if c.followBudget(); j.file == nil {
 		return c.Save()
 	}
 	// Save flushes nothing if the head is unchanged, as it is after a repair.

@@ -7,9 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
-	"strings"
 
 	"downloader/internal/content"
 )
@@ -94,6 +92,9 @@ func (r *Run) name(s *Staged, at Location) error {
 	if err := refuseName(at.Path); err != nil {
 		return illegalName(err)
 	}
+	if err := r.card.checkPlugged(at.Drive); err != nil {
+		return err
+	}
 	v := r.card.volumeAt(at)
 	v.prepare.Do(func() { r.card.prepareStaging(v) })
 	if v.staging == "" {
@@ -115,7 +116,8 @@ func (r *Run) name(s *Staged, at Location) error {
 	return nil
 }
 
-func (r *Run) uniqueName() string { return strconv.FormatInt(r.serial.Add(1), 36) }
+// uniqueName is not left to the card's ID alone, since a copy of a card has the same.
+func (r *Run) uniqueName() string { return r.token + strconv.FormatInt(r.serial.Add(1), 36) }
 
 // nameBeside first tells the journal of the folder, so that a kill leaves nothing there for good.
 func (r *Run) nameBeside(at Location) (string, error) {
@@ -123,53 +125,7 @@ func (r *Run) nameBeside(at Location) (string, error) {
 	if err := r.journal.noteStray(at, folder); err != nil {
 		return "", err
 	}
-	return filepath.Join(folder, strayPrefix+r.uniqueName()), r.card.disk.makeFolder(folder)
-}
-
-// prepareStaging clears what an earlier run left, but for downloads that can be resumed.
-func (c *Card) prepareStaging(v *volume) {
-	if v.home.Path == "" {
-		return
-	}
-	folder := filepath.Join(c.Path(v.home), stagingName)
-	if c.disk.makeFolder(folder) != nil || v.home.Drive.External() && !c.canWrite(folder) {
-		return // A share's root is often read-only while its folders are not.
-	}
-	v.staging, v.partials = folder, map[string]bool{}
-	for _, name := range names(folder) {
-		if isPartial(name) {
-			v.partials[name] = true
-		} else {
-			_ = c.disk.remove(filepath.Join(folder, name))
-		}
-	}
-}
-
-func (c *Card) canWrite(folder string) bool {
-	return c.disk.writeFile(filepath.Join(folder, "probe"), strings.NewReader("")) == nil
-}
-
-func isPartial(name string) bool { return new(content.Sum).UnmarshalText([]byte(name)) == nil }
-
-// homes lists our own folder on each drive, whether or not it exists.
-func (c *Card) homes() []string {
-	homes := []string{c.state}
-	for _, d := range c.drives {
-		homes = append(homes, filepath.Join(d.Root, driveFolder))
-	}
-	return homes
-}
-
-// DropPartials removes the broken downloads that this run had no use for, and that are not spared.
-func (r *Run) DropPartials(spared ...content.Sum) {
-	for _, home := range r.card.homes() {
-		for _, name := range names(filepath.Join(home, stagingName)) {
-			path := filepath.Join(home, stagingName, name)
-			if _, used := r.busyPartials[path]; !used && isPartial(name) && !slices.ContainsFunc(spared, func(s content.Sum) bool { return s.String() == name }) {
-				_ = r.card.disk.remove(path)
-			}
-		}
-	}
+	return filepath.Join(folder, r.card.strayName(r.uniqueName())), r.card.disk.makeFolder(folder)
 }
 
 // Scratch is a folder for temporary files too large for memory, or "" for the system's own.
@@ -247,10 +203,22 @@ func (s *Staged) Verify() error {
 	if err == nil {
 		err = s.closeFile()
 	}
+	if err == nil && s.resumable {
+		err = s.checkUnshared()
+	}
 	if err == nil {
 		s.verified = Version{MD5: s.want.MD5, Size: s.Size(), Exists: true}
 	}
 	return err
+}
+
+// checkUnshared notices a copy of this card resuming the same download on a share, as both then append.
+func (s *Staged) checkUnshared() error {
+	if info, err := os.Stat(s.path); err != nil || info.Size() != s.Size() {
+		s.resumable = false
+		return &Error{message: "something else changed the download while it was under way; run again"}
+	}
+	return nil
 }
 
 // MakeExecutable sets the executable bit of verified content, where the disk has one.

@@ -53,7 +53,7 @@ func (in *invocation) withEngine(ctx context.Context, mode access, use func(*eng
 	if err != nil {
 		return in.finish(err)
 	}
-	layout := install.Layout{Base: c.BasePath, System: c.SystemPath, UndoBytes: c.UndoBytes, ReadOnly: mode == looking}
+	layout := install.Layout{Base: c.BasePath, System: c.SystemPath, FormerSystem: c.FormerSystemPath, UndoBytes: c.UndoBytes, ReadOnly: mode == looking}
 	if !c.Portable {
 		layout.External = in.device.Mounts()
 	}

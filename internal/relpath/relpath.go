@@ -56,7 +56,8 @@ func Key(path string) string {
 		path = strings.ToLower(path)
 	} else {
 		// Disks compare upper case, which also joins letters such as the long s and s.
-		path = strings.ToLower(strings.ToUpper(norm.NFC.String(path)))
+		// Marks are taken off first, as some letters have a composed form in one case only.
+		path = norm.NFC.String(strings.ToLower(strings.ToUpper(norm.NFD.String(path))))
 	}
 	path = strings.TrimRight(path, ". ")
 	if !strings.Contains(path, "./") && !strings.Contains(path, " /") {

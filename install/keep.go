@@ -1,0 +1,76 @@
+package install
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"downloader/internal/interruptible"
+)
+
+// keepOld makes the version that a step displaces safe. The user's own must be kept or the
+// step fails; ours is kept only as the budget and the disk allow.
+func (r *Run) keepOld(ctx context.Context, step *Step) error {
+	c, path := r.card, r.card.Path(step.Location)
+	home := c.volumeAt(step.Location).home
+	sameDisk := home.Path != "" && c.disk.makeFolder(c.Path(home)) == nil
+	if !sameDisk {
+		home = Location{c.SystemDrive(), stateFolder}
+	}
+	if step.Own {
+		return r.rescue(ctx, step, home)
+	}
+	if r.rollback { // Nothing undoes it, and keeping the newer version could push an older one out.
+		return nil
+	}
+	area, name := c.area(home, undoName), r.uniqueName()
+	kept := Location{area.Drive, fmt.Sprintf("%s/%d/%s", area.Path, r.number, name)}
+	if c.admit(c.Path(area), name, r.number, step.Old.Size) && c.disk.makeFolder(filepath.Dir(c.Path(kept))) == nil {
+		step.moveToKept = sameDisk && step.Staged == nil
+		if step.moveToKept || c.duplicate(ctx, path, c.Path(kept)) == nil {
+			step.Kept = kept
+		}
+	}
+	return ctx.Err()
+}
+
+// rescue keeps the user's version under its own name, in a folder that nothing prunes.
+func (r *Run) rescue(ctx context.Context, step *Step, home Location) error {
+	c := r.card
+	kept := Location{home.Drive, fmt.Sprintf("%s/%d/%s", rescuedFolder, r.number, step.Path)}
+	if home.Path != stateFolder {
+		kept.Path = fmt.Sprintf("%s/rescued/%d-%s/%s", home.Path, r.number, c.id.name, step.Path)
+	}
+	for look(ctx, c.Path(kept), Presence).Kind != Absent {
+		kept.Path += "~"
+	}
+	err := c.withRoom(c.Path(home), func() error {
+		if err := c.disk.makeFolder(filepath.Dir(c.Path(kept))); err != nil {
+			return err
+		}
+		return c.duplicate(ctx, c.Path(step.Location), c.Path(kept))
+	})
+	if err != nil && ctx.Err() == nil {
+		return &Error{"your own version is there and cannot be put aside: " + explain(err).Error(), err}
+	} else if err == nil {
+		step.Kept = kept
+	}
+	return err
+}
+
+// duplicate links a file where the disk can, and else copies it. It never replaces one.
+func (c *Card) duplicate(ctx context.Context, from, to string) error {
+	if target, err := os.Readlink(from); err == nil {
+		return c.disk.named(steps.symlink(target, to), to)
+	}
+	if c.disk.link(from, to) == nil {
+		return nil
+	}
+	file, err := os.Open(from)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	return c.disk.createFile(to, interruptible.Reader(ctx, file))
+}

@@ -1,0 +1,77 @@
+package install
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"downloader/internal/content"
+)
+
+// A Partial is a large download that waits in a staging folder, whole or in part.
+type Partial struct {
+	MD5      content.Sum
+	Size     int64
+	Modified time.Time
+
+	path string
+}
+
+// Partials lists those on the disk of a folder, or on every disk for "".
+func (c *Card) Partials(folder string) (partials []Partial) {
+	disk, err := diskOf(folder)
+	for _, area := range c.areas(stagingName) {
+		if other, _ := deviceOf(area); folder != "" && (err != nil || other != disk) {
+			continue
+		}
+		for _, name := range names(area) {
+			p := Partial{path: filepath.Join(area, name)}
+			if info, err := os.Lstat(p.path); err == nil && p.MD5.UnmarshalText([]byte(name)) == nil {
+				p.Size, p.Modified = info.Size(), info.ModTime()
+				partials = append(partials, p)
+			}
+		}
+	}
+	return partials
+}
+
+// DropPartials removes the broken downloads that this run had no use for, and that are not spared.
+func (r *Run) DropPartials(spared ...content.Sum) {
+	for _, p := range r.card.Partials("") {
+		if _, used := r.busyPartials[p.path]; !used && !slices.Contains(spared, p.MD5) {
+			_ = r.card.disk.remove(p.path)
+		}
+	}
+}
+
+func isPartial(name string) bool { return new(content.Sum).UnmarshalText([]byte(name)) == nil }
+
+// prepareStaging clears what an earlier run left, but for downloads that can be resumed.
+func (c *Card) prepareStaging(v *volume) {
+	if v.home.Path == "" {
+		return
+	}
+	folder := c.Path(c.area(v.home, stagingName))
+	if c.disk.makeFolder(folder) != nil || v.home.Drive.External() && !c.canWrite(folder) {
+		return // A share's root is often read-only while its folders are not.
+	}
+	if unnamed := filepath.Join(c.Path(v.home), stagingName); c.id.isHeir && unnamed != folder {
+		for _, name := range slices.DeleteFunc(names(unnamed), func(name string) bool { return !isPartial(name) }) {
+			_ = c.disk.rename(filepath.Join(unnamed, name), filepath.Join(folder, name)) // Else it is fetched again.
+		}
+	}
+	v.staging, v.partials = folder, map[string]bool{}
+	for _, name := range names(folder) {
+		if isPartial(name) {
+			v.partials[name] = true
+		} else {
+			_ = c.disk.remove(filepath.Join(folder, name))
+		}
+	}
+}
+
+func (c *Card) canWrite(folder string) bool {
+	return c.disk.writeFile(filepath.Join(folder, "probe"), strings.NewReader("")) == nil
+}
