@@ -10,8 +10,9 @@ import (
 )
 
 const (
-	officialID   = "distribution_mister"
-	configFolder = "scripts/.config/downloader"
+	officialID     = "distribution_mister"
+	firmwareBackup = ".mister.old"
+	configFolder   = "scripts/.config/downloader"
 )
 
 // These lists hold keys, so they match every spelling. A listed path protects what is under it too.
@@ -24,7 +25,7 @@ var (
 		configFolder + "/state", configFolder + "/rescued", configFolder + "/previous_free_space.json",
 		"scripts/.config/downloader-go", "scripts/downloader-go.sh",
 	}
-	officialOnly  = []string{"mister", ".mister.old", "menu.rbf", "scripts/update.sh", configFolder}
+	officialOnly  = []string{"mister", firmwareBackup, "menu.rbf", "scripts/update.sh", configFolder}
 	officialFiles = []string{"linux/pdfviewer", "linux/lesskey", "linux/glow"}
 	openFiles     = []string{"linux/gamecontrollerdb/gamecontrollerdb.txt", "linux/gamecontrollerdb/gamecontrollerdb_user.txt"}
 	openFolders   = []string{"linux", "linux/gamecontrollerdb", configFolder}
@@ -95,6 +96,9 @@ func (d *Database) checkBackup(e *Entry) error {
 	key := relpath.Key(e.Backup)
 	if folder != backupFolder || key == relpath.Key(e.Path) {
 		return errors.New("it is not a sibling of the file")
+	}
+	if key[0] == '.' && key != firmwareBackup {
+		return errHidden
 	}
 	return d.checkProtection(key, false, false)
 }

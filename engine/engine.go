@@ -39,6 +39,8 @@ type Engine struct {
 	// Exclusive says that the base path is a device's own card, where an unchanged
 	// amount of free space is good evidence that no file has gone.
 	Exclusive bool
+	// Force lets a filter remove files although it has a term that no database knows.
+	Force bool
 }
 
 // A Result sums up a run. The details went out as events.

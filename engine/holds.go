@@ -12,6 +12,7 @@ import (
 
 // Hold has runs leave paths alone, with what is under them and what shares a tangle with them.
 func (e *Engine) Hold(ctx context.Context, typed []string) error {
+	defer e.relayWarnings()()
 	holds := make([]install.Hold, len(typed))
 	for i := range typed {
 		name, err := e.cardPath(typed[i])
@@ -55,6 +56,7 @@ func (e *Engine) addHolds(holds []install.Hold) {
 // Release ends the holds on paths and on those tangled with them, or all holds if none is named.
 // It returns the paths released.
 func (e *Engine) Release(typed []string) (released []string, err error) {
+	defer e.relayWarnings()()
 	head := &e.Card.Head
 	var keys, tangle []string
 	for _, path := range typed {

@@ -26,6 +26,7 @@ func (e *Engine) Mirror(ctx context.Context) (Result, error) {
 	databases.DistrustListings()
 	reader.ReadDatabases(ctx, databases)
 	reader.ReadSummaries(ctx, databases)
+	reader.LearnTerms(databases)
 	m := mirror.New(databases, e.Card, e.Config)
 
 	// What a first pass brings shows what else is needed, so only the second reports failures or prunes.
@@ -47,8 +48,8 @@ func (e *Engine) syncObjects(ctx context.Context, objects *catalog.Catalog, last
 	if err != nil {
 		return result, err
 	}
-	for i := range inventory.Sources {
-		inventory.Sources[i].Doubtful = inventory.Sources[i].Doubtful || !last
+	for i, s := range inventory.Sources {
+		inventory.Sources[i].Doubtful = s.Doubtful || !last || s.Misfiltered
 	}
 	planned := plan.NewDraft(inventory.Input, surveyor.Answers(ctx)).Decide()
 	if ctx.Err() != nil {
@@ -61,7 +62,7 @@ func (e *Engine) syncObjects(ctx context.Context, objects *catalog.Catalog, last
 	done, err := e.applier(objects, changes).Run(ctx, planned)
 	if result.add(done); err == nil {
 		err = e.record(ctx, objects, changes, inventory, done.Ledger, &result)
-		e.recordBaseline(ctx, objects, surveyor, result)
+		e.recordBaseline(ctx, objects, changes, surveyor, result)
 	}
 	return result, finish(changes, err)
 }

@@ -66,10 +66,35 @@ func (e *Engine) describe(planned *plan.Plan, sources []*catalog.Source) (total 
 			total.Download, total.Space = total.Download+change.Size, total.Space+change.Size
 		}
 	}
-	for _, demand := range planned.Demands {
-		if total.Space += demand.Needed; demand.Shortfall() != nil {
-			e.sink().Warnf("space", "%v", demand.Shortfall())
-		}
+	total.Space += planned.Needed
+	for _, short := range planned.Shortages {
+		e.sink().Warnf("space", "%v", short)
 	}
 	return total
+}
+
+// PreviewRollback reports what Rollback would do.
+func (e *Engine) PreviewRollback(ctx context.Context, typed []string) (Result, error) {
+	defer e.relayWarnings()()
+	planned, err := e.planRollback(ctx, typed)
+	if err != nil {
+		return Result{}, err
+	}
+	return e.previewOffline(planned.Plan, nil), nil
+}
+
+// PreviewUninstall reports what Uninstall would do.
+func (e *Engine) PreviewUninstall(ctx context.Context, ids []string, force bool) (Result, error) {
+	defer e.relayWarnings()()
+	databases, _, planned, err := e.planUninstall(ctx, ids, force)
+	if err != nil {
+		return Result{}, err
+	}
+	return e.previewOffline(planned, databases.Sources()), nil
+}
+
+func (e *Engine) previewOffline(planned *plan.Plan, sources []*catalog.Source) Result {
+	result := Result{Failures: apply.ReportDecisions(planned, e.sink())}
+	e.Emit(e.describe(planned, sources))
+	return result
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"sync"
 
@@ -14,6 +15,7 @@ import (
 	"downloader/engine/internal/route"
 	"downloader/engine/internal/survey"
 	"downloader/install"
+	"downloader/internal/content"
 )
 
 // Sync brings the card in step with the databases named, or all of them.
@@ -42,25 +44,28 @@ func (e *Engine) Sync(ctx context.Context, only []string) (result Result, err er
 		return result, err
 	}
 	result = e.report(databases, planned)
+	changes.Aim(databases.Goal(), false)
 	done, err := e.applier(databases, changes).Run(ctx, planned)
-	if result.add(done); err != nil {
+	result.add(done)
+	if err = cmp.Or(err, e.checkDrives()); err != nil {
 		return result, err
 	}
+	changes.Aim(databases.Goal(), ctx.Err() == nil && !done.Disconnected)
 	if inventory.WantsCores() && ctx.Err() == nil {
 		surveyor.PointOutOldCores(done.Ledger, e.sink())
 	}
 	err = e.record(ctx, databases, changes, inventory, done.Ledger, &result)
-	e.recordBaseline(ctx, databases, surveyor, result)
+	e.recordBaseline(ctx, databases, changes, surveyor, result)
 	return result, err
 }
 
 func (e *Engine) reader() catalog.Reader {
-	return catalog.Reader{Config: e.Config, Client: e.Client, Scratch: e.Card.Scratch}
+	return catalog.Reader{Config: e.Config, Client: e.Client, Scratch: e.Card.Scratch, TrustFilters: e.Force}
 }
 
 func (e *Engine) opener(changes *install.Run, surveyor *survey.Surveyor) packages.Opener {
-	return packages.Opener{Card: e.Card, Staging: changes, Locate: surveyor.Locate, Emit: e.sink(), Afford: func(at install.Location, size int64) error {
-		return apply.Afford(e.Card, surveyor.Measure(at), size, e.sink())
+	return packages.Opener{Card: e.Card, Staging: changes, Locate: surveyor.Locate, Emit: e.sink(), Afford: func(at install.Location, wanted content.ID, replaces int64) error {
+		return apply.Afford(e.Card, surveyor.Measure(at), wanted, replaces, e.sink())
 	}}
 }
 
@@ -118,16 +123,13 @@ func (e *Engine) plan(ctx context.Context, databases *catalog.Catalog, reader ca
 		if !databases.Distrust(needed) {
 			planned := draft.Decide()
 			stop()
-			return inventory, planned, ctx.Err()
+			return inventory, planned, cmp.Or(ctx.Err(), e.checkDrives())
 		}
 	}
 }
 
 // record brings the state up to date with what was done. Finishing the run saves it.
 func (e *Engine) record(ctx context.Context, databases *catalog.Catalog, changes *install.Run, inventory *survey.Inventory, ledger *plan.Ledger, result *Result) error {
-	if ctx.Err() == nil && databases.SelectsAll() && !databases.Doubtful() {
-		changes.DropPartials(cmp.Or(result.Linux, &Linux{}).File.Content.MD5)
-	}
 	if err := apply.RecordSources(e.Card, databases, inventory, ledger); err != nil {
 		return err
 	}
@@ -135,8 +137,12 @@ func (e *Engine) record(ctx context.Context, databases *catalog.Catalog, changes
 	return cmp.Or(apply.RecordDatabases(e.Card, databases, e.Config), ctx.Err())
 }
 
-// recordBaseline notes what decides how closely the next run looks at the card.
-func (e *Engine) recordBaseline(ctx context.Context, databases *catalog.Catalog, surveyor *survey.Surveyor, result Result) {
+// recordBaseline drops the downloads that nothing wants, and notes what decides how closely the next run looks at the card.
+func (e *Engine) recordBaseline(ctx context.Context, databases *catalog.Catalog, changes *install.Run, surveyor *survey.Surveyor, result Result) {
+	if ctx.Err() == nil && databases.SelectsAll() {
+		changes.DropPartials(append(surveyor.PartialsToSpare(databases), linuxSums(databases)...)...)
+	}
+	e.Card.Head.SetNote(surveyor.BackingsToRemember(databases.SelectsAll()))
 	head, clean := &e.Card.Head, result.Failures == 0 && !databases.Doubtful() && ctx.Err() == nil
 	if !databases.SelectsAll() {
 		head.Unsettled = head.Unsettled || !clean
@@ -148,6 +154,15 @@ func (e *Engine) recordBaseline(ctx context.Context, databases *catalog.Catalog,
 	if e.Exclusive {
 		head.FreeSpace = surveyor.FreeSpaceToRemember()
 	}
+}
+
+// checkDrives fails once a drive has gone, as what could not be seen there must not be taken for absent.
+// The next run learns from the journal what was done.
+func (e *Engine) checkDrives() error {
+	if drive := e.Card.Vanished(); drive != nil {
+		return fmt.Errorf("%w: %s; plug it in and run again", ErrDriveGone, drive.Root)
+	}
+	return nil
 }
 
 // finish saves the state, unless err means that it does not say all that was done.

@@ -13,10 +13,10 @@ import (
 	"downloader/engine/internal/survey"
 )
 
-// Errors of Uninstall.
+// Errors of drives. The first is of Uninstall alone.
 var (
 	ErrDriveAbsent = errors.New("a drive with some of its files is not plugged in")
-	ErrDriveGone   = errors.New("a drive went away during the uninstall")
+	ErrDriveGone   = errors.New("a drive went away during the run")
 )
 
 // Uninstall removes what only the named databases claim, and forgets them. It uses no network.
@@ -39,9 +39,8 @@ func (e *Engine) Uninstall(ctx context.Context, ids []string, force bool) (resul
 	if result.add(done); err != nil {
 		return result, err
 	}
-	// What could not be seen there must not be taken for removed.
-	if drive := e.Card.Vanished(); drive != nil {
-		return result, fmt.Errorf("%w: %s; plug it in and uninstall again", ErrDriveGone, drive.Root)
+	if err := e.checkDrives(); err != nil {
+		return result, err
 	}
 	if err := apply.RecordSources(e.Card, databases, inventory, done.Ledger); err != nil {
 		return result, err

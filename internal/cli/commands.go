@@ -33,7 +33,7 @@ func commands() []*command {
 func cardCommands() []*command {
 	return []*command{
 		{
-			name: "sync", args: "[DB...]", most: -1, flags: "filter dry-run", run: (*invocation).sync,
+			name: "sync", args: "[DB...]", most: -1, flags: "filter dry-run force", run: (*invocation).sync,
 			summary: "install, update and clean up (the default)",
 			details: "Brings the folder in step with every configured database, or with those named.\nAlso spelt --full-run and --run-only DB...",
 			example: "--dry-run --filter 'console !cheats'",
@@ -45,7 +45,7 @@ func cardCommands() []*command {
 			example: "distribution_mister",
 		},
 		{
-			name: "verify", args: "[DB...]", most: -1, flags: "filter dry-run", run: (*invocation).verify,
+			name: "verify", args: "[DB...]", most: -1, flags: "filter dry-run force", run: (*invocation).verify,
 			summary: "hash every file and repair what differs",
 			details: "A sync with file_checking = verify_integrity. What it replaces is kept aside.",
 			example: "--dry-run",
@@ -55,7 +55,7 @@ func cardCommands() []*command {
 			summary: "list the databases", details: "Also spelt --list-dbs.", example: "installed",
 		},
 		{
-			name: "uninstall", args: "DB...", least: 1, most: -1, flags: "force", run: (*invocation).uninstall,
+			name: "uninstall", args: "DB...", least: 1, most: -1, flags: "force dry-run", run: (*invocation).uninstall,
 			summary: "remove a database, its files and its section",
 			details: "Works offline. Files that you changed, or that another database claims, stay.\nAlso spelt --uninstall.",
 			example: "jtcores",
@@ -86,7 +86,7 @@ func timeCommands() []*command {
 			summary: "list recent runs and held paths", details: "Newest first. --verbose lists every run and file.", example: "--verbose",
 		},
 		{
-			name: "rollback", args: "[PATH...]", most: -1, run: (*invocation).rollback,
+			name: "rollback", args: "[PATH...]", most: -1, flags: "dry-run", run: (*invocation).rollback,
 			summary: "undo the last update, offline",
 			details: "Puts back what it replaced or removed, takes away what it added, and holds those paths.\nWith paths, it undoes the last change of each, and of the files tangled with it.",
 			example: "_Console/NES_20240101.rbf",
@@ -173,7 +173,7 @@ func publishingCommands() []*command {
 			example: "site/db.json.zip --key release.key",
 		},
 		{
-			name: "mirror", args: "--out FOLDER", flags: "out filter", run: (*invocation).mirror,
+			name: "mirror", args: "--out FOLDER", flags: "out filter force", run: (*invocation).mirror,
 			summary: "copy the databases and their content",
 			details: "For a USB stick or a web server. A later run fetches what is new and prunes what is unused.",
 			example: "--out /media/usb0/mirror",

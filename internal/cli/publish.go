@@ -153,7 +153,7 @@ func (in *invocation) mirror(ctx context.Context) int {
 	defer card.Close()
 	client := in.newClient(c, roots)
 	defer client.Close()
-	result, err := (&engine.Engine{Config: c, Card: card, Client: client, Emit: in.out.Emit}).Mirror(ctx)
+	result, err := (&engine.Engine{Config: c, Card: card, Client: client, Emit: in.out.Emit, Force: in.flags.force}).Mirror(ctx)
 	if err != nil {
 		in.out.Summarise("")
 		return in.finish(err)

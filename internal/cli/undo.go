@@ -26,7 +26,19 @@ type (
 func (uninstallFinish) Name() string { return "uninstall_finish" }
 func (releasedPath) Name() string    { return "released" }
 
+// previewWith shows what a command would do, and changes nothing.
+func (in *invocation) previewWith(ctx context.Context, preview func(*engine.Engine) (engine.Result, error)) int {
+	return in.withEngine(ctx, looking, func(e *engine.Engine) (int, error) {
+		result, err := preview(e)
+		in.out.Summarise("")
+		return exitOf(result, true), err
+	})
+}
+
 func (in *invocation) uninstall(ctx context.Context) int {
+	if in.flags.dryRun {
+		return in.previewWith(ctx, func(e *engine.Engine) (engine.Result, error) { return e.PreviewUninstall(ctx, in.args, in.flags.force) })
+	}
 	var result engine.Result
 	code := in.withEngine(ctx, changing, func(e *engine.Engine) (_ int, err error) {
 		result, err = e.Uninstall(ctx, in.args, in.flags.force)
@@ -65,6 +77,9 @@ func (in *invocation) removeSections(e *engine.Engine) error {
 }
 
 func (in *invocation) rollback(ctx context.Context) int {
+	if in.flags.dryRun {
+		return in.previewWith(ctx, func(e *engine.Engine) (engine.Result, error) { return e.PreviewRollback(ctx, in.args) })
+	}
 	return in.withEngine(ctx, changing, func(e *engine.Engine) (int, error) {
 		result, err := e.Rollback(ctx, in.args)
 		in.export(e, err)

@@ -68,7 +68,7 @@ func (in *invocation) withEngine(ctx context.Context, mode access, use func(*eng
 	}
 	client := in.newClient(c, filepath.Join(folder, "cacert.pem"))
 	defer client.Close()
-	e := &engine.Engine{Config: c, Card: card, Client: client, Emit: in.out.Emit, Exclusive: c.BasePath == in.device.Card()}
+	e := &engine.Engine{Config: c, Card: card, Client: client, Emit: in.out.Emit, Exclusive: c.BasePath == in.device.Card(), Force: in.flags.force}
 	warnings, err := stores(e).TakeOver()
 	in.warn("store", warnings...)
 	code := exitOK

@@ -17,6 +17,7 @@ import (
 	"downloader/formats/edgeless"
 	"downloader/internal/content"
 	"downloader/internal/interruptible"
+	"downloader/internal/relpath"
 )
 
 // CheckClaims holds a package to what its descriptor says of it.
@@ -89,9 +90,20 @@ func Entries(archive formats.Archive, items []Item, folder string) (entries []db
 		case formats.File:
 			e.Content, e.Member, e.Executable = item.Content, archive.Members()[item.Index].Name, item.Executable
 		case formats.Link:
-			e.Link, e.Content.MD5 = item.Target, md5.Sum([]byte(item.Target))
+			e.Link = plainTarget(item)
+			e.Content.MD5 = md5.Sum([]byte(e.Link))
 			leads[e.Path] = path.Join(folder, item.Leads)
 		}
 	}
 	return entries, leads
+}
+
+// plainTarget leads to the same place with no ".." after a name. Where that one leads depends on
+// whether the name is a link, which another package could make it later.
+func plainTarget(link Item) string {
+	segments := strings.Split(link.Target, "/")
+	if first := slices.IndexFunc(segments, func(s string) bool { return s != ".." && s != "." && s != "" }); first >= 0 && slices.Contains(segments[first:], "..") {
+		return relpath.Toward(link.Name, link.Leads)
+	}
+	return link.Target
 }

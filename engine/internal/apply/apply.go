@@ -14,7 +14,9 @@ import (
 	"downloader/engine/internal/notify"
 	"downloader/engine/internal/plan"
 	"downloader/engine/internal/route"
+	"downloader/fetch"
 	"downloader/install"
+	"downloader/internal/content"
 )
 
 // A Supplier stages the content of installs, and hands each over as it arrives.
@@ -35,6 +37,7 @@ type Outcome struct {
 	Ledger       *plan.Ledger
 	Failures     int
 	Reboot       bool // a file that calls for one was installed
+	Disconnected bool // a file failed because its server could not be reached
 	Removed      int
 	RemovedBytes int64
 }
@@ -47,7 +50,7 @@ type execution struct {
 	emit    notify.Sink
 	plan    *plan.Plan
 
-	mu      sync.Mutex // for Failures; only the committer sets the rest
+	mu      sync.Mutex // for Failures and Disconnected; only the committer sets the rest
 	outcome Outcome
 }
 
@@ -58,9 +61,11 @@ func (ap Applier) Run(ctx context.Context, p *plan.Plan) (Outcome, error) {
 	x.reportShortages()
 	x.announce()
 	for i, round := range p.Rounds {
-		clearRoom(x.card, round.Room)
-		if i == 0 && p.Ballast > 0 {
+		if i == 1 && p.Ballast > 0 {
 			x.changes.SetAside(p.Ballast)
+		}
+		for _, room := range round.Room {
+			x.card.MakeRoom(room.Disk, room.Free)
 		}
 		confirmed := x.confirm(round.Removals)
 		err := x.install(round, ap.Supplier)
@@ -73,34 +78,24 @@ func (ap Applier) Run(ctx context.Context, p *plan.Plan) (Outcome, error) {
 	return x.outcome, nil
 }
 
-func clearRoom(card *install.Card, room []plan.Room) {
-	for _, r := range room {
-		card.MakeRoom(r.Disk, r.Free)
-	}
-}
-
-// Afford makes room for a download that comes before the plan, or says why there is none.
-// A disk that could not be measured is nil.
-func Afford(card *install.Card, disk *plan.Disk, size int64, emit notify.Sink) error {
+// Afford makes room for a download that comes before the plan and will take the place of some
+// bytes, or says why there is none. A disk that could not be measured is nil.
+func Afford(card *install.Card, disk *plan.Disk, wanted content.ID, replaces int64, emit notify.Sink) error {
 	if disk == nil {
 		return nil
 	}
-	demand := plan.Demand{Disk: disk, Needed: size}
-	clearRoom(card, demand.Room())
-	return reportShortage(demand, emit)
-}
-
-func reportShortage(d plan.Demand, emit notify.Sink) error {
-	err := d.Shortfall()
-	if err != nil {
-		emit(event.FullPartition{Path: d.Disk.Name, Bytes: d.Needed})
+	room, short := disk.Afford(wanted, replaces)
+	if short != nil {
+		emit(event.FullPartition{Path: short.Disk, Bytes: short.Needed})
+		return short
 	}
-	return err
+	card.MakeRoom(room.Disk, room.Free)
+	return nil
 }
 
 func (x *execution) reportShortages() {
-	for _, demand := range x.plan.Demands {
-		_ = reportShortage(demand, x.emit) // Each file is told why.
+	for _, short := range x.plan.Shortages {
+		x.emit(event.FullPartition{Path: short.Disk, Bytes: short.Needed})
 	}
 	for _, a := range x.plan.Of(plan.NoRoom) {
 		x.Failed(a, a.Err)
@@ -160,6 +155,9 @@ func (x *execution) Failed(a *plan.Action, err error) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	x.outcome.Failures += reportFailure(x.plan, a, err, x.emit)
+	if failure, ok := errors.AsType[*fetch.Error](err); ok && failure.Kind == fetch.Unreachable {
+		x.outcome.Disconnected = true
+	}
 }
 
 // step is the change that an action asks of the card. done is called if it succeeds.

@@ -8,9 +8,11 @@ import (
 	"downloader/engine/event"
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/packages"
+	"downloader/engine/internal/plan"
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/content"
+	"downloader/internal/relpath"
 )
 
 // UpdateDerived brings the files that follow from packages in line with the recorded rows, and returns
@@ -37,6 +39,9 @@ func (ap Applier) UpdateDerived(ctx context.Context, c *catalog.Catalog) (failur
 }
 
 func (ap Applier) replaceDerived(ctx context.Context, change install.Change, data []byte) (err error) {
+	if slices.ContainsFunc(ap.Card.Head.Holds, func(hold install.Hold) bool { return plan.Within(change.Path, relpath.Key(hold.Path)) }) {
+		return nil
+	}
 	step := &install.Step{Change: change, Seen: ap.Card.Observe(ctx, []install.Probe{{Location: change.Location, Depth: install.Hashed}}, nil)[0]}
 	if data != nil {
 		if step.Staged, err = ap.Changes.Stage(ctx, change.Location, content.Of(data)); err != nil {

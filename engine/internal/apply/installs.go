@@ -45,10 +45,17 @@ func (x *execution) due(installs []*plan.Action) []*plan.Action {
 	return slices.DeleteFunc(slices.Clone(installs), func(a *plan.Action) bool {
 		awaited := x.outcome.Ledger.Awaited(a)
 		if awaited != nil {
-			x.Failed(a, cmp.Or(x.ctx.Err(), fmt.Errorf("it needs %s, which was not installed", catalog.Label(x.plan.Sources[awaited.Source]))))
+			x.Failed(a, cmp.Or(x.ctx.Err(), x.stillAwaited(awaited)))
 		}
 		return awaited != nil
 	})
+}
+
+func (x *execution) stillAwaited(a *plan.Action) error {
+	if a.Entry == nil {
+		return fmt.Errorf("the link %s is in its way, and was not removed", a.Path)
+	}
+	return fmt.Errorf("it needs %s, which was not installed", catalog.Label(x.plan.Sources[a.Source]))
 }
 
 // Started reports that work on a file has begun.

@@ -64,6 +64,7 @@ func recordStanding(card *install.Card, s *catalog.Source, inv *survey.Inventory
 
 // RecordDatabases remembers what was read of each selected database, and whether its work is complete.
 func RecordDatabases(card *install.Card, c *catalog.Catalog, settings *config.Config) (err error) {
+	card.Head.SetNote(catalog.Ranking(settings)) // Every source that the last one matters to has been read or reopened.
 	for _, d := range c.Selected() {
 		if d.Condition == catalog.Failed {
 			if state := card.Head.Databases[d.ID]; state != nil {

@@ -7,6 +7,7 @@ package catalog
 
 import (
 	"cmp"
+	"crypto/md5"
 	"errors"
 	"fmt"
 	"maps"
@@ -44,21 +45,33 @@ type Catalog struct {
 
 // New is the catalog as the state remembers it, with the databases named selected, or all in the INI.
 func New(c *config.Config, card *install.Card, only []string) (*Catalog, error) {
-	catalog := &Catalog{}
 	var ids []string
 	for _, section := range c.Databases {
-		d := remembered(section, card.Head.Databases[section.ID], settingsSum(c, section, card.Drives()), slices.Clone(ids))
+		ids = append(ids, section.ID)
+	}
+	catalog := &Catalog{}
+	name, ranking := Ranking(c)
+	for _, section := range c.Databases {
+		d := remembered(section, card.Head.Databases[section.ID], settingsSum(c, section, card.Drives()), card.Head.Notes[name] != ranking)
 		d.Selected = len(only) == 0 || names(only, d.ID)
-		catalog.Databases, ids = append(catalog.Databases, d), append(ids, d.ID)
+		catalog.Databases = append(catalog.Databases, d)
 	}
 	for _, id := range slices.Sorted(maps.Keys(card.Head.Databases)) {
 		if !slices.Contains(ids, id) {
-			d := remembered(config.Database{ID: id}, card.Head.Databases[id], content.Sum{}, nil)
+			d := remembered(config.Database{ID: id}, card.Head.Databases[id], content.Sum{}, true)
 			d.LeftINI = true
 			catalog.Databases = append(catalog.Databases, d)
 		}
 	}
 	return catalog, checkKnown(only, ids)
+}
+
+// Ranking is the note by which the state remembers which databases the INI had, and in what order.
+func Ranking(c *config.Config) (name, note string) {
+	for _, section := range c.Databases {
+		note += section.ID + "\n"
+	}
+	return "ranking", note
 }
 
 func names(typed []string, id string) bool {
@@ -110,6 +123,22 @@ func (c *Catalog) SelectsAll() bool {
 
 // Doubtful reports whether a database or source failed.
 func (c *Catalog) Doubtful() bool { return slices.ContainsFunc(c.Databases, (*Database).Doubtful) }
+
+// MayWantMore reports whether a download could be wanted that this run knows nothing of: a source
+// has work left and was not read, or no database answered.
+func (c *Catalog) MayWantMore() bool {
+	return !slices.ContainsFunc(c.Selected(), func(d *Database) bool { return d.Condition != Failed }) ||
+		slices.ContainsFunc(c.Sources(), func(s *Source) bool { return !s.Database.LeftINI && (s.Condition == Stale || s.Condition == Failed) })
+}
+
+// Goal is equal for two runs that work towards the same card.
+func (c *Catalog) Goal() string {
+	digest := md5.New()
+	for _, d := range c.Selected() {
+		fmt.Fprintf(digest, "%s %s %s\n", d.ID, d.Reading.Hash, d.Reading.Filter)
+	}
+	return string(digest.Sum(nil))
+}
 
 // Sources lists every source, in the order in which they win a shared path.
 func (c *Catalog) Sources() (sources []*Source) {

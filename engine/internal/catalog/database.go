@@ -33,23 +33,26 @@ type Database struct {
 	Rules           *db.Filter // the filter in force
 	Origin          origin.Origin
 	Body, Signature []byte // kept only for a mirror
+	// Misfiltered says that the user's filter asks for a term that no database is known to have.
+	Misfiltered bool
 
 	terms []string // of its filter, those that the user wrote
 }
 
 // A Reading is what the state remembers of a database between runs. It is part of the state format.
 type Reading struct {
-	Validator fetch.Validator   `json:"validator,omitzero"`
-	Hash      content.Sum       `json:"hash"`
-	Reach     address.Reach     `json:"reach,omitzero"`
-	Signed    bool              `json:"signed,omitzero"`
-	Timestamp int64             `json:"timestamp"`
-	Filter    string            `json:"filter,omitempty"`
-	Settings  content.Sum       `json:"settings"`
-	Above     []string          `json:"above,omitempty"`       // the IDs that outranked it
-	Known     []string          `json:"known_terms,omitempty"` // the user's terms that it has a tag for
-	Linux     *db.Linux         `json:"linux,omitempty"`
-	Offers    []*packages.Offer `json:"offers,omitempty"`
+	Validator fetch.Validator `json:"validator,omitzero"`
+	Hash      content.Sum     `json:"hash"`
+	Reach     address.Reach   `json:"reach,omitzero"`
+	Signed    bool            `json:"signed,omitzero"`
+	Timestamp int64           `json:"timestamp"`
+	Filter    string          `json:"filter,omitempty"`
+	Settings  content.Sum     `json:"settings"`
+	Known     []string        `json:"known_terms,omitempty"` // the user's terms that it has a tag for
+	Linux     *db.Linux       `json:"linux,omitempty"`
+	// Dependencies are the IDs of the packages that were installed only because others needed them.
+	Dependencies []string          `json:"dependencies,omitempty"`
+	Offers       []*packages.Offer `json:"offers,omitempty"`
 }
 
 // LastReading is empty for a database that was only taken over from the original.
@@ -67,7 +70,7 @@ func (r Reading) Encode() (jsontext.Value, error) {
 
 // remembered is a database before anything is read. It is Unchanged only if its last run left
 // nothing undone, under the same settings.
-func remembered(section config.Database, state *install.DatabaseState, settings content.Sum, above []string) *Database {
+func remembered(section config.Database, state *install.DatabaseState, settings content.Sum, reranked bool) *Database {
 	d := &Database{Database: section, Condition: Stale}
 	if state != nil {
 		if d.Reading = LastReading(state); state.Complete && d.Reading.Settings == settings {
@@ -76,14 +79,14 @@ func remembered(section config.Database, state *install.DatabaseState, settings 
 		for name, last := range state.Sources {
 			s := &Source{Database: d, ID: install.SourceID{Database: d.ID, Name: name}, last: *last}
 			// A change of rank matters only where a claim was lost.
-			if !last.Complete || last.Outbid && !slices.Equal(d.Reading.Above, above) {
+			if !last.Complete || last.Outbid && reranked {
 				s.Condition, d.Condition = Stale, Stale
 			}
 			d.Sources = append(d.Sources, s)
 		}
 		d.sortSources()
 	}
-	d.Reading.Settings, d.Reading.Above = settings, above
+	d.Reading.Settings = settings
 	return d
 }
 
@@ -130,6 +133,12 @@ func (d *Database) Doubtful() bool {
 
 // unread reports whether the database has yet to be parsed, and could be.
 func (d *Database) unread() bool { return d.Condition == Unchanged || d.Condition == Stale }
+
+// CheckPath applies the path rules of a database that was Read to an entry that it does not list.
+func (d *Database) CheckPath(e db.Entry) error {
+	_, err := d.Parsed.PackageListing([]db.Entry{e}, nil)
+	return err
+}
 
 // Shelf is the packages of a database that was Read.
 func (d *Database) Shelf() packages.Shelf {

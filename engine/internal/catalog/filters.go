@@ -4,16 +4,17 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"downloader/db"
 	"downloader/engine/internal/notify"
 	"downloader/internal/text"
 )
 
-// learnTerms notes which of the user's terms each database that was read has a tag for.
-func (c *Catalog) learnTerms(global *string) {
+// LearnTerms notes which of the user's terms each database that was read has a tag for.
+func (r Reader) LearnTerms(c *Catalog) {
 	for _, d := range c.Databases {
-		d.terms = db.UserTerms(d.Filter, global)
+		d.terms = db.UserTerms(d.Filter, r.Config.Filter)
 		if d.Condition != Read {
 			continue
 		}
@@ -23,6 +24,12 @@ func (c *Catalog) learnTerms(global *string) {
 			known = slices.DeleteFunc(slices.Clone(d.terms), func(term string) bool { return !vocabulary[term] })
 		}
 		d.Reading.Known = known
+	}
+	for _, d := range c.Databases {
+		d.Misfiltered = !r.TrustFilters && d.Condition == Read && slices.ContainsFunc(strings.Fields(d.Rules.Text), func(word string) bool {
+			term := db.NormalTerm(word) // A negative one keeps its mark, and so is not among the terms.
+			return slices.Contains(d.terms, term) && !c.knows(term)
+		})
 	}
 }
 

@@ -56,11 +56,18 @@ func (d *Database) choosePackages(selection packages.Selection, owners map[*pack
 	for _, offer := range d.Reading.Offers {
 		offers[offer.ID] = offer
 	}
+	var dependencies []string
 	for _, s := range d.Sources {
-		if s.Package == nil || s.Condition == Read {
+		if s.Package == nil {
 			continue
 		}
 		verdict := selection.Judge(s.Package, offers[s.Package.ID], d.Shelf())
+		if !d.Shelf().Keeps(s.Package) && (verdict.Wanted || s.last.Shard != "" && slices.Contains(d.Reading.Dependencies, s.Package.ID)) {
+			dependencies = append(dependencies, s.Package.ID)
+		}
+		if s.Condition == Read {
+			continue
+		}
 		s.Depth, s.Needs = verdict.Depth, nil
 		for _, need := range verdict.Needs {
 			s.Needs = append(s.Needs, owners[need].sourceOf(need))
@@ -74,6 +81,13 @@ func (d *Database) choosePackages(selection packages.Selection, owners map[*pack
 			s.Condition = Stale
 		}
 	}
+	d.Reading.Dependencies = dependencies
+}
+
+// FilteredOut reports whether it is the filter's doing that a package is not wanted.
+func (s *Source) FilteredOut() bool {
+	d := s.Database
+	return s.Package != nil && !d.Shelf().Keeps(s.Package) && !slices.Contains(d.Reading.Dependencies, s.Package.ID)
 }
 
 // sourceOf stands in for a package that its database offered when last read, and that is not installed.
@@ -125,7 +139,9 @@ func (c *Catalog) PackageInDoubt() func(rows []install.Row) bool {
 	troubled, inHand := false, map[string]bool{}
 	for _, s := range c.Sources() {
 		switch {
-		case s.Package == nil, s.Condition == Gone:
+		case s.Package == nil:
+		case s.Condition == Gone: // One that a mistaken filter may not remove still needs the others.
+			troubled = troubled || s.Database.Misfiltered && s.last.Shard != "" && s.FilteredOut()
 		case s.Condition == Failed:
 			troubled = true
 		default:

@@ -32,6 +32,7 @@ type Reader struct {
 	// OpenPackages is nil in a run that only looks, which leaves stale packages Deferred.
 	OpenPackages func(context.Context, []packages.Request) ([]*packages.Opened, []error)
 	KeepBodies   bool
+	TrustFilters bool // no database is Misfiltered
 }
 
 // ReadDatabases asks each selected database whether it has changed, and parses it if so.
@@ -50,7 +51,7 @@ func (r Reader) ReadStale(ctx context.Context, c *Catalog) {
 	r.ReadSummaries(ctx, c)
 	r.readPackages(ctx, c)
 	c.failDependants()
-	c.learnTerms(r.Config.Filter)
+	r.LearnTerms(c)
 }
 
 func isStale(s *Source) bool { return s.Condition == Stale }

@@ -55,8 +55,11 @@ func Changes(p *plan.Plan, sources []*catalog.Source, card *install.Card) (chang
 
 // whyDropped tells a filter's doing from the database's.
 func (g glossary) whyDropped(s *catalog.Source, a *plan.Action) string {
+	if s.Database.Condition == catalog.Gone {
+		return "its database is uninstalled"
+	}
 	if s.Package != nil {
-		if keep, _ := s.Database.Rules.Judge(s.Package.Tags); !keep {
+		if !s.Database.Shelf().Keeps(s.Package) {
 			return g.verdict(s.Database, s.Package.Tags)
 		}
 		return a.Reason.String()

@@ -36,7 +36,7 @@ func Claims(name string, sources []*catalog.Source, card *install.Card) ([]event
 // entriesAt is what a source lists at a key or, if it was not read, what it claimed there.
 func entriesAt(key string, s *catalog.Source, card *install.Card) (found []db.Entry, err error) {
 	for _, entry := range s.Entries() {
-		if plan.Key(&entry) == key {
+		if relpath.Key(plan.MeantPath(&entry)) == key {
 			found = append(found, entry)
 		}
 	}

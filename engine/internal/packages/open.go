@@ -16,6 +16,7 @@ import (
 	"downloader/engine/internal/origin"
 	"downloader/install"
 	"downloader/internal/container"
+	"downloader/internal/content"
 	"downloader/internal/parallel"
 	"downloader/internal/text"
 )
@@ -28,7 +29,7 @@ type Opener struct {
 	Staging *install.Run
 	Locate  func(*db.Entry) install.Location
 	// Afford makes room for a download on the disk of a location, or says why there is none.
-	Afford func(at install.Location, size int64) error
+	Afford func(at install.Location, wanted content.ID, replaces int64) error
 	Emit   notify.Sink
 }
 
@@ -149,7 +150,7 @@ func (o *opening) obtain(ctx context.Context, fetched func(int64)) (err error) {
 
 func (o *opening) fetch(ctx context.Context, fetched func(int64)) (*install.Staged, error) {
 	want := o.pkg.File.Content
-	if err := o.Afford(o.home(), want.Size); err != nil {
+	if err := o.Afford(o.home(), want, o.previousBytes()); err != nil {
 		return nil, err
 	}
 	for _, row := range o.previous {
@@ -198,9 +199,12 @@ func (o *opening) unpackingLimit() int64 {
 	if err != nil {
 		return 1 << 42
 	}
-	limit := space.Free + o.Card.Reclaimable(space.Name)
+	return space.Free + o.Card.Reclaimable(space.Name) + o.previousBytes()
+}
+
+func (o *opening) previousBytes() (bytes int64) {
 	for _, row := range o.previous {
-		limit += row.Installed.Size
+		bytes += row.Installed.Size
 	}
-	return limit
+	return bytes
 }

@@ -26,7 +26,8 @@ type Shelf struct {
 	Filter   *db.Filter
 }
 
-func (s Shelf) keeps(pkg *db.Package) bool {
+// Keeps reports whether the filter keeps a package.
+func (s Shelf) Keeps(pkg *db.Package) bool {
 	keep, _ := s.Filter.Judge(pkg.Tags)
 	return keep
 }
@@ -35,7 +36,7 @@ func (s Shelf) keeps(pkg *db.Package) bool {
 func (s Shelf) Offers() (offers []*Offer) {
 	for _, pkg := range s.Packages {
 		if pkg.Resolved() && pkg.Problem == nil {
-			offers = append(offers, &Offer{ID: pkg.ID, Name: pkg.Name, Version: pkg.Version, Compat: pkg.Compat, Needs: pkg.Dependencies, Wanted: s.keeps(pkg)})
+			offers = append(offers, &Offer{ID: pkg.ID, Name: pkg.Name, Version: pkg.Version, Compat: pkg.Compat, Needs: pkg.Dependencies, Wanted: s.Keeps(pkg)})
 		}
 	}
 	return offers
@@ -78,13 +79,13 @@ type Verdict struct {
 
 // Judge decides on one package of a shelf. offer is nil unless the package is one.
 func (s Selection) Judge(pkg *db.Package, offer *Offer, shelf Shelf) Verdict {
-	v := Verdict{Wanted: shelf.keeps(pkg), Err: pkg.Problem}
+	v := Verdict{Wanted: shelf.Keeps(pkg), Err: pkg.Problem}
 	if offer != nil {
 		choice, chosen := s.resolved.Chosen[offer]
 		v = Verdict{Wanted: chosen, Err: s.resolved.Failed[offer], Needs: choice.Needs, Depth: choice.Depth}
 		v.Wanted = v.Wanted || v.Err != nil
 	} else if k := kindOf(pkg.Format); v.Wanted && pkg.Install == db.OnDrive {
-		v.Wanted = !slices.ContainsFunc(shelf.Packages, func(other *db.Package) bool { return k.supersedes(other, pkg) && shelf.keeps(other) })
+		v.Wanted = !slices.ContainsFunc(shelf.Packages, func(other *db.Package) bool { return k.supersedes(other, pkg) && shelf.Keeps(other) })
 	}
 	if v.Err == nil && v.Wanted && pkg.Install == db.OnDrive && s.edgeless() == "" {
 		v.Err = errNoEdgeless
@@ -113,7 +114,7 @@ func ForAnyCard(shelves []Shelf) map[*db.Package]bool {
 		before = len(taken)
 		for _, shelf := range shelves {
 			for _, pkg := range shelf.Packages {
-				if shelf.keeps(pkg) || pkg.Resolved() && needed[strings.ToLower(pkg.Name)] {
+				if shelf.Keeps(pkg) || pkg.Resolved() && needed[strings.ToLower(pkg.Name)] {
 					taken[pkg] = true
 					for name := range pkg.Dependencies {
 						needed[strings.ToLower(name)] = true

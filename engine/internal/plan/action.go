@@ -47,6 +47,8 @@ const (
 	ReasonRestored
 	ReasonAdded
 	ReasonAddedAndEdited
+	ReasonMisfiltered
+	ReasonBootFile
 )
 
 func (r Reason) String() string {
@@ -67,6 +69,8 @@ func (r Reason) String() string {
 		ReasonRestored:       "as it was before the update",
 		ReasonAdded:          "the update added it",
 		ReasonAddedAndEdited: "changed since it was installed",
+		ReasonMisfiltered:    "the filter has an unknown term, so it removes nothing; correct it, or pass --force",
+		ReasonBootFile:       "a MiSTer cannot start without it",
 	}[r]
 }
 
@@ -83,7 +87,7 @@ type Action struct {
 	Kind   Kind
 	Reason Reason
 	Own    bool // what is there is the user's
-	early  bool // it is in the way of something new
+	early  bool // a removal that goes before the installs
 }
 
 // Particulars are the parts of an Action that only some have.
@@ -98,9 +102,10 @@ type Particulars struct {
 	IsBackup  bool             // the path holds an earlier version of another file
 	Untracked bool             // no row follows from it
 
-	tangle []string
-	waits  []*gate
-	ours   []install.Version // of a removal that is not confirmed yet, what runs have put there; else what is Kept
+	filtered bool // of a removal: the filter leaves the file out
+	tangle   []string
+	waits    []*gate
+	ours     []install.Version // of a removal that is not confirmed yet, what runs have put there; else what is Kept
 }
 
 var noParticulars Particulars

@@ -12,15 +12,18 @@ import (
 // planBackups has the version that an install replaces copied to the sibling that its entry names.
 func (p *planner) planBackups() {
 	var backups []*Action
+	taken := map[string]bool{}
 	for _, a := range p.Of(Install) {
 		if a.Entry.Backup == "" || a.Seen == nil || a.Seen.Kind != install.File {
 			continue
 		}
 		at := install.Location{Drive: a.Drive, Path: a.Entry.Backup}
-		if slices.ContainsFunc(p.itemsAt(relpath.Key(at.Path), false), func(it item) bool { return !it.isRow }) {
-			p.Warnings = append(p.Warnings, fmt.Sprintf("%s: the backup %q is ignored: a database has a file there", a.Path, at.Path))
+		key := KeyAt(p.card, at, false)
+		if objection := p.objectionToBackup(key, at.Path, taken); objection != "" {
+			p.Warnings = append(p.Warnings, fmt.Sprintf("%s: the backup %q is ignored: %s", a.Path, at.Path, objection))
 			continue
 		}
+		taken[key] = true
 		rows := p.backups[at]
 		if rows == nil {
 			rows = []rowRef{p.keep(int32(a.Source), install.Row{Location: at, Backup: true})}
@@ -36,4 +39,18 @@ func (p *planner) planBackups() {
 			a.Own = !slices.ContainsFunc(p.backups[a.Location], func(ref rowRef) bool { return seen.Holds(p.next[ref.source].rows[ref.index].Installed) })
 		}
 	}
+}
+
+// objectionToBackup says why a path may not take one, or returns "".
+func (p *planner) objectionToBackup(key, path string, taken map[string]bool) string {
+	spokenFor := func(it item) bool { return !it.isRow || !p.row(it).Backup }
+	switch {
+	case slices.ContainsFunc(p.itemsAt(key, false), spokenFor), p.itemsAt(relpath.Key(path), true) != nil:
+		return "a database has a file there"
+	case p.holds.coverFile(key, path, nil):
+		return "that path is held"
+	case taken[key]:
+		return "another file's backup goes there"
+	}
+	return ""
 }

@@ -25,9 +25,11 @@ func (p *planner) planFile(items []item) {
 			continue
 		}
 		row := p.row(it)
-		s.held = s.held || p.holds.cover(s.key, row.Tangle)
-		if row.Claimed && !p.source(it).Fresh {
+		s.held = s.held || p.holds.coverFile(s.key, row.Path, row.Tangle)
+		if p.standsOn(it) {
 			s.claims = append(s.claims, it)
+		} else if row.Claimed && p.source(it).Departed {
+			p.wake(it.source) // It forgets the claim, and must make it again if it returns.
 		}
 		if row.Installed.Exists {
 			s.records = append(s.records, it)
@@ -51,7 +53,7 @@ func (p *planner) gatherWant(s *slot, it item) {
 		p.add(Action{Kind: Fail, Source: int(it.source), Entry: want.Entry, Location: want.location(), Particulars: &Particulars{Err: want.Entry.Problem}})
 		return
 	}
-	s.held = s.held || p.holds.cover(s.key, want.Entry.Tangle)
+	s.held = s.held || p.holds.coverFile(s.key, want.Entry.Path, want.Entry.Tangle)
 	s.claims = append(s.claims, it)
 }
 
@@ -112,12 +114,14 @@ func (p *planner) takeOver(s *slot, row *install.Row) (elsewhere []item) {
 func (p *planner) planStanding(s *slot) {
 	owner := s.claims[0]
 	row := p.claim(owner)
+	unsettled := false
 	for _, it := range p.takeOver(s, &row) {
-		p.retain(it)
+		p.handOver(it, owner.source)
+		unsettled = unsettled || !p.staysBeside(p.row(it), row.Location, row.AnyDrive)
 	}
 	p.keep(owner.source, row)
-	if !p.row(owner).Installed.Exists && !row.Yielded && !slices.Contains(p.Wake, int(owner.source)) {
-		p.Wake = append(p.Wake, int(owner.source))
+	if unsettled || row.Suspect || !p.row(owner).Installed.Exists && !row.Yielded {
+		p.wake(owner.source)
 	}
 }
 
@@ -134,7 +138,7 @@ func (p *planner) planWanted(s *slot) {
 	case action.Reason != 0 || action.Kind == Fail:
 		installing = p.add(action, ref)
 	}
-	p.drop(s, elsewhere, &successor{row.Location, installing, row.AnyDrive})
+	p.drop(s, elsewhere, &successor{owner.source, row.Location, installing, row.AnyDrive})
 }
 
 // decide compares an entry with the card, and corrects its row where the card already has it.
@@ -158,6 +162,9 @@ func (p *planner) decide(s *slot, entry *db.Entry, row *install.Row) Action {
 	case seen.Holds(wanted) && (wanted.Link || seen.Content.Matches(entry.Content)):
 		row.Installed, row.Suspect = wanted, false
 		return Action{}
+	case seen.Kind == install.File && !entry.KeepExisting && p.onlyRespelt(s, row.Location, wanted):
+		row.Installed = wanted // The user's edit stays, as it would under the old spelling.
+		return Action{}
 	case s.held:
 		return Action{Kind: Held, Reason: ReasonHeld}
 	case !seen.Version().Exists && recorded:
@@ -176,6 +183,14 @@ func (p *planner) decide(s *slot, entry *db.Entry, row *install.Row) Action {
 		action.Seen = new(seen)
 	}
 	return action
+}
+
+// onlyRespelt reports whether the wanted version was installed at this very entry, under another name.
+func (p *planner) onlyRespelt(s *slot, at install.Location, wanted install.Version) bool {
+	return !slices.ContainsFunc(s.records, func(it item) bool {
+		record := p.row(it)
+		return record.Location == at || record.Suspect || record.Installed.MD5 != wanted.MD5 || !p.card.SameEntry(record.Location, at)
+	}) && len(s.records) > 0 && !wanted.Link
 }
 
 // versions lists what runs have put at the slot's path.

@@ -59,7 +59,7 @@ func (p *planner) dropFolder(it item, claimed []install.Location) {
 	grandparent, _ := relpath.Split(parent)
 	switch seen := p.look(install.Probe{Location: row.Location, Folder: true}); {
 	case !row.Installed.Exists:
-	case p.inDoubt(it) || !p.card.Present(row.Drive) || p.occupied[row.Location] || p.holds.cover(it.key, nil):
+	case p.inDoubt(it) || p.source(it).Misfiltered || !p.card.Present(row.Drive) || p.occupied[row.Location] || p.holds.cover(it.key, nil):
 		p.retain(it)
 	case p.in.AllowDelete != config.DeleteAll:
 	case row.Drive.External() && grandparent == "": // These folders are how a user steers files to a drive.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"downloader/db"
-	"downloader/internal/relpath"
+	"downloader/install"
 )
 
 // An item is a want or a row, under the key that it shares with every other spelling of its path.
@@ -20,7 +20,7 @@ type item struct {
 }
 
 // sortedItems puts files before folders, and the claimants of a path in order of rank.
-func sortedItems(sources []Source) []item {
+func sortedItems(sources []Source, ways Wayfinder) []item {
 	count := 0
 	for _, s := range sources {
 		count += len(s.Wants) + len(s.Rows)
@@ -28,10 +28,10 @@ func sortedItems(sources []Source) []item {
 	items := make([]item, 0, count)
 	for i, s := range sources {
 		for j, want := range s.Wants {
-			items = append(items, item{Key(want.Entry), int32(i), int32(j), false, want.Entry.Folder})
+			items = append(items, item{want.Key(ways), int32(i), int32(j), false, want.Entry.Folder})
 		}
 		for j, row := range s.Rows {
-			items = append(items, item{relpath.Key(row.Path), int32(i), int32(j), true, row.Folder})
+			items = append(items, item{KeyAt(ways, row.Location, row.Folder), int32(i), int32(j), true, row.Folder})
 		}
 	}
 	slices.SortFunc(items, func(a, b item) int {
@@ -55,12 +55,17 @@ func compareBools(a, b bool) int {
 	return 1
 }
 
-// Key is the path that an entry speaks for. A misspelt one still shields the file that it meant.
-func Key(e *db.Entry) string {
+// MeantPath is the path that an entry speaks for. A misspelt one still shields the file that it meant.
+func MeantPath(e *db.Entry) string {
 	if e.Problem != nil {
-		return relpath.Key(path.Clean("/" + strings.ReplaceAll(e.Path, `\`, "/"))[1:])
+		return path.Clean("/" + strings.ReplaceAll(e.Path, `\`, "/"))[1:]
 	}
-	return relpath.Key(e.Path)
+	return e.Path
+}
+
+// Key is KeyAt for the path that a Want speaks for.
+func (w Want) Key(ways Wayfinder) string {
+	return KeyAt(ways, install.Location{Drive: w.Drive, Path: MeantPath(w.Entry)}, w.Entry.Folder)
 }
 
 // leadingPath returns the first items that are of one path.

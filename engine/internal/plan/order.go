@@ -1,7 +1,7 @@
 package plan
 
 import (
-	"maps"
+	"cmp"
 	"slices"
 	"strings"
 
@@ -38,64 +38,22 @@ func (all gates[Name]) join(name Name, a *Action) {
 	all[name].actions = append(all[name].actions, a)
 }
 
-// awaitSuccessors makes each removal wait for the new files that share a tangle with it.
-func (p *Plan) awaitSuccessors() {
-	removals := p.Of(Remove)
-	if len(removals) == 0 {
-		return
-	}
-	arriving := gates[string]{}
-	for _, a := range p.Actions {
-		if a.Entry != nil && (a.Kind == Install || a.Kind == Fail) {
-			for _, name := range a.Entry.Tangle {
-				arriving.join(name, a)
-			}
-		}
-	}
-	for _, a := range removals {
-		for _, name := range a.tangle {
-			a.waitAt(arriving[name])
-		}
-	}
-}
-
-// awaitDependencies makes a package's installs wait for those of the packages that it needs.
-func (p *Plan) awaitDependencies(sources []Source) {
-	if !slices.ContainsFunc(sources, func(s Source) bool { return len(s.Needs) > 0 }) {
-		return
-	}
-	installs, bySource := p.Of(Install), gates[int]{}
-	for _, a := range installs {
-		bySource.join(a.Source, a)
-	}
-	for _, a := range installs {
-		for _, need := range sources[a.Source].Needs {
-			a.waitAt(bySource[need])
-		}
-	}
-}
-
-// schedule decides what fits and puts it in order: what is in the way goes first, then the installs
-// by the depth of their packages, and then all other removals.
+// schedule decides what fits and puts it in order: what is in the way goes first, then the installs,
+// and then all other removals. Where room is short, each removal follows its successor at once.
 func (p *Plan) schedule(sources []Source, card Card) {
-	first := Round{Room: p.planSpace(sources, card)}
+	space := p.planSpace(sources, card)
 	p.markEarly()
 	p.withholdHopeless()
 	p.awaitEmptying()
-	byDepth := map[int][]*Action{0: nil}
-	for _, a := range p.Of(Install) {
-		byDepth[sources[a.Source].Depth] = append(byDepth[sources[a.Source].Depth], a)
+	var after map[*Action]int
+	if p.Rounds, after = space.rounds(sources); len(p.Rounds) == 1 {
+		p.Rounds = append(p.Rounds, Round{})
 	}
-	p.Rounds = []Round{first}
-	for _, depth := range slices.Sorted(maps.Keys(byDepth)) {
-		p.Rounds = append(p.Rounds, Round{Installs: byDepth[depth]})
-	}
-	p.Rounds[1].NewFolders = p.Of(MakeFolder)
 	p.scheduleRemovals(func(a *Action) int {
 		if a.early {
 			return 0
 		}
-		return len(p.Rounds) - 1
+		return cmp.Or(after[a], len(p.Rounds)-1)
 	})
 }
 

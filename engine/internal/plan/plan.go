@@ -33,10 +33,17 @@ type Source struct {
 	Fresh bool
 	// Doubtful says that part of its database could not be read, and might claim what this part dropped.
 	Doubtful bool
-	Wants    []Want
-	Rows     []install.Row
+	// Departed says that its database has left the INI. It keeps its files, but claims nothing.
+	Departed bool
+	// Excludes, if not nil, tells a file that the filter leaves out from one that the database dropped.
+	Excludes func(file string, tangle []string) bool
+	// Misfiltered says that the filter asks for a term that no database knows, and so removes nothing.
+	Misfiltered bool
+	Wants       []Want
+	Rows        []install.Row
 
 	// Of a package:
+	Whole     bool     // if one part is refused, none is placed
 	Displaces []string // files on the base drive that must make way, if no source tracks or claims them
 	StagedAs  string   // the path of the want whose content takes its room already
 	Needs     []int    // sources that go in first
@@ -51,7 +58,9 @@ type Want struct {
 
 // A Card answers the plan's questions.
 type Card interface {
+	Wayfinder
 	Present(install.DriveID) bool
+	SameEntry(a, b install.Location) bool
 	Observe([]install.Probe) []install.Observation
 	// DiskOf returns the same Disk for all locations on one, or nil if it cannot be measured.
 	DiskOf(install.Location) *Disk
@@ -59,13 +68,14 @@ type Card interface {
 
 // A Plan is the actions of a run.
 type Plan struct {
-	Sources  []install.SourceID
-	Actions  []*Action
-	Rounds   []Round // the actions that change the card, in order
-	Demands  []Demand
-	Ballast  int64 // to set aside for the state, if the run may fill its disk
-	Warnings []string
-	// Wake lists standing sources that now own a path which they have not installed.
+	Sources   []install.SourceID
+	Actions   []*Action
+	Rounds    []Round // the actions that change the card, in order
+	Needed    int64   // what the installs add to the disks
+	Shortages []*Shortage
+	Ballast   int64 // to set aside for the state, if the run may fill its disk
+	Warnings  []string
+	// Wake lists standing sources whose shards no longer say all, such as one that now owns a path which it has not installed.
 	// The plan is sound without them, and complete once they are fresh.
 	Wake []int
 
@@ -120,7 +130,7 @@ type Draft struct {
 
 // NewDraft works out what must be known of the card.
 func NewDraft(in Input, card Card) *Draft {
-	d := &Draft{input: in, card: card, items: sortedItems(in.Sources)}
+	d := &Draft{input: in, card: card, items: sortedItems(in.Sources, card)}
 	d.Wake = d.planPaths(true, func(probe install.Probe) install.Observation {
 		d.probes = append(d.probes, probe)
 		return install.Observation{}
@@ -138,12 +148,15 @@ func (d *Draft) Decide() *Plan {
 		return seen[next]
 	})
 	p.planDisplaced()
+	p.checkNewLinks()
+	p.confine(d.card)
+	p.refuseWholePackages()
 	p.planBackups()
+	p.awaitSuccessors()
+	p.awaitDependencies(d.input.Sources)
 	if d.input.ConfirmRemovals {
 		p.confirmRemovals(d.card)
 	}
-	p.awaitSuccessors()
-	p.awaitDependencies(d.input.Sources)
 	p.schedule(d.input.Sources, d.card)
 	return p.Plan
 }
@@ -166,7 +179,7 @@ type planner struct {
 func (d *Draft) planPaths(asking bool, look func(install.Probe) install.Observation) *planner {
 	p := &planner{
 		Plan: &Plan{next: make([]nextState, len(d.input.Sources))}, in: d.input, card: d.card, items: d.items, look: look, asking: asking,
-		holds: newHolds(d.input.Holds), occupied: map[install.Location]bool{}, backups: map[install.Location][]rowRef{},
+		holds: newHolds(d.input.Holds, d.card), occupied: map[install.Location]bool{}, backups: map[install.Location][]rowRef{},
 	}
 	for i, s := range d.input.Sources {
 		if p.Sources = append(p.Sources, s.ID); !asking {
@@ -188,6 +201,18 @@ func (d *Draft) planPaths(asking bool, look func(install.Probe) install.Observat
 func (p *planner) source(it item) *Source   { return &p.in.Sources[it.source] }
 func (p *planner) want(it item) Want        { return p.source(it).Wants[it.index] }
 func (p *planner) row(it item) *install.Row { return &p.source(it).Rows[it.index] }
+
+// standsOn reports whether a row speaks for its source, which was not read, and claims the path.
+func (p *planner) standsOn(it item) bool {
+	return !p.source(it).Fresh && !p.source(it).Departed && p.row(it).Claimed
+}
+
+// wake asks for a source to be read, in this run if it can be and else in its next.
+func (p *planner) wake(source int32) {
+	if !slices.Contains(p.Wake, int(source)) {
+		p.Wake = append(p.Wake, int(source))
+	}
+}
 
 // add puts an action into the plan, as the one that changes these rows.
 func (p *planner) add(a Action, rows ...rowRef) *Action {

@@ -91,6 +91,9 @@ func (m *model) observe(probe install.Probe) install.Observation {
 func (m *model) Present(install.DriveID) bool  { return true }
 func (m *model) DiskOf(install.Location) *Disk { return nil }
 
+func (m *model) Follow(install.Location) Way          { return Way{} }
+func (m *model) SameEntry(_, _ install.Location) bool { return false }
+
 func (m *model) Observe(probes []install.Probe) []install.Observation {
 	seen := make([]install.Observation, len(probes))
 	for i, probe := range probes {

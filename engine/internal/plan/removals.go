@@ -20,13 +20,16 @@ func (p *planner) planUnclaimed(s *slot) {
 }
 
 // retain keeps the record of a file that stays for now, although its source does not claim it there.
-func (p *planner) retain(it item) rowRef {
+func (p *planner) retain(it item) rowRef { return p.handOver(it, it.source) }
+
+// handOver retains a record under another source. Beside the claim on its path, it is known to be no left-over.
+func (p *planner) handOver(it item, source int32) rowRef {
 	row := *p.row(it)
 	row.Claimed = false
 	for parent := range relpath.Parents(row.Path) {
 		p.occupied[install.Location{Drive: row.Drive, Path: parent}] = true
 	}
-	ref := p.keep(it.source, row)
+	ref := p.keep(source, row)
 	if row.Backup {
 		p.backups[row.Location] = append(p.backups[row.Location], ref)
 	}
@@ -35,6 +38,7 @@ func (p *planner) retain(it item) rowRef {
 
 // A successor is where a path is now, for the records of where it was.
 type successor struct {
+	source   int32
 	at       install.Location
 	install  *Action // nil if it is there already
 	anyDrive bool
@@ -60,9 +64,13 @@ func (p *planner) drop(s *slot, records []item, next *successor) {
 func (p *planner) dropAt(s *slot, records []item, next *successor) {
 	first := p.row(records[0])
 	action := Action{Kind: Remove, Reason: ReasonDropped, Source: int(records[0].source), Location: first.Location, Particulars: &Particulars{tangle: first.Tangle}}
-	// A copy on another drive serves while the owner's is unplugged.
-	spare := next != nil && next.anyDrive && next.at.Drive != first.Drive
-	if spare || first.Backup || !p.card.Present(first.Drive) || next == nil && slices.ContainsFunc(records, p.inDoubt) {
+	if next != nil && p.staysBeside(first, next.at, next.anyDrive) {
+		for _, it := range records {
+			p.handOver(it, next.source)
+		}
+		return
+	}
+	if next == nil && (first.Backup || !p.card.Present(first.Drive) || p.anyInDoubt(records)) {
 		for _, it := range records {
 			p.retain(it)
 		}
@@ -80,12 +88,47 @@ func (p *planner) dropAt(s *slot, records []item, next *successor) {
 		return
 	case s.held:
 		action.Kind, action.Reason = Held, ReasonHeld
-	case !p.mayDelete(s.key) && (next == nil || next.at.Drive != first.Drive): // A new spelling is no deletion.
+	case next == nil:
+		action.filtered = slices.ContainsFunc(records, p.excluded)
+		action.Kind, action.Reason = p.fateOfDropped(s, records, action.filtered)
+	case !p.mayDelete(s.key) && next.at.Drive != first.Drive: // A new spelling is no deletion.
 		action.Kind, action.Reason = Leave, ReasonSpared
-	default:
+	}
+	if action.Kind == Remove {
 		action.ours = p.versions(s)
 	}
 	p.addRemoval(action, records)
+}
+
+// staysBeside reports whether a record is kept although its path is now somewhere else.
+// A copy on another drive serves while the owner's is unplugged.
+func (p *planner) staysBeside(record *install.Row, now install.Location, anyDrive bool) bool {
+	return anyDrive && now.Drive != record.Drive || record.Backup || !p.card.Present(record.Drive)
+}
+
+func (p *planner) excluded(it item) bool {
+	excludes := p.source(it).Excludes
+	return excludes != nil && excludes(p.row(it).Path, p.row(it).Tangle)
+}
+
+func (p *planner) fateOfDropped(s *slot, records []item, filtered bool) (Kind, Reason) {
+	row := p.row(records[0])
+	switch {
+	case filtered && slices.ContainsFunc(records, func(it item) bool { return p.source(it).Misfiltered }):
+		return Withheld, ReasonMisfiltered
+	case filtered && isBootFile(row.Location):
+		return Leave, ReasonBootFile
+	// A package's link holds nothing, and once untracked it would pass for the user's.
+	case !p.mayDelete(s.key) && (!row.Installed.Link || !p.folderClaimed(relpath.Key(row.Path))):
+		return Leave, ReasonSpared
+	}
+	return Remove, ReasonDropped
+}
+
+// isBootFile reports whether a MiSTer cannot start without the file.
+func isBootFile(at install.Location) bool {
+	key := relpath.Key(at.Path)
+	return !at.Drive.External() && (key == "mister" || key == "menu.rbf")
 }
 
 func (p *planner) addRemoval(action Action, records []item) {
@@ -105,6 +148,12 @@ func (p *planner) addRemoval(action Action, records []item) {
 	p.add(action, rows...)
 }
 
+// anyInDoubt lets a path follow the databases of the INI, once one of those has a record of it.
+func (p *planner) anyInDoubt(records []item) bool {
+	configured := slices.DeleteFunc(slices.Clone(records), func(it item) bool { return p.source(it).Departed })
+	return len(configured) == 0 || slices.ContainsFunc(configured, p.inDoubt)
+}
+
 // inDoubt reports whether a record's source might still want it.
 func (p *planner) inDoubt(it item) bool {
 	return !p.source(it).Fresh || p.source(it).Doubtful
@@ -119,8 +168,8 @@ func (p *planner) planDisplaced() {
 	planned := map[string]bool{}
 	for i, s := range p.in.Sources {
 		for _, path := range s.Displaces {
-			key := relpath.Key(path)
-			if p.itemsAt(key, false) != nil || planned[path] || p.holds.cover(key, nil) || !p.mayDelete(key) {
+			key := KeyAt(p.card, install.Location{Path: path}, false)
+			if p.itemsAt(key, false) != nil || planned[path] || p.holds.coverFile(key, path, nil) || PackageLinkAt(p.card, install.Location{Path: path}, false) != "" || !p.mayDelete(key) {
 				continue
 			}
 			planned[path] = true

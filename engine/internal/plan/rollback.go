@@ -24,7 +24,7 @@ func NewRollback(changes []install.Change, card Card) (Rollback, error) {
 	probes := make([]install.Probe, len(changes))
 	for i, change := range changes {
 		probes[i] = install.Probe{Location: change.Location, Depth: install.Hashed}
-		if !change.Folder && !change.Backup && !change.Untracked {
+		if !change.Folder && !change.Backup && !change.Untracked && !strandsBoard(change) {
 			r.Holds = append(r.Holds, install.Hold{Path: change.Path, Tangle: change.Tangle})
 		}
 	}
@@ -43,15 +43,19 @@ func NewRollback(changes []install.Change, card Card) (Rollback, error) {
 		return r, fmt.Errorf("nothing was changed, as the undo area no longer has %s: %s; name the other paths to roll back only those, and raise undo_mb to keep more",
 			text.Count(len(lacking), "file"), strings.Join(lacking[:min(len(lacking), 10)], ", "))
 	}
+	r.confine(card)
+	if refused := r.Of(Fail); len(refused) > 0 {
+		return r, fmt.Errorf("nothing was changed, as %s cannot be put back: %w", refused[0].Path, refused[0].Err)
+	}
+	r.awaitSuccessors()
 	restored := &gate{r.Of(Install)}
 	for _, a := range r.Of(Remove) {
-		a.waitAt(restored)
-	}
-	r.schedule(make([]Source, len(r.Sources)), card)
-	for _, demand := range r.Demands {
-		if err := demand.Shortfall(); err != nil {
-			return r, fmt.Errorf("nothing was changed: %w", err)
+		if len(a.waits) == 0 && len(restored.actions) > 0 {
+			a.waitAt(restored)
 		}
+	}
+	if r.schedule(make([]Source, len(r.Sources)), card); len(r.Shortages) > 0 {
+		return r, fmt.Errorf("nothing was changed: %w", r.Shortages[0])
 	}
 	return r, nil
 }
@@ -73,12 +77,19 @@ func (p *Plan) reverse(change install.Change, seen install.Observation) {
 		a.ours = []install.Version{change.Old}
 	case seen.Kind == install.Absent, seen.Kind == install.Folder && seen.Link == nil:
 		return
+	case strandsBoard(change):
+		a.Kind, a.Reason = Leave, ReasonBootFile
 	case a.Own:
 		a.Kind, a.Reason = Leave, ReasonAddedAndEdited
 	default:
 		a.Kind, a.Reason = Remove, ReasonAdded
 	}
 	p.append(a)
+}
+
+// strandsBoard reports whether undoing a change would leave nothing in the place of a boot file.
+func strandsBoard(change install.Change) bool {
+	return !change.Old.Exists && isBootFile(change.Location)
 }
 
 func (p *Plan) sourceIndex(id install.SourceID) int {

@@ -1,91 +1,351 @@
 package plan
 
 import (
-	"fmt"
+	"cmp"
+	"maps"
+	"slices"
 
-	"downloader/install"
-	"downloader/internal/text"
+	"downloader/internal/content"
 )
 
-// A Disk is the room on one disk, and the user's rules for it.
-type Disk struct {
-	install.Space
-	Reclaimable int64 // what the undo area can give up
-	Reserve     int64
-	Unchecked   bool // nothing is refused for space
-	HoldsState  bool
+// A cost is what one install does to its disk, in whole clusters.
+type cost struct {
+	action *Action
+	disk   *Disk // nil if it cannot be measured
+	need   int64 // what must be free to stage it
+	undo   int64 // what keeping the old version takes for a while, if there is room
+	frees  int64 // what is given back once it is in place
+	growth int64 // how much more the card holds in the end
+
+	then []*Action // removals that can follow it at once
 }
 
-// A Room asks the undo area to give way until a disk has this much free.
-type Room struct {
-	Disk string
-	Free int64
+// A budget is one disk as the installs accepted so far will leave it.
+type budget struct {
+	room  int64 // that can be written
+	spare int64 // above the reserve, once the run has cleared up
 }
 
-// A Demand is what some installs need of one disk.
-type Demand struct {
-	Disk   *Disk
-	Needed int64
+// A spacePlanner decides what fits, and whether it fits at once or only in turns.
+type spacePlanner struct {
+	*Plan
+	card    Card
+	costs   []cost // of the installs that are accepted, in an order in which they fit
+	initial map[*Disk]budget
+	tight   bool
 }
 
-// Shortfall is nil if the demand can be met, or may be tried all the same.
-func (d Demand) Shortfall() error {
-	if d.Disk.Unchecked || d.Disk.Free+d.Disk.Reclaimable >= d.Needed+d.Disk.Reserve {
-		return nil
+// planSpace refuses what does not fit. Each database is judged on its own, in order of rank.
+func (p *Plan) planSpace(sources []Source, card Card) *spacePlanner {
+	s := &spacePlanner{Plan: p, card: card, initial: map[*Disk]budget{}}
+	s.price(sources)
+	if s.tight = !s.fitAtOnce(); !s.tight {
+		return s
 	}
-	return fmt.Errorf("not enough space on %s: %s is free, %s is needed, and %s must stay in reserve; free some, narrow the filter, or lower the minimum free space in the INI",
-		d.Disk.Name, text.Bytes(d.Disk.Free), text.Bytes(d.Needed), text.Bytes(d.Disk.Reserve))
-}
-
-// Room is what the undo area must give up to meet the demand. It is spared where that is no use.
-func (d Demand) Room() []Room {
-	if want := d.Needed + d.Disk.Reserve; d.Disk.Free < want && d.Disk.Free+d.Disk.Reclaimable >= want {
-		return []Room{{d.Disk.Name, want}}
+	p.confirmRemovals(card) // Only a file that will really go makes room.
+	s.clearFiltered()
+	budgets, all := maps.Clone(s.initial), s.costs
+	s.costs = nil
+	for _, id := range p.databases() {
+		s.admit(id, slices.DeleteFunc(slices.Clone(all), func(c cost) bool { return p.databaseOf(c.action) != id }), budgets)
 	}
-	return nil
+	return s
 }
 
-func (d *Disk) taken(size int64) int64 { return (size + d.Block - 1) / d.Block * d.Block }
+func (p *Plan) databaseOf(a *Action) string { return p.Sources[a.Source].Database }
 
-// planSpace refuses the installs of each disk that would fall below its reserve.
-func (p *Plan) planSpace(sources []Source, card Card) (room []Room) {
-	var disks []*Disk
-	installs := map[*Disk][]*Action{}
-	for _, a := range p.Of(Install) {
-		if disk := card.DiskOf(a.Location); disk != nil && sources[a.Source].StagedAs != a.Path {
-			if installs[disk] == nil {
-				disks = append(disks, disk)
-			}
-			installs[disk] = append(installs[disk], a)
+func (p *Plan) databases() (ids []string) {
+	for _, source := range p.Sources {
+		if !slices.Contains(ids, source.Database) {
+			ids = append(ids, source.Database)
 		}
 	}
-	for _, disk := range disks {
-		demand := demandOf(disk, installs[disk])
-		p.Demands, room = append(p.Demands, demand), append(room, demand.Room()...)
-		if err := demand.Shortfall(); err != nil {
-			for _, a := range installs[disk] {
-				a.Kind, a.particulars().Err = NoRoom, err
-			}
+	return ids
+}
+
+func (s *spacePlanner) price(sources []Source) {
+	installs := slices.Concat(s.Of(MakeFolder), s.Of(Install))
+	s.costs = make([]cost, len(installs))
+	resumed, files := map[content.Sum]bool{}, map[*Disk]int64{}
+	for i, a := range installs {
+		disk := s.card.DiskOf(a.Location)
+		if s.costs[i] = (cost{action: a}); disk == nil {
 			continue
 		}
-		const rowBytes, headBytes = 256, 128 << 10
-		if state := int64(len(installs[disk]))*rowBytes + headBytes + 4*disk.Block; disk.HoldsState && disk.Free < demand.Needed+state {
-			p.Ballast = state
+		have := int64(0)
+		if sum := a.Entry.Content.MD5; sources[a.Source].StagedAs == a.Path || disk.Partials[sum] > 0 && !resumed[sum] {
+			have, resumed[sum] = cmp.Or(disk.Partials[sum], a.Size()), true
 		}
+		s.costs[i] = costOf(a, disk, have)
+		s.Needed += max(s.costs[i].growth, 0)
+		files[disk]++
 	}
-	return room
+	for disk, count := range files {
+		b := budget{disk.room() - stateBytes(disk, count), disk.room() - disk.Reserve}
+		for _, size := range disk.Partials { // Each becomes a file that is charged in full, or is dropped.
+			b.spare += disk.taken(size)
+		}
+		s.initial[disk] = b
+	}
 }
 
-// demandOf is the growth once the replaced files have gone, and the largest of those, which is
-// there beside its successor for a while.
-func demandOf(disk *Disk, installs []*Action) Demand {
-	var growth, overlap int64
-	for _, a := range installs {
-		size, old := disk.taken(a.Size()), int64(0)
-		if a.Seen != nil && !a.Own { // The user's version is kept for good.
-			old = min(disk.taken(a.Seen.Content.Size), size)
-		}
-		growth, overlap = growth+size-old, max(overlap, old)
+// stateBytes is what the state may grow by.
+func stateBytes(disk *Disk, files int64) int64 {
+	const rowBytes, headBytes = 256, 128 << 10
+	if !disk.HoldsState {
+		return 0
 	}
-	return Demand{disk, growth + overlap}
+	return files*rowBytes + headBytes + 4*disk.Block
+}
+
+func costOf(a *Action, disk *Disk, have int64) cost {
+	size := disk.taken(a.Size())
+	if a.Kind == MakeFolder {
+		size = disk.Block
+	}
+	c := cost{action: a, disk: disk, need: max(size-disk.taken(have), 0), growth: size}
+	if a.Seen != nil {
+		switch old := disk.taken(a.Seen.Content.Size); {
+		case !a.Own:
+			if c.frees, c.growth = old, size-old; disk.Copies {
+				c.undo = old
+			}
+		case disk.Copies: // The user's version is kept for good, and is there twice for a moment.
+			c.need, c.frees = c.need+old, old
+		}
+	}
+	if a.Backup != nil {
+		backup := costOf(a.Backup, disk, 0)
+		c.need, c.frees, c.growth = c.need+backup.need, c.frees+backup.frees, c.growth+backup.growth
+	}
+	return c
+}
+
+// fitAtOnce reports whether all installs could be staged together without touching a reserve.
+func (s *spacePlanner) fitAtOnce() bool {
+	needs := map[*Disk]int64{}
+	for _, c := range s.costs {
+		needs[c.disk] += c.need + c.undo
+	}
+	for disk, b := range s.initial {
+		if needs[disk] > b.room-disk.Reserve {
+			return false
+		}
+	}
+	return true
+}
+
+// freed is what a confirmed removal gives back, and to which disk.
+func (s *spacePlanner) freed(a *Action) (*Disk, int64) {
+	disk := s.card.DiskOf(a.Location)
+	// The user's file is only put aside, and one that is respelt may turn out to be its successor.
+	if _, known := s.initial[disk]; !known || a.Own || a.Successor != nil {
+		return nil, 0
+	}
+	return disk, disk.taken(a.Size())
+}
+
+func (s *spacePlanner) credit(budgets map[*Disk]budget, removal *Action) {
+	if disk, bytes := s.freed(removal); disk != nil {
+		budgets[disk] = budget{budgets[disk].room + bytes, budgets[disk].spare + bytes}
+	}
+}
+
+// clearFiltered lets what a filter leaves out go first. Nothing replaces it, and narrowing
+// the filter is how a user makes room.
+func (s *spacePlanner) clearFiltered() {
+	for _, a := range s.Of(Remove) {
+		if a.filtered && len(a.waits) == 0 {
+			a.early = true
+			s.credit(s.initial, a)
+		}
+	}
+}
+
+// admit accepts one database's installs on each disk where they fit, at least one after another.
+// Whatever the database dropped stays until they have arrived, as any may be its replacement.
+func (s *spacePlanner) admit(database string, costs []cost, budgets map[*Disk]budget) {
+	removals := slices.DeleteFunc(s.Of(Remove), func(a *Action) bool { return a.early || s.databaseOf(a) != database })
+	s.orderByGain(costs, removals)
+	all := &gate{}
+	for _, c := range costs {
+		if c.action.Kind == Install {
+			all.actions = append(all.actions, c.action)
+		}
+	}
+	for _, a := range removals {
+		if len(a.waits) == 0 && len(all.actions) > 0 {
+			a.waitAt(all)
+		}
+	}
+	for {
+		attachRemovals(costs, removals)
+		after, short := s.simulate(costs, budgets)
+		if short == nil {
+			maps.Copy(budgets, after)
+			s.costs = append(s.costs, costs...)
+			return
+		}
+		s.Shortages = append(s.Shortages, short)
+		costs = slices.DeleteFunc(costs, func(c cost) bool { return refuseOn(c, short) })
+	}
+}
+
+func refuseOn(c cost, short *Shortage) bool {
+	switch {
+	case c.disk == nil || c.disk.Name != short.Disk:
+		return false
+	case c.action.Kind == MakeFolder:
+		c.action.postpone()
+	default:
+		c.action.Kind, c.action.particulars().Err = NoRoom, short
+	}
+	return true
+}
+
+// orderByGain puts first the installs that give back at least what they take, smallest first, and
+// then those that give back most. If any order fits, that one does.
+func (s *spacePlanner) orderByGain(costs []cost, removals []*Action) {
+	shares := map[*gate]int64{}
+	for _, a := range removals {
+		if _, bytes := s.freed(a); len(a.waits) > 0 {
+			shares[a.waits[0]] += bytes
+		}
+	}
+	gains := map[*Action]int64{}
+	for g, bytes := range shares {
+		for _, a := range g.actions {
+			gains[a] += bytes / int64(len(g.actions))
+		}
+	}
+	rank := func(c cost) (class int, within int64) {
+		switch gain := c.frees + gains[c.action]; {
+		case c.action.Kind == MakeFolder:
+			return 0, 0
+		case gain >= c.need:
+			return 1, c.need
+		default:
+			return 2, -gain
+		}
+	}
+	slices.SortStableFunc(costs, func(a, b cost) int {
+		classA, withinA := rank(a)
+		classB, withinB := rank(b)
+		return cmp.Or(cmp.Compare(classA, classB), cmp.Compare(withinA, withinB))
+	})
+}
+
+// attachRemovals gives each removal to the last of the installs that it waits for, if all are among these.
+func attachRemovals(costs []cost, removals []*Action) {
+	positions := make(map[*Action]int, len(costs))
+	for i := range costs {
+		positions[costs[i].action], costs[i].then = i+1, nil
+	}
+	never, opensAt := len(costs)+1, map[*gate]int{}
+	for _, a := range removals {
+		last := 0
+		for _, g := range a.waits {
+			if opensAt[g] == 0 {
+				for _, awaited := range g.actions {
+					opensAt[g] = max(opensAt[g], cmp.Or(positions[awaited], never))
+				}
+			}
+			last = max(last, opensAt[g])
+		}
+		if 0 < last && last < never {
+			costs[last-1].then = append(costs[last-1].then, a)
+		}
+	}
+}
+
+// simulate does the installs one after another. It returns the budgets that are left, or the
+// Shortage of a disk that fills up on the way or ends below its reserve.
+func (s *spacePlanner) simulate(costs []cost, before map[*Disk]budget) (map[*Disk]budget, *Shortage) {
+	budgets, peaks := maps.Clone(before), map[*Disk]int64{}
+	for _, c := range costs {
+		if b := budgets[c.disk]; c.disk != nil {
+			peaks[c.disk] = max(peaks[c.disk], before[c.disk].room-b.room+c.need)
+			budgets[c.disk] = budget{b.room - c.need + c.frees, b.spare - c.growth}
+		}
+		for _, removal := range c.then {
+			s.credit(budgets, removal)
+		}
+	}
+	for _, c := range costs {
+		if disk := c.disk; disk != nil && !disk.Unchecked && c.action.Kind == Install && (peaks[disk] > before[disk].room || budgets[disk].spare < 0) {
+			return nil, &Shortage{disk.Name, max(before[disk].room, 0), peaks[disk], disk.Reserve}
+		}
+	}
+	return budgets, nil
+}
+
+// rounds groups the accepted installs: by the depth of their packages, and then as many at once as
+// there is room for. It returns the round after which each removal can follow, where that is known.
+func (s *spacePlanner) rounds(sources []Source) ([]Round, map[*Action]int) {
+	depth := func(c cost) int {
+		if c.action.Kind == MakeFolder {
+			return 0
+		}
+		return sources[c.action.Source].Depth
+	}
+	slices.SortStableFunc(s.costs, func(a, b cost) int { return depth(a) - depth(b) })
+	rounds, after, budgets := []Round{{}}, map[*Action]int{}, maps.Clone(s.initial)
+	for rest := s.costs; len(rest) > 0; {
+		count := slices.IndexFunc(rest, func(c cost) bool { return depth(c) != depth(rest[0]) })
+		if count < 0 {
+			count = len(rest)
+		}
+		now := s.takeTurn(rest[:count], budgets)
+		rest, rounds = rest[len(now):], append(rounds, s.newRound(now, budgets))
+		for _, c := range now {
+			for _, removal := range c.then {
+				after[removal] = len(rounds) - 1
+				s.credit(budgets, removal)
+			}
+		}
+	}
+	return rounds, after
+}
+
+// takeTurn returns the first installs that can be staged together. It leaves the reserve alone
+// or else half the room, as an archive may have to be staged beside its members.
+func (s *spacePlanner) takeTurn(costs []cost, budgets map[*Disk]budget) []cost {
+	if !s.tight {
+		return costs
+	}
+	used := map[*Disk]int64{}
+	for i, c := range costs {
+		if c.disk == nil {
+			continue
+		}
+		room := budgets[c.disk].room
+		// Once an unchecked disk is full, taking turns gains nothing.
+		if used[c.disk] += c.need + c.undo; i > 0 && room > 0 && used[c.disk] > max(room-c.disk.Reserve, room/2) {
+			return costs[:i]
+		}
+	}
+	return costs
+}
+
+func (s *spacePlanner) newRound(costs []cost, budgets map[*Disk]budget) (round Round) {
+	needs, frees := map[*Disk]int64{}, map[*Disk]int64{}
+	for _, c := range costs {
+		if needs[c.disk], frees[c.disk] = needs[c.disk]+c.need, frees[c.disk]+c.frees; c.action.Kind == MakeFolder {
+			round.NewFolders = append(round.NewFolders, c.action)
+		} else {
+			round.Installs = append(round.Installs, c.action)
+		}
+	}
+	delete(needs, nil)
+	for disk, need := range needs {
+		b, state := budgets[disk], stateBytes(disk, int64(len(s.costs)))
+		if s.tight || disk.Free < need+state {
+			s.Ballast = max(s.Ballast, state)
+		}
+		if room := disk.clearFor(need, b.room); need <= b.room && (s.tight || room.Free > disk.Free) {
+			round.Room = append(round.Room, room)
+		}
+		budgets[disk] = budget{b.room - need + frees[disk], b.spare}
+	}
+	return round
 }

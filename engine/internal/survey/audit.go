@@ -34,10 +34,11 @@ func (f Findings) Merge(other Findings) Findings {
 
 // An audit compares shards with the card, without reading their sources.
 type audit struct {
-	card   *install.Card
-	placer *placer
-	depth  install.Depth
-	hashed func(bytes int64) // nil unless it hashes
+	card      *install.Card
+	placer    *placer
+	depth     install.Depth
+	remounted func(install.Location) bool
+	hashed    func(bytes int64) // nil unless it hashes
 
 	mu               sync.Mutex
 	found            Findings
@@ -46,7 +47,7 @@ type audit struct {
 
 // Audit looks for the files that the state has for some sources.
 func (s *Surveyor) Audit(ctx context.Context, ids []install.SourceID, level Scrutiny, emit notify.Sink) (Findings, error) {
-	a := &audit{card: s.card, placer: s.placer, found: Findings{}.Merge(Findings{})}
+	a := &audit{card: s.card, placer: s.placer, remounted: s.remounts().changed.covering(), found: Findings{}.Merge(Findings{})}
 	if level == TrustState || len(ids) == 0 {
 		return a.found, nil
 	}
@@ -89,7 +90,9 @@ func (a *audit) check(ctx context.Context, id install.SourceID) error {
 	for i, row := range rows {
 		probes[i] = install.Probe{Location: row.Location, Folder: row.Folder}
 		if !row.Folder && !row.Yielded {
-			probes[i].Depth = a.depth
+			if probes[i].Depth = a.depth; a.remounted(row.Location) {
+				probes[i].Depth = install.Hashed
+			}
 		}
 	}
 	found := a.card.Observe(ctx, probes, a.hashed)
@@ -101,7 +104,7 @@ func (a *audit) check(ctx context.Context, id install.SourceID) error {
 			stale = stale || seen.Kind != install.Folder
 		case row.Yielded: // A verifying run names it again.
 			stale = stale || seen.Kind == install.Absent || a.depth == install.Hashed
-		case a.depth == install.Hashed && !seen.Holds(row.Installed), seen.Kind != install.File && seen.Link == nil:
+		case probes[i].Depth == install.Hashed && !seen.Holds(row.Installed), seen.Kind != install.File && seen.Link == nil:
 			stale, a.found.Suspects[row.Location] = true, true
 			a.checked, a.damaged = a.checked+1, a.damaged+1
 		default:

@@ -5,12 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/db"
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/packages"
 	"downloader/engine/internal/plan"
 	"downloader/install"
-	"downloader/internal/relpath"
 )
 
 // An Inventory sets what a catalog wants beside what the state has. Its sources are the catalog's, in order.
@@ -18,31 +16,35 @@ type Inventory struct {
 	plan.Input
 	Findings
 	touched map[string]bool // the keys of the paths that fresh sources speak of
+	ways    plan.Wayfinder
 }
 
 // Covers reports whether a row of a standing source is among those that are planned.
-func (inv *Inventory) Covers(row *install.Row) bool { return inv.touched[relpath.Key(row.Path)] }
+func (inv *Inventory) Covers(row *install.Row) bool {
+	return inv.touched[plan.KeyAt(inv.ways, row.Location, row.Folder)]
+}
 
 // TakeInventory builds the planner's input. With no fresh source it reads no shard.
 func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found Findings) (*Inventory, error) {
 	sources := c.Sources()
-	inv := &Inventory{Findings: found.Merge(Findings{})}
+	inv := &Inventory{Findings: found.Merge(Findings{}), ways: s.links}
 	inv.Input = plan.Input{Sources: make([]plan.Source, len(sources)), AllowDelete: s.config.AllowDelete, Holds: s.card.Head.Holds}
-	doubts := newDoubts(c)
+	doubts, excluded := newDoubts(c), exclusions{}
 	for i, source := range sources {
 		in := &inv.Sources[i]
-		if in.ID = source.ID; !source.Fresh() {
+		if in.ID, in.Departed = source.ID, source.Database.LeftINI && !source.Fresh(); !source.Fresh() {
 			continue
 		}
 		var err error
 		if in.Rows, _, err = s.card.Rows(source.ID); err != nil {
 			return nil, err
 		}
-		if packages.IsSource(source.ID) {
+		if s.followMoves(ctx, in.Rows); packages.IsSource(source.ID) {
 			packages.FollowRenames(ctx, s.card, in.Rows)
 			describePackage(in, source, sources)
 		}
 		in.Fresh, in.Wants, in.Doubtful = true, s.wants(source), doubts.about(source, in.Rows)
+		in.Excludes, in.Misfiltered = excluded.of(source), source.Database.Misfiltered
 	}
 	if err := s.addStanding(inv); err != nil {
 		return nil, err
@@ -59,6 +61,7 @@ func describePackage(in *plan.Source, source *catalog.Source, all []*catalog.Sou
 	if source.Opened == nil {
 		return
 	}
+	in.Whole = true
 	in.Displaces, in.StagedAs, in.Depth = source.Opened.Displaces, source.Opened.StagedAs(), source.Depth
 	for _, need := range source.Needs {
 		if at := slices.Index(all, need); at >= 0 {
@@ -91,38 +94,6 @@ func (d doubts) about(s *catalog.Source, rows []install.Row) bool {
 	return d.archiveFailed[s.Database] || s.Condition == catalog.Gone && d.packageInDoubt(rows)
 }
 
-// wants applies the filter to a fresh source, places what is left, and adds the folders above it.
-func (s *Surveyor) wants(source *catalog.Source) []plan.Want {
-	entries := source.Entries()
-	wants := make([]plan.Want, 0, len(entries))
-	folders := map[install.Location]bool{}
-	for i := range entries {
-		e := &entries[i]
-		if !source.Keeps(e) {
-			continue
-		}
-		want := plan.Want{Entry: e}
-		if e.Problem == nil {
-			want.Drive = s.card.Enrol(s.placer.place(e))
-		}
-		if e.Folder && e.Problem == nil {
-			folders[install.Location{Drive: want.Drive, Path: e.Path}] = true
-		}
-		wants = append(wants, want)
-	}
-	for _, want := range wants {
-		for parent := range relpath.Parents(want.Entry.Path) {
-			at := install.Location{Drive: want.Drive, Path: parent}
-			if folders[at] || want.Entry.Problem != nil {
-				break
-			}
-			folders[at] = true
-			wants = append(wants, plan.Want{Entry: &db.Entry{Path: parent, Folder: true}, Drive: want.Drive})
-		}
-	}
-	return wants
-}
-
 // addStanding keeps of each standing shard only the rows that share a path with a fresh source.
 func (s *Surveyor) addStanding(inv *Inventory) error {
 	for i := range inv.Sources {
@@ -131,7 +102,7 @@ func (s *Surveyor) addStanding(inv *Inventory) error {
 			continue
 		}
 		if inv.touched == nil {
-			inv.touched = touchedKeys(inv.Sources)
+			inv.touched = touchedKeys(inv.Sources, s.links)
 		}
 		if len(inv.touched) == 0 {
 			return nil
@@ -149,7 +120,7 @@ func (s *Surveyor) addStanding(inv *Inventory) error {
 	return nil
 }
 
-func touchedKeys(sources []plan.Source) map[string]bool {
+func touchedKeys(sources []plan.Source, ways plan.Wayfinder) map[string]bool {
 	count := 0
 	for _, s := range sources {
 		count += max(len(s.Wants), len(s.Rows))
@@ -157,13 +128,16 @@ func touchedKeys(sources []plan.Source) map[string]bool {
 	keys := make(map[string]bool, count)
 	for _, s := range sources {
 		for _, want := range s.Wants {
-			keys[plan.Key(want.Entry)] = true
+			keys[want.Key(ways)] = true
+			if backup := want.Entry.Backup; backup != "" && want.Entry.Problem == nil {
+				keys[plan.KeyAt(ways, install.Location{Drive: want.Drive, Path: backup}, false)] = true
+			}
 		}
 		for _, row := range s.Rows {
-			keys[relpath.Key(row.Path)] = true
+			keys[plan.KeyAt(ways, row.Location, row.Folder)] = true
 		}
 		for _, path := range s.Displaces {
-			keys[relpath.Key(path)] = true
+			keys[plan.KeyAt(ways, install.Location{Path: path}, false)] = true
 		}
 	}
 	return keys

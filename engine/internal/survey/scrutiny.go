@@ -23,11 +23,11 @@ const (
 // Scrutiny is the level that file_checking and the state call for. exclusive says that the card is
 // a device's own, where an unchanged amount of free space is good evidence that no file has gone.
 func (s *Surveyor) Scrutiny(exclusive bool) Scrutiny {
-	head, mode := &s.card.Head, s.config.FileChecking
+	head, mode, remounted := &s.card.Head, s.config.FileChecking, len(s.remounts().changed) > 0
 	switch {
 	case mode == config.VerifyIntegrity, head.Base != "" && head.Base != s.BaseMark():
 		return CheckHashes // Rows say nothing of a base path that they were not written for.
-	case mode == config.Exhaustive:
+	case mode == config.Exhaustive, remounted:
 		return CheckPresence
 	case mode == config.Balanced && (!exclusive || head.Unsettled || s.spaceMoved(s.freeSpace(), true)):
 		return CheckPresence

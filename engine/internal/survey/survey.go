@@ -4,29 +4,37 @@ package survey
 
 import (
 	"context"
+	"sync"
+	"time"
 
 	"downloader/config"
+	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/plan"
 	"downloader/install"
+	"downloader/internal/content"
 )
 
 // A Surveyor looks at one card for the length of one run.
 type Surveyor struct {
-	card   *install.Card
-	config *config.Config
-	placer *placer
+	card     *install.Card
+	config   *config.Config
+	placer   *placer
+	links    *links
+	remounts func() remounts
 }
 
 // New returns a Surveyor.
 func New(card *install.Card, c *config.Config) *Surveyor {
-	return &Surveyor{card, c, newPlacer(card, c.StoragePriority)}
+	s := &Surveyor{card: card, config: c, placer: newPlacer(card, c.StoragePriority), links: newLinks(card)}
+	s.remounts = sync.OnceValue(s.findRemounts)
+	return s
 }
 
 // WithoutReserve is for a rollback, which only gives the card back what it had.
 func (s *Surveyor) WithoutReserve() *Surveyor {
 	c := *s.config
 	c.SystemReserve, c.ExternalReserve = 0, 0
-	return &Surveyor{s.card, &c, s.placer}
+	return New(s.card, &c)
 }
 
 // Measure returns the disk that a file at this location would be on, or nil if it cannot be measured.
@@ -36,6 +44,10 @@ func (s *Surveyor) Measure(at install.Location) *plan.Disk {
 		return nil
 	}
 	disk := &plan.Disk{Space: space, Reclaimable: s.card.Reclaimable(space.Name), Unchecked: s.config.SkipSpaceChecks, HoldsState: space.Name == s.config.SystemPath}
+	disk.Copies, disk.Partials = !install.HasHardLinks(space.Name), map[content.Sum]int64{}
+	for _, partial := range s.card.Partials(space.Name) {
+		disk.Partials[partial.MD5] = partial.Size
+	}
 	switch {
 	case disk.Unchecked:
 	case disk.HoldsState:
@@ -59,8 +71,18 @@ type answers struct {
 
 func (a answers) Present(drive install.DriveID) bool { return a.surveyor.card.Present(drive) }
 
+func (a answers) Follow(folder install.Location) plan.Way { return a.surveyor.links.Follow(folder) }
+func (a answers) SameEntry(x, y install.Location) bool    { return a.surveyor.card.SameEntry(x, y) }
+
+// Observe finds nothing behind a package's link, as what is there belongs to another path.
 func (a answers) Observe(probes []install.Probe) []install.Observation {
-	return a.surveyor.card.Observe(a.ctx, probes, nil)
+	seen := a.surveyor.card.Observe(a.ctx, probes, nil)
+	for i, probe := range probes {
+		if seen[i].Kind != install.Absent && plan.PackageLinkAt(a, probe.Location, probe.Folder) != "" {
+			seen[i] = install.Observation{}
+		}
+	}
+	return seen
 }
 
 func (a answers) DiskOf(at install.Location) *plan.Disk {
@@ -69,4 +91,19 @@ func (a answers) DiskOf(at install.Location) *plan.Disk {
 		a.disks[name] = a.surveyor.Measure(at)
 	}
 	return a.disks[name]
+}
+
+// PartialsToSpare lists the broken downloads that a source which was not read may yet want.
+// None is kept long for that, since a database can be gone for good.
+func (s *Surveyor) PartialsToSpare(c *catalog.Catalog) (spared []content.Sum) {
+	const longest = 14 * 24 * time.Hour
+	if !c.MayWantMore() {
+		return nil
+	}
+	for _, partial := range s.card.Partials("") {
+		if time.Since(partial.Modified) < longest {
+			spared = append(spared, partial.MD5)
+		}
+	}
+	return spared
 }

@@ -1,0 +1,147 @@
+package survey
+
+import (
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"downloader/install"
+	"downloader/internal/relpath"
+)
+
+// A disk that is mounted over a folder, or no longer is, changes every file in it without a trace
+// in the free space. So does a link that leads somewhere new. The state remembers what was behind
+// each such folder, and a run hashes the files in those that differ.
+
+const (
+	backingsNote = "folders on other disks"
+	unknownDisk  = "?"
+)
+
+// backings say what is behind the folders that are mounts or links, by drive, "|" and path.
+type backings map[string]string
+
+func backingKey(at install.Location) string { return string(at.Drive) + "|" + at.Path }
+
+func backingLocation(key string) install.Location {
+	drive, path, _ := strings.Cut(key, "|")
+	return install.Location{Drive: install.DriveID(drive), Path: path}
+}
+
+// mountTable is what is mounted at each mount point. Only Linux has one to read.
+type mountTable map[string]string
+
+func readMountTable() mountTable {
+	table := mountTable{}
+	lines, _ := os.ReadFile("/proc/self/mountinfo")
+	for line := range strings.Lines(string(lines)) {
+		// A line is: ID, parent, device, root, mount point, ... - type, source, options. A space is \040.
+		before, after, _ := strings.Cut(line, " - ")
+		if where, what := strings.Fields(before), strings.Fields(after); len(where) > 4 && len(what) > 1 {
+			point, err := strconv.Unquote(`"` + where[4] + `"`)
+			if err != nil {
+				point = where[4]
+			}
+			table[point] = what[0] + " " + what[1] + " " + where[3]
+		}
+	}
+	return table
+}
+
+// behind is what a real folder is on.
+func (t mountTable) behind(folder string) string {
+	for t[folder] == "" && folder != filepath.Dir(folder) {
+		folder = filepath.Dir(folder)
+	}
+	return t[folder]
+}
+
+// readBackings looks at every mount under a drive, and at these folders in case they are links.
+func (s *Surveyor) readBackings(linked []install.Location) backings {
+	now, table := backings{}, readMountTable()
+	roots := map[string]install.DriveID{}
+	for _, drive := range s.card.Drives() {
+		if root, err := filepath.EvalSymlinks(drive.Root); err == nil {
+			roots[root] = drive.ID
+		}
+	}
+	for root, drive := range roots {
+		for point, what := range table {
+			// A drive has an ID of its own, by which its coming and going is noticed.
+			if inside, found := strings.CutPrefix(point, root+"/"); found && !roots[point].External() {
+				now[backingKey(install.Location{Drive: drive, Path: inside})] = what
+			}
+		}
+		if system, _ := filepath.EvalSymlinks(s.config.SystemPath); drive == install.BaseDrive && table.behind(root) != table.behind(system) {
+			now[backingKey(install.Location{})] = table.behind(root)
+		}
+	}
+	for _, at := range linked {
+		if target, err := os.Readlink(s.card.Path(at)); err == nil {
+			real, _ := filepath.EvalSymlinks(s.card.Path(at))
+			now[backingKey(at)] = "a link to " + target + " on " + table.behind(real)
+		}
+	}
+	return now
+}
+
+func (b backings) locations() (folders []install.Location) {
+	for _, key := range slices.Sorted(maps.Keys(b)) {
+		folders = append(folders, backingLocation(key))
+	}
+	return folders
+}
+
+func (b backings) differences(other backings) backings {
+	changed := backings{}
+	for _, key := range slices.Concat(slices.Collect(maps.Keys(b)), slices.Collect(maps.Keys(other))) {
+		if b[key] != other[key] {
+			changed[key] = unknownDisk
+		}
+	}
+	return changed
+}
+
+// remounts is how the folders stood when the run began.
+type remounts struct {
+	atStart, changed backings
+}
+
+func (s *Surveyor) findRemounts() remounts {
+	var before backings
+	known := json.Unmarshal([]byte(s.card.Head.Notes[backingsNote]), &before, jsontext.AllowInvalidUTF8(true)) == nil
+	now := s.readBackings(before.locations())
+	if !known {
+		before = now
+	}
+	return remounts{now, before.differences(now)}
+}
+
+// covering returns a test of whether a location is in one of the folders.
+func (b backings) covering() func(install.Location) bool {
+	folders := b.locations()
+	return func(at install.Location) bool {
+		return slices.ContainsFunc(folders, func(folder install.Location) bool {
+			return folder.Drive == at.Drive && (folder.Path == "" || strings.HasPrefix(relpath.Key(at.Path), relpath.Key(folder.Path)+"/"))
+		})
+	}
+}
+
+// BackingsToRemember is the note that the next run compares with. A folder stays in doubt if it
+// changed during the run, or before a run that did not audit every database.
+func (s *Surveyor) BackingsToRemember(auditedAll bool) (name, note string) {
+	start := s.remounts()
+	doubted := start.atStart.differences(s.readBackings(start.atStart.locations()))
+	now := s.readBackings(append(start.atStart.locations(), s.links.usersLinks()...))
+	if maps.Copy(now, doubted); !auditedAll {
+		maps.Copy(now, start.changed)
+	}
+	encoded, _ := json.Marshal(now, json.Deterministic(true), jsontext.AllowInvalidUTF8(true)) // Plain data cannot fail.
+	return backingsNote, string(encoded)
+}

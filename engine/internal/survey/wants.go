@@ -1,0 +1,121 @@
+package survey
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+
+	"downloader/db"
+	"downloader/engine/internal/catalog"
+	"downloader/engine/internal/plan"
+	"downloader/install"
+	"downloader/internal/relpath"
+)
+
+// wants applies the filter to a fresh source, places what is left, and adds the folders above it.
+func (s *Surveyor) wants(source *catalog.Source) []plan.Want {
+	entries := source.Entries()
+	wants := make([]plan.Want, 0, len(entries))
+	folders := map[install.Location]bool{}
+	for i := range entries {
+		e := &entries[i]
+		if !source.Keeps(e) {
+			continue
+		}
+		want := plan.Want{Entry: e}
+		if e.Problem == nil {
+			want.Drive = s.card.Enrol(s.placer.place(e))
+			want.Entry = s.throughLinks(e, want.Drive, source.Database)
+		}
+		if e.Folder && want.Entry.Problem == nil {
+			folders[install.Location{Drive: want.Drive, Path: e.Path}] = true
+		}
+		wants = append(wants, want)
+	}
+	for _, want := range wants {
+		for parent := range relpath.Parents(want.Entry.Path) {
+			at := install.Location{Drive: want.Drive, Path: parent}
+			if folders[at] || want.Entry.Problem != nil {
+				break
+			}
+			folders[at] = true
+			wants = append(wants, plan.Want{Entry: &db.Entry{Path: parent, Folder: true}, Drive: want.Drive})
+		}
+	}
+	return wants
+}
+
+// throughLinks applies the path rules to where the user's links take an entry, and returns it as that leaves it.
+func (s *Surveyor) throughLinks(e *db.Entry, drive install.DriveID, d *catalog.Database) *db.Entry {
+	at := install.Location{Drive: drive, Path: e.Path}
+	truePath := plan.TruePath(s.links, at)
+	if truePath == e.Path {
+		return e
+	}
+	judged, reached := *e, db.Entry{Path: truePath, Folder: e.Folder, KeepExisting: e.KeepExisting}
+	if err := s.checkReached(at, reached, d); err != nil {
+		judged.Problem = fmt.Errorf("a link on the card leads it elsewhere, and %w", err)
+	}
+	if at.Path = e.Backup; e.Backup != "" && s.checkReached(at, db.Entry{Path: plan.TruePath(s.links, at)}, d) != nil {
+		judged.Backup = ""
+	}
+	return &judged
+}
+
+func (s *Surveyor) checkReached(at install.Location, reached db.Entry, d *catalog.Database) error {
+	// A hidden folder that the user has linked to is the user's choice.
+	for at.Path, _ = relpath.Split(at.Path); at.Path != ""; at.Path, _ = relpath.Split(at.Path) {
+		if way := s.links.Follow(at); way.IsLink && way.Alias != "." && strings.HasPrefix(way.Alias, ".") && !strings.HasPrefix(relpath.Key(way.Alias), ".downloader") {
+			return nil
+		}
+	}
+	return d.CheckPath(reached)
+}
+
+// exclusions say, when the planner first asks, what the filter leaves out of each database.
+type exclusions map[*catalog.Database]func() *plan.Exclusion
+
+func (all exclusions) of(s *catalog.Source) func(file string, tangle []string) bool {
+	d := s.Database
+	if s.Package != nil {
+		return func(string, []string) bool { return s.FilteredOut() }
+	}
+	if all[d] == nil {
+		all[d] = sync.OnceValue(func() *plan.Exclusion { return exclusionOf(d) })
+	}
+	return func(file string, tangle []string) bool { return all[d]().Covers(file, tangle) }
+}
+
+func exclusionOf(d *catalog.Database) *plan.Exclusion {
+	x := &plan.Exclusion{}
+	for _, s := range d.Sources {
+		for i := range s.Entries() {
+			if e := &s.Listing.Entries[i]; !e.Folder && !s.Keeps(e) {
+				x.Add(e.Path, e.Tangle)
+			}
+		}
+	}
+	return x
+}
+
+// followMoves corrects the rows of files whose folder the user has moved to another drive.
+func (s *Surveyor) followMoves(ctx context.Context, rows []install.Row) {
+	var moved []*install.Row
+	var probes []install.Probe
+	for i := range rows {
+		row := &rows[i]
+		if !row.AnyDrive || row.Folder || !row.Installed.Exists || !s.card.Present(row.Drive) {
+			continue
+		}
+		if now := s.placer.drive(row.Path, false).ID; now != row.Drive {
+			moved, probes = append(moved, row), append(probes, install.Probe{Location: row.Location}, install.Probe{Location: install.Location{Drive: now, Path: row.Path}})
+		}
+	}
+	seen := s.card.Observe(ctx, probes, nil)
+	for i, row := range moved {
+		if was, is := seen[2*i], seen[2*i+1]; was.Kind == install.Absent && was.Err == nil && is.Kind == install.File {
+			row.Drive, row.Suspect = s.card.Enrol(s.placer.drive(row.Path, false)), true
+		}
+	}
+}
