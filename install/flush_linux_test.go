@@ -1,0 +1,153 @@
+package install_test
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	. "downloader/internal/testworld"
+)
+
+// The crash test stands in for the flush, so these tests watch the real one from outside, with strace.
+
+const tracedFolder = "TEST_TRACED_FOLDER"
+
+// TestTracedCommand is the process that traced starts.
+func TestTracedCommand(t *testing.T) {
+	folder := os.Getenv(tracedFolder)
+	if folder == "" {
+		return
+	}
+	w := New(t)
+	w.INI, w.Card = filepath.Join(folder, "downloader.ini"), filepath.Join(folder, "card")
+	w.Sync()
+}
+
+// A call is a system call that succeeded, with the paths that it named or had open.
+type call struct {
+	name  string
+	paths []string
+}
+
+var (
+	callLine = regexp.MustCompile(`^(fsync|syncfs|write|rename)\w*\((.*)\) += \d+$`)
+	openPath = regexp.MustCompile(`^\d+<(.*?)>`)
+	quoted   = regexp.MustCompile(`"(.+?)"`)
+)
+
+// traced syncs the card in a process of its own. The error is that of a sync that failed.
+func traced(w *World, flags ...string) (calls []call, output string, err error) {
+	log := filepath.Join(w.TempDir(), "trace")
+	flags = append(flags, "-f", "-y", "-s0", "-o", log, "-e", "trace=fsync,syncfs,write,writev,/^rename")
+	if out, err := exec.Command("strace", append(flags, "true")...).CombinedOutput(); err != nil {
+		w.Skipf("cannot use strace here: %v: %s", err, out)
+	}
+	folder, err := filepath.EvalSymlinks(w.Dir) // The kernel names an open file by its real path.
+	w.Must(err)
+	command := exec.Command("strace", append(flags, os.Args[0], "-test.run=^TestTracedCommand$")...)
+	command.Env = append(os.Environ(), tracedFolder+"="+folder)
+	out, err := command.CombinedOutput()
+	return callsOn(filepath.Join(folder, "card"), w.Contents(log)), string(out), err
+}
+
+// callsOn lists the calls that concern a card, in the order in which they returned.
+func callsOn(card, trace string) (calls []call) {
+	begun := map[string]string{} // by thread, as another's call splits a line in two
+	for text := range strings.SplitSeq(trace, "\n") {
+		thread, text, _ := strings.Cut(text, " ")
+		text, unfinished := strings.CutSuffix(strings.TrimSpace(text), " <unfinished ...>")
+		if unfinished {
+			begun[thread] = text
+		} else if _, rest, resumed := strings.Cut(text, " resumed>"); resumed {
+			text = begun[thread] + rest
+		}
+		line := callLine.FindStringSubmatch(text)
+		if line == nil {
+			continue
+		}
+		c, pattern := call{name: line[1]}, openPath
+		if c.name == "rename" {
+			pattern = quoted
+		}
+		for _, match := range pattern.FindAllStringSubmatch(line[2], -1) {
+			if path, onCard := strings.CutPrefix(match[1], card); onCard {
+				c.paths = append(c.paths, filepath.Join("/", path))
+			}
+		}
+		if c.paths != nil {
+			calls = append(calls, c)
+		}
+	}
+	return calls
+}
+
+// checkFlushOrder holds the calls to the invariants, and returns the number of files placed.
+func checkFlushOrder(t *testing.T, calls []call) (placed int) {
+	const state = "/Scripts/.config/downloader/state"
+	unflushed, saved := map[string]bool{}, false
+	need := func(c call, paths ...string) {
+		for _, path := range paths {
+			if unflushed[path] {
+				t.Fatalf("%s %q came before a flush of %s", c.name, c.paths, path)
+			}
+		}
+	}
+	var folders []string
+	for _, c := range calls {
+		switch from, to := c.paths[0], c.paths[len(c.paths)-1]; {
+		case c.name == "write":
+			unflushed[from] = true
+		case c.name == "fsync":
+			delete(unflushed, from)
+		case c.name == "syncfs":
+			clear(unflushed)
+		case to == state+"/head":
+			need(c, append(folders, from)...)
+			unflushed[state], saved = true, true
+		case from == state+"/journal":
+			need(c, state)
+		case !strings.HasPrefix(to, "/Scripts/"):
+			need(c, from, state+"/journal")
+			unflushed[filepath.Dir(to)] = true
+			folders, placed = append(folders, filepath.Dir(to)), placed+1
+		}
+	}
+	if !saved {
+		t.Fatalf("the state was not saved: %v", calls)
+	}
+	return placed
+}
+
+// A few files are flushed one by one, and many with their whole disk.
+var flushes = map[string]Files{"fsync": Many("a", 2, 10), "syncfs": Many("a", 100, 10)}
+
+// publishPacked lets the files arrive at once, so that they share a batch.
+func publishPacked(w *World, files Files) {
+	w.Publish("main", Database{Archives: map[string]*Archive{"z": w.Archive("z", files)}})
+}
+
+func TestTheKernelIsAskedToFlushBeforeEachRename(t *testing.T) {
+	for name, files := range flushes {
+		t.Run(name, func(t *testing.T) {
+			w := New(t)
+			w.PublishFiles(Files{"a/first": "1"}) // A first run makes so many folders that it may flush the whole disk.
+			w.Sync()
+			publishPacked(w, files)
+			calls, output, err := traced(w)
+			if err != nil {
+				t.Fatalf("%v\n%s", err, output)
+			}
+			w.Holds(files)
+			if placed := checkFlushOrder(t, calls); placed != len(files) {
+				t.Fatalf("the trace shows %d of %d files being placed", placed, len(files))
+			}
+			if whole := slices.ContainsFunc(calls, func(c call) bool { return c.name == "syncfs" }); whole != (name == "syncfs") {
+				t.Fatalf("it flushed the whole disk: %t", whole)
+			}
+		})
+	}
+}
