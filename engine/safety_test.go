@@ -1,10 +1,14 @@
 package engine_test
 
 import (
+	"crypto/sha256"
+	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
 	"testing"
+	"time"
 
 	"downloader/install"
 	. "downloader/internal/testworld"
@@ -112,4 +116,88 @@ func TestARescueNeverOverwritesAnEarlierOne(t *testing.T) {
 	}})
 	w.Sync().Says(filepath.FromSlash("rescued/1/"))
 	checkRescued(w, "first", "second")
+}
+
+func TestAnEditOfTheSameSizeDuringTheRunIsPutAside(t *testing.T) {
+	w := world(t)
+	w.PublishFiles(Files{"a/x": "ours"})
+	w.Sync()
+	past := time.Now().Add(-time.Hour) // The edit must show on a disk with a coarse clock too.
+	w.Must(os.Chtimes(filepath.Join(w.Card, "a/x"), past, past))
+	w.PublishFiles(Files{"a/x": "newer"})
+	w.Site.SetFaults(&Fault{Match: "a/x", Before: func() { w.Write(w.Card, Files{"a/x": "mine"}) }})
+	w.Sync()
+	w.Holds(Files{"a/x": "newer"})
+	checkRescued(w, "mine")
+}
+
+func TestTheUsersLinkToOurContentIsStillTheUsers(t *testing.T) {
+	w := world(t)
+	w.PublishFiles(Files{"a/x": "1"})
+	w.Sync()
+	mine := Files{"a/x": "-> moved", "a/moved": "1"}
+	w.Must(os.Remove(filepath.Join(w.Card, "a/x")))
+	w.Write(w.Card, mine)
+	w.PublishFiles(nil)
+	w.Sync()
+	w.Holds(mine)
+}
+
+func TestAnOldSpellingStaysUntilTheNewOneArrives(t *testing.T) {
+	w := world(t)
+	w.PublishFiles(Files{"a/Core": "old"})
+	w.Sync()
+	republish(w, Files{"a/core": "new"})
+	w.Site.SetFaults(&Fault{Match: "a/core", Status: http.StatusNotFound})
+	w.Run().Exits(20)
+	w.Holds(Files{"a/Core": "old"})
+	w.Site.SetFaults()
+	w.Sync()
+	w.Holds(Files{"a/core": "new"})
+}
+
+func TestARollbackLeavesAnAddedFileThatTheUserEdited(t *testing.T) {
+	w := world(t)
+	w.PublishFiles(Files{"a/edited": "1", "a/plain": "2"})
+	w.Sync()
+	mine := Files{"a/edited": "my edit"}
+	w.Write(w.Card, mine)
+	result := w.Sync("rollback")
+	w.Holds(mine)
+	result.Says("changed since it was installed\n  a/edited")
+}
+
+// Bytes with the right MD5 and the wrong SHA-256 are what a forgery would look like.
+func TestAWrongSHA256IsRefusedWhateverElseHasTheSameMD5(t *testing.T) {
+	const data = "forged"
+	type strong struct {
+		*Entry
+		SHA256 string `json:"sha256,omitempty"`
+	}
+	right, wrong := fmt.Sprintf("%x", sha256.Sum256([]byte(data))), fmt.Sprintf("%x", sha256.Sum256([]byte("genuine")))
+	for name, twin := range map[string]string{"beside MD5 alone": "", "beside the right one": right} {
+		t.Run(name, func(t *testing.T) {
+			w := world(t)
+			entry := w.Serve("x", data)
+			w.Serve("main.json", w.JSON(map[string]any{
+				"db_id": "main", "timestamp": 1, "folders": struct{}{},
+				"files": map[string]strong{"a/first": {entry, twin}, "a/second": {entry, wrong}},
+			}))
+			result := w.Run()
+			w.Holds(Files{"a/first": data})
+			result.Exits(20).Says("expected SHA-256 "+wrong, right)
+		})
+	}
+}
+
+func TestNotEvenTheOfficialDatabaseMayWriteAmongRescuedFiles(t *testing.T) {
+	w := world(t)
+	const official, rescued = "distribution_mister", install.ConfigFolder + "/rescued"
+	w.Configure("", official)
+	mine := Files{"1/a/x": "mine"}
+	w.Write(filepath.Join(w.Card, rescued), mine)
+	w.Publish(official, Database{Files: w.Loose(Files{rescued + "/1/a/x": "theirs"})})
+	result := w.Run()
+	w.FolderHolds(filepath.Join(w.Card, rescued), mine)
+	result.Exits(20).Says("no database may write it")
 }

@@ -151,3 +151,21 @@ func TestTheKernelIsAskedToFlushBeforeEachRename(t *testing.T) {
 		})
 	}
 }
+
+func TestNothingIsReplacedWhenTheKernelCannotFlush(t *testing.T) {
+	for name, files := range flushes {
+		t.Run(name, func(t *testing.T) {
+			w := New(t)
+			old := Many("a", len(files), 5)
+			publishPacked(w, old)
+			w.Sync()
+			publishPacked(w, files)
+			if _, output, err := traced(w, "-e", "inject=fsync,syncfs:error=EIO"); err == nil || !strings.Contains(output, "exit code 13") {
+				t.Fatalf("it did not fail for its state: %v\n%s", err, output)
+			}
+			w.Holds(old)
+			w.Sync()
+			w.Holds(files)
+		})
+	}
+}

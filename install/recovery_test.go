@@ -3,9 +3,11 @@
 package install_test
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"testing"
 
 	"downloader/install"
@@ -32,8 +34,8 @@ func runHooked(w *World, before func(step, path string) error, args ...string) R
 	return w.Run(args...)
 }
 
-// killAfterRename leaves the card and the drives as a kill would, straight after a sync has placed a file.
-func killAfterRename(w *World, target string) {
+// killAfterRename leaves the card and the drives as a kill would, straight after a command has placed a file.
+func killAfterRename(w *World, target string, args ...string) {
 	w.Helper()
 	var left Files
 	var err error
@@ -44,7 +46,7 @@ func killAfterRename(w *World, target string) {
 		}
 		renamed = renamed || step == "rename" && path == target
 		return nil
-	}).Exits(0)
+	}, args...).Exits(0)
 	if err != nil || left == nil {
 		w.Fatalf("no step came after a rename to %s: %v", target, err)
 	}
@@ -89,4 +91,75 @@ func TestAFileOnADriveThatWasAwayDuringRecoveryIsHashedOnItsReturn(t *testing.T)
 	publish("old")
 	w.Sync()
 	w.FolderHolds(drive, Files{"games/NES/mine": "mine", "games/NES/x": "old"})
+}
+
+// A repair leaves the head as it is, so saving the state flushes nothing.
+func TestARepairIsDurableWhenTheRunEnds(t *testing.T) {
+	w := New(t)
+	w.Configure("file_checking = verify_integrity", "main")
+	w.PublishFiles(Files{"a/x": "right"})
+	w.Sync()
+	w.Write(w.Card, Files{"a/x": "wrong"})
+	r := newRecorder(t, w.Card)
+	install.Watch(t, r, false)
+	w.Sync()
+	clear(r.crashes)
+	r.crashAt("the end")
+	for _, c := range r.crashes {
+		if got := c.files["a/x"]; got != "right" {
+			t.Errorf("%s: the file holds %q", c.where, got)
+		}
+	}
+}
+
+// On exFAT a rename that fails may already have taken the old name away.
+func TestARescueStaysWhenAFailedRenameTookTheOriginal(t *testing.T) {
+	w := New(t)
+	w.Write(w.Card, Files{"a/x": "mine"})
+	w.PublishFiles(Files{"a/x": "theirs"})
+	runHooked(w, func(step, path string) error {
+		if step == "rename" && path == filepath.Join(w.Card, "a/x") {
+			return cmp.Or(os.Remove(path), error(syscall.EIO))
+		}
+		return nil
+	}).Exits(20)
+	w.FolderHolds(filepath.Join(w.Card, install.ConfigFolder, "rescued"), Files{"1/a/x": "mine"})
+}
+
+func TestRecoveryClearsOnlyItsOwnFilesFromAmongTheUsers(t *testing.T) {
+	w := New(t)
+	mine := Files{"a/mine": "mine", "a/.hidden": "also mine"}
+	w.Write(w.Card, mine)
+	w.PublishFiles(Files{"a/x": "1"})
+	var left crash
+	var err error
+	renames := 0
+	runHooked(w, func(step, path string) error {
+		if step != "rename" || path != filepath.Join(w.Card, "a/x") {
+			return nil
+		}
+		if renames++; renames == 1 {
+			return syscall.EXDEV // So that the file is staged again, beside its target.
+		}
+		left.files, err = Read(w.Card)
+		return nil
+	}).Exits(0)
+	w.Must(err)
+	left.restore(w)
+	if beside, _ := Installed(w.Card); len(beside) != len(mine)+1 {
+		t.Fatalf("the kill left %q", beside)
+	}
+	w.Sync()
+	w.Holds(mine.With(Files{"a/x": "1"}))
+}
+
+func TestAnUpdateAfterAKillDoesNotUndoHalfARollback(t *testing.T) {
+	w := New(t)
+	w.PublishFiles(Files{"a/x": "old"})
+	w.Sync()
+	w.PublishFiles(Files{"a/x": "new"})
+	w.Sync()
+	killAfterRename(w, filepath.Join(w.Card, "a/x"), "rollback")
+	w.Sync()
+	w.Holds(Files{"a/x": "old"})
 }
