@@ -24,7 +24,7 @@ func TestTracedCommand(t *testing.T) {
 	}
 	w := New(t)
 	w.INI, w.Card = filepath.Join(folder, "downloader.ini"), filepath.Join(folder, "card")
-	w.Sync()
+	t.Log(w.Sync().Output)
 }
 
 // A call is a system call that succeeded, with the paths that it named or had open.
@@ -42,13 +42,13 @@ var (
 // traced syncs the card in a process of its own. The error is that of a sync that failed.
 func traced(w *World, flags ...string) (calls []call, output string, err error) {
 	log := filepath.Join(w.TempDir(), "trace")
-	flags = append(flags, "-f", "-y", "-s0", "-o", log, "-e", "trace=fsync,syncfs,write,writev,/^rename")
+	flags = append(flags, "-f", "-y", "-s0", "-o", log, "-e", "trace=flock,fsync,syncfs,write,writev,/^rename")
 	if out, err := exec.Command("strace", append(flags, "true")...).CombinedOutput(); err != nil {
 		w.Skipf("cannot use strace here: %v: %s", err, out)
 	}
 	folder, err := filepath.EvalSymlinks(w.Dir) // The kernel names an open file by its real path.
 	w.Must(err)
-	command := exec.Command("strace", append(flags, os.Args[0], "-test.run=^TestTracedCommand$")...)
+	command := exec.Command("strace", append(flags, os.Args[0], "-test.v", "-test.run=^TestTracedCommand$")...)
 	command.Env = append(os.Environ(), tracedFolder+"="+folder)
 	out, err := command.CombinedOutput()
 	return callsOn(filepath.Join(folder, "card"), w.Contents(log)), string(out), err
@@ -168,4 +168,13 @@ func TestNothingIsReplacedWhenTheKernelCannotFlush(t *testing.T) {
 			w.Holds(files)
 		})
 	}
+}
+
+func TestARunGoesOnWhereThereIsNoLockService(t *testing.T) {
+	w := New(t)
+	w.PublishFiles(Files{"a/x": "1"})
+	if _, output, err := traced(w, "-e", "inject=flock:error=ENOLCK"); err != nil || !strings.Contains(output, "cannot be locked") {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	w.Holds(Files{"a/x": "1"})
 }

@@ -264,6 +264,9 @@ func TestAMirrorBehindNginxFeedsASyncByRange(t *testing.T) {
 		want = want.With(changed)
 		build(w, want, "--archive", "z").Exits(0)
 		w.Sync("mirror", "--out", usb)
+		if changed == nil { // nginx makes an ETag of the size and the second, and both could be the same next time.
+			w.Must(os.Chtimes(filepath.Join(usb, "databases/main.db"), time.Time{}, time.Now().Add(-time.Hour)))
+		}
 		w.Write(w.Dir, Files{"device.ini": fmt.Sprintf("[MiSTer]\nmirror = %s\n[main]\ndb_url = %[1]s/databases/main.db", url)})
 		w.Must(os.Truncate(log, 0))
 		if hits := w.RunBare(t.Context(), "--config", filepath.Join(w.Dir, "device.ini"), "--base-path", w.Card).Exits(0).Hits; len(hits) > 0 {

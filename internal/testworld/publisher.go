@@ -91,6 +91,7 @@ type Archive struct {
 	File        *Entry `json:"archive_file"`
 	Summary     *Entry `json:"summary_file"`
 	BaseURL     string `json:"base_files_url,omitempty"`
+	Path        string `json:"path,omitempty"`
 }
 
 // A Package is a descriptor.

@@ -1,0 +1,27 @@
+package install
+
+import (
+	"fmt"
+	"testing"
+)
+
+// BenchmarkUndoArea replaces every file of a full area, none of which is on the disk.
+func BenchmarkUndoArea(b *testing.B) {
+	for _, count := range []int{20_000, 200_000} {
+		b.Run(fmt.Sprint(count), func(b *testing.B) {
+			for b.Loop() {
+				card := openAt(b, b.TempDir())
+				space, _ := Measure(card.state)
+				card.layout.UndoBytes = int64(count) * space.Block
+				for i := range 2 * count {
+					if i == count {
+						card.undo.ownBytes = 0
+					}
+					if !card.admit(card.state, fmt.Sprint(i), int64(1+i/count), 1) {
+						b.Fatal("file ", i, " was turned away")
+					}
+				}
+			}
+		})
+	}
+}
