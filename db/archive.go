@@ -48,6 +48,7 @@ func (r *reader) archives(field string, p *problems) []*rawArchive {
 		if len(list) == maxArchives {
 			r.err = limitError("10,000 archives")
 		}
+		r.weigh(ofDescriptors, descriptorWeight+times(pathWeight, len(id)))
 		raw := &rawArchive{id: string(id)}
 		defer r.enter("the archive " + raw.id)()
 		if field == "zips" {
@@ -86,7 +87,7 @@ func (a *rawArchive) readField(r *reader, key []byte) {
 	}
 }
 
-func (d *Database) newArchive(raw *rawArchive, baseURL string) *Archive {
+func (d *Database) newArchive(s *scale, raw *rawArchive, baseURL string) *Archive {
 	a := &Archive{ID: raw.id, Format: raw.format, ExtensionID: raw.extensionID, baseURL: cmp.Or(raw.baseURL, baseURL), anyDrive: raw.place == OnAnyDrive}
 	p := &raw.problems
 	p.require("its ID", raw.id != "")
@@ -112,7 +113,7 @@ func (d *Database) newArchive(raw *rawArchive, baseURL string) *Archive {
 	if a.File, err = d.newBlob("archive_file", raw.file); err != nil {
 		p.add("%v", err)
 	}
-	if err := d.setSummary(a, raw); err != nil {
+	if err := d.setSummary(s, a, raw); err != nil {
 		p.add("%v", err)
 	}
 	if err := p.err(); err != nil {
@@ -141,13 +142,13 @@ func (a *Archive) setTarget(written *string, p *problems) {
 	a.target = target + "/"
 }
 
-func (d *Database) setSummary(a *Archive, raw *rawArchive) (err error) {
+func (d *Database) setSummary(s *scale, a *Archive, raw *rawArchive) (err error) {
 	switch {
 	case raw.summary != nil:
 		a.Summary = &Blob{}
 		*a.Summary, err = d.newBlob("summary_file", raw.summary)
 	case raw.inline != nil:
-		a.Inline, err = d.summaryListing(a, raw.inline, raw.inlineProblems)
+		a.Inline, err = d.summaryListing(s, a, raw.inline, raw.inlineProblems)
 	default:
 		err = errors.New("it has neither summary_file nor summary_inline")
 	}
@@ -156,20 +157,24 @@ func (d *Database) setSummary(a *Archive, raw *rawArchive) (err error) {
 
 // ParseSummary reads the summary file of one of d's archives, plain or zipped.
 func (d *Database) ParseSummary(a *Archive, file io.ReaderAt, size int64) (*Listing, error) {
-	raw := &rawListing{archiveID: &a.ID}
-	var p problems
-	if err := d.readDocument(file, size, "the summary of "+a.ID, func(r *reader, key []byte) { raw.readField(r, key, &p) }); err != nil {
-		return nil, err
-	}
-	return d.summaryListing(a, raw, p)
+	return weighed(d.load, func(s *scale) (*Listing, error) { return d.parseSummary(s, a, file, size) })
 }
 
-func (d *Database) summaryListing(a *Archive, raw *rawListing, p problems) (*Listing, error) {
+func (d *Database) parseSummary(s *scale, a *Archive, file io.ReaderAt, size int64) (*Listing, error) {
+	raw := &rawListing{archiveID: &a.ID}
+	var p problems
+	if err := d.readDocument(s, file, size, "the summary of "+a.ID, func(r *reader, key []byte) { raw.readField(r, key, &p) }); err != nil {
+		return nil, err
+	}
+	return d.summaryListing(s, a, raw, p)
+}
+
+func (d *Database) summaryListing(s *scale, a *Archive, raw *rawListing, p problems) (*Listing, error) {
 	p.require("files", raw.hasFiles)
 	if err := p.err(); err != nil {
 		return nil, fmt.Errorf("the summary is invalid: %w", err)
 	}
-	return d.normalise(raw, a)
+	return d.normalise(s, raw, a)
 }
 
 // adopt gives an entry of a's summary what the descriptor decides.

@@ -51,6 +51,7 @@ type Database struct {
 	defaultFilter *string
 	origin        Origin
 	room          *entryRoom
+	load          *load
 }
 
 // A Listing is the files and folders of one source.
@@ -137,9 +138,14 @@ type rawLinux struct {
 
 // Parse reads a database, plain or zipped.
 func Parse(file io.ReaderAt, size int64, origin Origin) (*Database, error) {
-	d := &Database{origin: origin, Dictionary: map[string]int64{}, room: &entryRoom{}}
+	d := &Database{origin: origin, Dictionary: map[string]int64{}, room: &entryRoom{}, load: &load{}}
+	return weighed(d.load, func(s *scale) (*Database, error) { return d.parse(s, file, size) })
+}
+
+func (d *Database) parse(s *scale, file io.ReaderAt, size int64) (*Database, error) {
+	origin := d.origin
 	var top topLevel
-	if err := d.readDocument(file, size, "the database", func(r *reader, key []byte) { d.readField(r, key, &top) }); err != nil {
+	if err := d.readDocument(s, file, size, "the database", func(r *reader, key []byte) { d.readField(r, key, &top) }); err != nil {
 		return nil, err
 	}
 	if err := top.check(origin.ID); err != nil && origin.Remark == nil {
@@ -149,11 +155,11 @@ func Parse(file io.ReaderAt, size int64, origin Origin) (*Database, error) {
 	}
 	d.ID, d.Timestamp = strings.ToLower(top.id), top.timestamp.value
 	var err error
-	if d.Loose, err = d.normalise(&top.listing, nil); err != nil {
+	if d.Loose, err = d.normalise(s, &top.listing, nil); err != nil {
 		return nil, err
 	}
 	for _, raw := range lastOfEachID(slices.Concat(top.zips, top.archives), func(a *rawArchive) string { return a.id }) {
-		d.Archives = append(d.Archives, d.newArchive(raw, top.listing.baseURL))
+		d.Archives = append(d.Archives, d.newArchive(s, raw, top.listing.baseURL))
 	}
 	for _, raw := range lastOfEachID(top.packages, func(p *rawPackage) string { return p.ID }) {
 		d.Packages = append(d.Packages, d.newPackage(raw))
@@ -182,6 +188,7 @@ func (d *Database) readField(r *reader, key []byte, top *topLevel) {
 		top.timestamp = r.integer("timestamp", p)
 	case "tag_dictionary":
 		r.object("tag_dictionary", p, func(name []byte) {
+			r.weigh(ofTags, mapItemWeight+times(textWeight, len(name)))
 			term := r.term(string(name))
 			if number := r.integer("a number in tag_dictionary", p); number.set {
 				d.Dictionary[term] = number.value
@@ -191,6 +198,7 @@ func (d *Database) readField(r *reader, key []byte, top *topLevel) {
 		r.object("default_options", p, func(option []byte) {
 			if string(option) == "filter" {
 				d.defaultFilter = new(r.text("default_options.filter", p))
+				r.weigh(ofTags, times(filterWeight, len(*d.defaultFilter)))
 			}
 		})
 	case "archives":
@@ -263,7 +271,14 @@ func (d *Database) resolve(where, raw string) (string, error) {
 // problems collects what is wrong with one object.
 type problems []string
 
-func (p *problems) add(format string, args ...any) { *p = append(*p, fmt.Sprintf(format, args...)) }
+// mostProblems is as many as are told of one object.
+const mostProblems = 5
+
+func (p *problems) add(format string, args ...any) {
+	if len(*p) < mostProblems {
+		*p = append(*p, fmt.Sprintf(format, args...))
+	}
+}
 
 // require adds a missing field, unless the field is there but was already found faulty.
 func (p *problems) require(field string, present bool) {
@@ -276,5 +291,5 @@ func (p *problems) err() error {
 	if len(*p) == 0 {
 		return nil
 	}
-	return errors.New(strings.Join((*p)[:min(len(*p), 5)], ", "))
+	return errors.New(strings.Join(*p, ", "))
 }

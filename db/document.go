@@ -43,7 +43,7 @@ var (
 type entryRoom struct{ used atomic.Int64 }
 
 // readDocument calls field for each top-level field of a JSON document, plain or zipped.
-func (d *Database) readDocument(file io.ReaderAt, size int64, name string, field func(r *reader, key []byte)) error {
+func (d *Database) readDocument(s *scale, file io.ReaderAt, size int64, name string, field func(r *reader, key []byte)) error {
 	remark := func(problem string) { d.origin.remark(name, problem, true) }
 	open, size, err := unwrap(file, size, remark)
 	if err != nil {
@@ -54,14 +54,14 @@ func (d *Database) readDocument(file io.ReaderAt, size int64, name string, field
 	}
 	// A document large enough to hold too many entries is counted first, in constant memory.
 	if size > 4*maxEntries {
-		if err := walk(open, &entryRoom{}, countEntries); err != nil {
+		if err := walk(open, &entryRoom{}, s, countEntries); err != nil {
 			return err
 		}
 	}
 	if d.origin.Remark != nil && !startsPlainly(open) {
 		remark("it has a byte-order mark or is UTF-16, which the original may not read; save it as plain UTF-8")
 	}
-	return walk(open, d.room, func(r *reader, key []byte) {
+	return walk(open, d.room, s, func(r *reader, key []byte) {
 		r.origin, r.where = d.origin, name
 		field(r, key)
 	})
@@ -129,7 +129,7 @@ func (r *rationed) ReadAt(p []byte, at int64) (int, error) {
 	return r.ReaderAt.ReadAt(p, at)
 }
 
-func walk(open func() (io.ReadCloser, error), room *entryRoom, field func(r *reader, key []byte)) error {
+func walk(open func() (io.ReadCloser, error), room *entryRoom, s *scale, field func(r *reader, key []byte)) error {
 	body, err := open()
 	if err != nil {
 		return fmt.Errorf("it cannot be unzipped: %w", err)
@@ -139,7 +139,7 @@ func walk(open func() (io.ReadCloser, error), room *entryRoom, field func(r *rea
 	if err := expectJSON(input); err != nil {
 		return err
 	}
-	r := newReader(input, room)
+	r := newReader(input, room, s)
 	r.members(func(key []byte) { field(r, key) })
 	if r.err == nil {
 		// Reading to the end also makes a zip check its CRC.

@@ -91,6 +91,7 @@ func (l *rawListing) readField(r *reader, key []byte, p *problems) {
 
 func (l *rawListing) readEntry(r *reader, path string, folder bool) {
 	r.countEntry()
+	r.stop(r.scale.addEntry(path))
 	defer r.enter(path)()
 	e := Entry{Folder: folder}
 	var blob rawBlob
@@ -110,7 +111,7 @@ func (l *rawListing) readEntry(r *reader, path string, folder bool) {
 		case "backup":
 			e.Backup = r.text("backup", p)
 		case "arc_at", "zip_path":
-			e.Member = r.text("arc_at", p)
+			e.Member = r.member(path, p)
 		case "arc_id", "zip_id":
 			hasArchiveID = true
 			if id, _ := r.value(); l.archiveID != nil && string(id) != *l.archiveID {
@@ -130,6 +131,9 @@ func (l *rawListing) readEntry(r *reader, path string, folder bool) {
 		e.Place = OnAnyDrive
 	}
 	e.Content, e.url, e.Problem = blob.content, blob.url, p.err()
+	if e.Problem != nil {
+		r.weigh(ofProblems, times(textWeight, len(e.Problem.Error())))
+	}
 	l.entries = append(l.entries, e)
 }
 
@@ -144,8 +148,9 @@ func (r *reader) place() Place {
 }
 
 // normalise judges the entries of a listing. archive is nil for loose files.
-func (d *Database) normalise(raw *rawListing, archive *Archive) (*Listing, error) {
+func (d *Database) normalise(s *scale, raw *rawListing, archive *Archive) (*Listing, error) {
 	listing := &Listing{Entries: lastOfEachPath(raw.entries)}
+	raw.entries = nil // The copy as written would otherwise stay until the whole database is judged.
 	base, noURL := raw.baseURL, errors.New("it has no url, and the database has no base_files_url")
 	if archive != nil {
 		base = cmp.Or(base, archive.baseURL)
@@ -158,6 +163,9 @@ func (d *Database) normalise(raw *rawListing, archive *Archive) (*Listing, error
 			listing.baseURL = strings.TrimSuffix(resolved, "x")
 		}
 	}
+	if err := s.addURL(listing.baseURL, 0); err != nil {
+		return nil, err
+	}
 	for i := range listing.Entries {
 		e := &listing.Entries[i]
 		// Going on would take the garbled name for a new file, and remove the real one.
@@ -167,13 +175,17 @@ func (d *Database) normalise(raw *rawListing, archive *Archive) (*Listing, error
 		if archive != nil {
 			archive.adopt(e)
 		}
-		if err := d.checkEntry(e, listing); err != nil {
+		if err := d.checkEntry(s, e, listing); err != nil {
 			e.Problem = both(err, e.Problem)
+			_ = s.add(ofProblems, times(textWeight, len(e.Problem.Error())))
 		} else if e.Problem == nil && archive == nil && !e.Folder && !listing.HasURL(e) {
 			e.Problem = noURL
 		}
+		if s.err != nil {
+			return nil, s.err
+		}
 	}
-	return listing, nil
+	return listing, s.addImplied(listing.Entries)
 }
 
 func both(first, second error) error {
@@ -183,18 +195,21 @@ func both(first, second error) error {
 	return fmt.Errorf("%w; also, %w", first, second)
 }
 
-func (d *Database) checkEntry(e *Entry, listing *Listing) (err error) {
+// checkEntry leaves it to its caller to ask the scale for a refusal.
+func (d *Database) checkEntry(s *scale, e *Entry, listing *Listing) (err error) {
 	if err := d.checkPath(e); err != nil || e.Folder {
 		return err
 	}
 	if e.Backup != "" {
 		if err := d.checkBackup(e); err != nil {
 			listing.Warnings = append(listing.Warnings, fmt.Sprintf("%s: the backup %q is ignored: %v", e.Path, text.Shorten(e.Backup), err))
+			_ = s.add(ofProblems, times(textWeight, len(listing.Warnings[len(listing.Warnings)-1])))
 			e.Backup = ""
 		}
 	}
-	if e.url != "" {
-		e.url, err = d.resolve(e.Path, e.url)
+	if written := e.url; written != "" {
+		e.url, err = d.resolve(e.Path, written)
+		_ = s.addURL(e.url, len(written))
 	}
 	return err
 }

@@ -65,6 +65,7 @@ func (r *reader) packages(p *problems) (list []*rawPackage) {
 		if len(list) == maxPackages {
 			r.err = limitError("20,000 packages")
 		}
+		r.weigh(ofDescriptors, descriptorWeight+times(pathWeight, len(id)))
 		raw := &rawPackage{Package: Package{ID: string(id)}}
 		r.object("the descriptor", &raw.problems, func(key []byte) { raw.readField(r, string(key)) })
 		list = append(list, raw)
@@ -93,7 +94,10 @@ func (raw *rawPackage) readField(r *reader, field string) {
 		raw.HeaderSHA256 = r.strong(field, p)
 	case "dependencies":
 		raw.Dependencies = map[string]string{}
-		r.object(field, p, func(name []byte) { raw.Dependencies[string(name)] = r.text("a dependency", p) })
+		r.object(field, p, func(name []byte) {
+			r.weigh(ofDescriptors, 2*mapItemWeight+times(pathWeight, len(name)))
+			raw.Dependencies[string(name)] = r.text("a dependency", p)
+		})
 	default:
 		if into := texts[field]; into != nil {
 			*into, raw.hasTarget = r.text(field, p), raw.hasTarget || field == "target"
@@ -202,7 +206,7 @@ func (d *Database) PackageListing(entries []Entry, leads map[string]string) (*Li
 			return nil, fmt.Errorf("%s is refused: %w", text.Shorten(e.Path), err)
 		}
 	}
-	return &Listing{Entries: entries}, nil
+	return weighed(d.load, func(s *scale) (*Listing, error) { return &Listing{Entries: entries}, s.addPackage(entries) })
 }
 
 // checkLink refuses a link through which another entry could reach a protected path.

@@ -2,6 +2,7 @@ package db
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 	"math"
@@ -14,9 +15,10 @@ import (
 // A reader walks JSON as it streams in. A value of the wrong type becomes a problem of the
 // object that holds it; only broken syntax and limits set err, after which nothing is read.
 type reader struct {
-	json *jsontext.Decoder
-	err  error
-	room *entryRoom
+	json  *jsontext.Decoder
+	err   error
+	room  *entryRoom
+	scale *scale
 
 	origin Origin
 	where  string // what is being read, for remarks
@@ -31,8 +33,8 @@ type optional[T any] struct {
 	set   bool
 }
 
-func newReader(input io.Reader, room *entryRoom) *reader {
-	r := &reader{room: room, tagLists: map[string][]Tag{}}
+func newReader(input io.Reader, room *entryRoom, s *scale) *reader {
+	r := &reader{room: room, scale: s, tagLists: map[string][]Tag{}}
 	r.json = jsontext.NewDecoder(&guarded{input: input, reader: r}, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 	return r
 }
@@ -45,11 +47,15 @@ type guarded struct {
 }
 
 func (g *guarded) Read(p []byte) (int, error) {
-	if g.read-g.reader.json.InputOffset() > maxValueBytes {
+	const ordinary = 64 << 10
+	unfinished := g.read - g.reader.json.InputOffset()
+	if unfinished > maxValueBytes {
 		return 0, errTooLong
 	}
 	n, err := g.input.Read(p)
-	g.read += int64(n)
+	if g.read += int64(n); unfinished > ordinary {
+		err = cmp.Or(g.reader.scale.add(ofTexts, times(bufferWeight, n)), err)
+	}
 	return n, err
 }
 
@@ -100,6 +106,14 @@ func (r *reader) skip() {
 func (r *reader) countEntry() {
 	if r.room.used.Add(1) > maxEntries && r.err == nil {
 		r.err = errTooMany
+	}
+}
+
+func (r *reader) weigh(b burden, weight int64) { r.stop(r.scale.add(b, weight)) }
+
+func (r *reader) stop(err error) {
+	if r.err == nil {
+		r.err = err
 	}
 }
 
@@ -184,6 +198,21 @@ func (r *reader) text(field string, p *problems) string {
 		p.add("%s is not a string", field)
 		return ""
 	}
+	r.weigh(ofTexts, times(textWeight, len(value)))
+	return string(value)
+}
+
+// member is text for the name of a member, which mostly ends its entry's path and can share that memory.
+func (r *reader) member(path string, p *problems) string {
+	value, kind := r.value()
+	if kind != '"' {
+		p.add("arc_at is not a string")
+		return ""
+	}
+	if tail := path[max(len(path)-len(value), 0):]; tail == string(value) {
+		return tail
+	}
+	r.weigh(ofTexts, times(textWeight, len(value)))
 	return string(value)
 }
 
@@ -194,6 +223,7 @@ func (r *reader) texts(field string, p *problems) []string {
 		if len(list) == maxListLength {
 			r.err = errLongList
 		}
+		r.weigh(ofTexts, listItemWeight)
 		list = append(list, r.text(field, p))
 	}
 	if !r.elements(add) {
@@ -236,8 +266,11 @@ func (r *reader) tags(p *problems) []Tag {
 	var keyBuffer [128]byte
 	list, key := buffer[:0], keyBuffer[:0]
 	add := func() {
+		const longKey = 64 << 10
 		value, kind := r.value()
-		key = append(append(append(key, byte(kind)), value...), 0)
+		if key = append(append(append(key, byte(kind)), value...), 0); len(key) > longKey {
+			r.weigh(ofTags, times(bufferWeight, len(value)+2))
+		}
 		number, err := strconv.ParseFloat(string(value), 64)
 		switch {
 		case len(list) == maxListLength:
@@ -255,6 +288,7 @@ func (r *reader) tags(p *problems) []Tag {
 	}
 	shared, known := r.tagLists[string(key)]
 	if !known {
+		r.weigh(ofTags, mapItemWeight+times(listItemWeight, len(list))+times(bufferWeight, len(key)))
 		shared = append([]Tag(nil), list...)
 		r.tagLists[string(key)] = shared
 	}

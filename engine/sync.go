@@ -60,7 +60,7 @@ func (e *Engine) Sync(ctx context.Context, only []string) (result Result, err er
 }
 
 func (e *Engine) reader() catalog.Reader {
-	return catalog.Reader{Config: e.Config, Client: e.Client, Scratch: e.Card.Scratch, TrustFilters: e.Force}
+	return catalog.Reader{Config: e.Config, Client: e.Client, Scratch: e.Card.Scratch, Scan: e.Card.Scan, TrustFilters: e.Force}
 }
 
 func (e *Engine) opener(changes *install.Run, surveyor *survey.Surveyor) packages.Opener {

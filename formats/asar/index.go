@@ -14,6 +14,7 @@ import (
 
 	"downloader/formats"
 	"downloader/internal/content"
+	"downloader/internal/memory"
 	"downloader/internal/relpath"
 )
 
@@ -29,6 +30,21 @@ type indexReader struct {
 	*Archive
 	json            *jsontext.Decoder
 	dataStart, size int64
+	index           *memory.Index
+}
+
+// weighedHeader counts the header's bytes, as the decoder holds a value whole however long it is.
+type weighedHeader struct {
+	io.Reader
+	index *memory.Index
+}
+
+func (w weighedHeader) Read(p []byte) (int, error) {
+	n, err := w.Reader.Read(p)
+	if err := w.index.Grow(2 * int64(n)); err != nil {
+		return 0, err
+	}
+	return n, err
 }
 
 // A node is one entry of the header, less its children.
@@ -48,7 +64,8 @@ type writtenIntegrity struct {
 }
 
 func (a *Archive) readIndex(header io.Reader, dataStart, size int64) error {
-	r := &indexReader{a, jsontext.NewDecoder(header), dataStart, size}
+	index := &memory.Index{}
+	r := &indexReader{a, jsontext.NewDecoder(weighedHeader{header, index}), dataStart, size, index}
 	root, err := r.readNode("", 0)
 	if err == nil && !root.isFolder {
 		err = errors.New("it has no files object")
@@ -114,6 +131,10 @@ func (r *indexReader) readEntry(prefix, name string, depth int) error {
 		return fmt.Errorf("%.200q is past the limit of %d levels or %d bytes", prefix, maxDepth, maxName)
 	case len(r.members) == maxEntries:
 		return errors.New("it is past the limit of 2,000,000 entries")
+	}
+	const entryBytes = 200
+	if err := r.index.Grow(int64(entryBytes + len(prefix))); err != nil {
+		return err
 	}
 	i := len(r.members)
 	r.members, r.details = append(r.members, formats.Member{Name: prefix + name}), append(r.details, detail{})

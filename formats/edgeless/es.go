@@ -22,6 +22,7 @@ import (
 
 	"downloader/formats"
 	"downloader/internal/content"
+	"downloader/internal/memory"
 )
 
 const (
@@ -31,7 +32,6 @@ const (
 	mountlistName = ".mountlist"
 	manifestName  = ".package"
 
-	maxWindow         = 128 << 20
 	maxMountlistBytes = 64 << 20
 	maxEntries        = 2_000_000
 )
@@ -97,7 +97,9 @@ func (p *Package) inBundle(name string, toEnd bool, read func(*tar.Reader) error
 
 // decompress reads to the stream's end if drain is set, since its checksum is there.
 func decompress(stream io.Reader, drain bool, read func(io.Reader) error) error {
-	decoder, err := zstd.NewReader(bufio.NewReaderSize(stream, 64<<10),
+	input := bufio.NewReaderSize(stream, 64<<10)
+	maxWindow := uint64(memory.WindowRoom(firstWindow(input)))
+	decoder, err := zstd.NewReader(input,
 		zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecoderMaxWindow(maxWindow), zstd.WithDecoderMaxMemory(maxWindow))
 	if err != nil {
 		return err
@@ -111,13 +113,28 @@ func decompress(stream io.Reader, drain bool, read func(io.Reader) error) error 
 			err = errors.New("it is past the limit of 16 MiB of padding after a tar")
 		}
 	}
+	if errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded) {
+		return memory.WindowRefusal("zstd window", int64(maxWindow))
+	}
 	return err
+}
+
+// firstWindow is that of a stream's first frame, which is mostly its only one.
+func firstWindow(input *bufio.Reader) int64 {
+	var header zstd.Header
+	if head, _ := input.Peek(zstd.HeaderMaxSize); header.Decode(head) != nil {
+		return 0 // The decoder will say what is wrong.
+	}
+	if header.SingleSegment {
+		header.WindowSize = header.FrameContentSize
+	}
+	return int64(min(header.WindowSize, 1<<62))
 }
 
 func explain(err error) error {
 	switch {
 	case errors.Is(err, zstd.ErrWindowSizeExceeded), errors.Is(err, zstd.ErrDecoderSizeExceeded):
-		return fmt.Errorf("its zstd window is past the limit of %d MiB", maxWindow>>20)
+		return memory.WindowRefusal("zstd window", memory.MaxWindow())
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return errors.New("it is cut short")
 	case errors.Is(err, tar.ErrHeader), errors.Is(err, zstd.ErrMagicMismatch):
@@ -159,6 +176,8 @@ func (p *Package) readMetadata(bundle *tar.Reader) error {
 }
 
 func (p *Package) readMountlist(list io.Reader) error {
+	const entryBytes = 200
+	var index memory.Index
 	lines := bufio.NewScanner(list)
 	for number := 1; lines.Scan(); number++ {
 		line := strings.TrimPrefix(lines.Text(), "\ufeff")
@@ -175,6 +194,9 @@ func (p *Package) readMountlist(list io.Reader) error {
 		}
 		if len(p.members) == maxEntries {
 			return errors.New("it is past the limit of 2,000,000 entries")
+		}
+		if err := index.Grow(int64(entryBytes + len(line))); err != nil {
+			return err
 		}
 		p.members, p.hashes = append(p.members, m), append(p.hashes, sum)
 	}

@@ -11,6 +11,8 @@ import (
 	"math/bits"
 
 	"github.com/ulikunitz/xz/lzma"
+
+	"downloader/internal/memory"
 )
 
 // The library allocates whatever a header asks for, and running out of memory cannot be
@@ -21,7 +23,7 @@ const (
 	maxIndexBytes = 64 << 20
 	maxEntries    = 2_000_000
 	maxCoders     = 8
-	maxWindow     = 128 << 20
+	entryBytes    = 400 // of memory, for each file or block
 )
 
 // Property IDs of the header.
@@ -54,21 +56,24 @@ var (
 	unsupported = map[string]string{"\x06\xf1\x07\x01": "encryption", "\x04\x01\x09": "the method Deflate64", "\x04\xf7\x11\x01": "the method Zstandard"}
 )
 
-func screen(file io.ReaderAt, size int64) error {
+// windows are the widest dictionary of an archive, and the most that all those of one block take.
+type windows struct{ widest, all int64 }
+
+func screen(file io.ReaderAt, size int64) (none windows, err error) {
 	var start [startBytes]byte
 	if _, err := file.ReadAt(start[:], 0); err != nil || !Is(start[:]) {
-		return errors.New("it is not a 7z")
+		return none, errors.New("it is not a 7z")
 	}
 	offset, length := binary.LittleEndian.Uint64(start[12:]), binary.LittleEndian.Uint64(start[20:])
 	if room := uint64(size - startBytes); offset > room || length > room-offset {
-		return errors.New("it is cut short: its index lies past its end")
+		return none, errors.New("it is cut short: its index lies past its end")
 	}
 	s, err := newScreener(io.NewSectionReader(file, startBytes+int64(offset), int64(length)), length)
 	if err == nil && s.skip(idEncoded) {
 		s, err = s.decodeIndex(file, size)
 	}
 	if err != nil {
-		return err
+		return none, err
 	}
 	s.expect(idHeader)
 	if s.skip(idStreams) {
@@ -79,7 +84,7 @@ func screen(file io.ReaderAt, size int64) error {
 	} else {
 		s.expect(idEnd)
 	}
-	return s.err
+	return s.windows, s.err
 }
 
 // A screener walks a header, and keeps the little that is needed to decode an encoded one.
@@ -90,11 +95,15 @@ type screener struct {
 	packOffset, unpacked uint64
 	method               string
 	properties           []byte
+	windows
 }
 
 func newScreener(index io.Reader, length uint64) (*screener, error) {
 	if length > maxIndexBytes {
 		return nil, fmt.Errorf("its index is past the limit of %d MiB", maxIndexBytes>>20)
+	}
+	if err := new(memory.Index).Grow(4 * int64(length)); err != nil { // The library decodes the names again.
+		return nil, err
 	}
 	data, err := io.ReadAll(io.LimitReader(index, int64(length)))
 	if err != nil {
@@ -106,6 +115,9 @@ func newScreener(index io.Reader, length uint64) (*screener, error) {
 func (s *screener) decodeIndex(file io.ReaderAt, size int64) (_ *screener, err error) {
 	if coders := s.streams(); s.err != nil || coders != 1 || s.packOffset > uint64(size) {
 		return nil, cmp.Or(s.err, errIndex)
+	}
+	if err := s.check(); err != nil {
+		return nil, err
 	}
 	var index io.Reader = bufio.NewReader(io.NewSectionReader(file, startBytes+int64(s.packOffset), size))
 	switch s.method {
@@ -164,6 +176,8 @@ func (s *screener) count(bytesEach uint64) uint64 {
 		s.fail(errors.New("it is past the limit of 2,000,000 entries"))
 	} else if n*bytesEach > uint64(len(s.rest)) {
 		s.fail(errIndex)
+	} else if err := new(memory.Index).Grow(int64(n) * entryBytes); err != nil {
+		s.fail(err)
 	}
 	if s.err != nil {
 		return 0
@@ -245,7 +259,7 @@ func (s *screener) substreams(folders uint64, foldersHaveCRCs bool) {
 
 func (s *screener) folder() (coders uint64) {
 	const idLength, hasStreamCounts, hasProperties = 0x0f, 0x10, 0x20
-	inputs := uint64(0)
+	inputs, window := uint64(0), int64(0)
 	if coders = s.count(1); coders == 0 || coders > maxCoders {
 		s.fail(errIndex)
 		return 0
@@ -262,8 +276,10 @@ func (s *screener) folder() (coders uint64) {
 		if inputs += in; flags&hasProperties != 0 {
 			s.properties = s.take(s.count(1))
 		}
-		s.judgeCoder()
+		coder := s.judgeCoder()
+		window, s.widest = window+coder, max(s.widest, coder)
 	}
+	s.all = max(s.all, window)
 	s.numbers(2 * (coders - 1))
 	if packed := inputs - (coders - 1); packed > 1 {
 		s.numbers(packed)
@@ -271,19 +287,27 @@ func (s *screener) folder() (coders uint64) {
 	return coders
 }
 
-func (s *screener) judgeCoder() {
-	var window uint64
+func (s *screener) judgeCoder() (window int64) {
 	switch p := s.properties; {
 	case unsupported[s.method] != "":
 		s.fail(fmt.Errorf("it uses %s, which is not supported; pack it with LZMA2 and no password", unsupported[s.method]))
 	case (s.method == methodLZMA || s.method == methodPPMd) && len(p) == 5:
-		window = uint64(binary.LittleEndian.Uint32(p[1:]))
+		window = int64(binary.LittleEndian.Uint32(p[1:]))
 	case s.method == methodLZMA2 && len(p) == 1:
-		window = uint64(2|p[0]&1) << (min(p[0], 40)/2 + 11)
+		window = int64(2|p[0]&1) << (min(p[0], 40)/2 + 11)
 	case s.method == methodLZMA || s.method == methodPPMd || s.method == methodLZMA2:
 		s.fail(errIndex)
 	}
-	if window > maxWindow {
-		s.fail(fmt.Errorf("its dictionary of %d MiB is past the limit of %d MiB", window>>20, maxWindow>>20))
+	return window
+}
+
+// check is called just before a block is decoded.
+func (w windows) check() error {
+	if w.widest > memory.MaxWindow() {
+		return memory.WindowRefusal(fmt.Sprintf("dictionary of %d MiB", w.widest>>20), memory.MaxWindow())
 	}
+	if !memory.Fits(w.all) {
+		return memory.WindowRefusal(fmt.Sprintf("dictionary of %d MiB", w.all>>20), memory.WindowRoom(w.all))
+	}
+	return nil
 }

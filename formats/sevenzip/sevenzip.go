@@ -20,6 +20,7 @@ import (
 type archive struct {
 	files   []*sevenzip.File
 	members []formats.Member
+	windows windows
 }
 
 // Is reports whether a file that starts with these bytes claims to be a 7z.
@@ -28,14 +29,15 @@ func Is(head []byte) bool { return bytes.HasPrefix(head, []byte("7z\xbc\xaf\x27\
 // Open reads the index of a 7z.
 func Open(file io.ReaderAt, size int64) (_ formats.Archive, err error) {
 	defer contain(&err)
-	if err := screen(file, size); err != nil {
+	windows, err := screen(file, size)
+	if err != nil {
 		return nil, err
 	}
 	reader, err := sevenzip.NewReader(file, size)
 	if err != nil {
 		return nil, fmt.Errorf("its index is damaged: %w", err)
 	}
-	a := &archive{files: reader.File}
+	a := &archive{files: reader.File, windows: windows}
 	for _, f := range reader.File {
 		if f.UncompressedSize > 1<<60 {
 			return nil, fmt.Errorf("the member %.200q declares an impossible size", f.Name)
@@ -64,13 +66,11 @@ func contain(err *error) {
 func (a *archive) Members() []formats.Member { return a.members }
 
 func (a *archive) Extract(wanted []int, visit formats.Visit) error {
+	d := &decoder{windows: a.windows}
 	for _, i := range slices.Sorted(slices.Values(wanted)) {
-		m := &member{file: a.files[i]}
+		m := &member{file: a.files[i], decoder: d}
 		err := visit([]int{i}, formats.Exactly(m, a.members[i].Size))
-		if m.body != nil {
-			_ = m.body.Close() // This hands the decoder on to the next member.
-		}
-		if err != nil {
+		if m.body = nil; err != nil {
 			return err
 		}
 		// Each later member of a broken block would decode it again, only to fail at the same place.
@@ -81,12 +81,38 @@ func (a *archive) Extract(wanted []int, visit formats.Visit) error {
 	return nil
 }
 
+// A decoder holds one block's window at a time. Closing a member leaves its window with the
+// library for good, so one is closed only to hand that window on to the next of its block.
+type decoder struct {
+	windows windows
+	last    io.ReadCloser
+	block   int
+}
+
+func (d *decoder) open(file *sevenzip.File) (_ io.Reader, err error) {
+	if file.UncompressedSize == 0 {
+		return strings.NewReader(""), nil
+	}
+	if d.last != nil && d.block == file.Stream {
+		_ = d.last.Close()
+	} else {
+		d.last = nil
+		if err := d.windows.check(); err != nil {
+			return nil, err
+		}
+	}
+	d.block = file.Stream
+	d.last, err = file.Open()
+	return d.last, err
+}
+
 // A member checks the CRC, which the library leaves to its caller.
 type member struct {
-	file   *sevenzip.File
-	body   io.ReadCloser
-	crc    uint32
-	broken error
+	file    *sevenzip.File
+	decoder *decoder
+	body    io.Reader
+	crc     uint32
+	broken  error
 }
 
 func (m *member) Read(p []byte) (int, error) {
@@ -106,7 +132,7 @@ func (m *member) Read(p []byte) (int, error) {
 func (m *member) decode(p []byte) (n int, err error) {
 	defer contain(&err)
 	if m.body == nil {
-		if m.body, err = m.file.Open(); err != nil {
+		if m.body, err = m.decoder.open(m.file); err != nil {
 			return 0, err
 		}
 	}

@@ -2,6 +2,7 @@
 package zip
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"errors"
@@ -18,6 +19,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 
 	"downloader/formats"
+	"downloader/internal/memory"
 )
 
 const (
@@ -62,7 +64,8 @@ func Open(file io.ReaderAt, size int64) (formats.Archive, error) {
 // source lets Open bound the directory and learn where members start.
 type source struct {
 	io.ReaderAt
-	indexLeft int64  // negative once the directory is read
+	indexLeft int64 // negative once the directory is read
+	index     memory.Index
 	spy       *int64 // if set, receives the offset in place of a read
 }
 
@@ -71,12 +74,18 @@ func (s *source) ReadAt(p []byte, at int64) (int, error) {
 		*s.spy = at
 		return 0, io.EOF
 	}
-	if s.indexLeft >= 0 {
-		if s.indexLeft -= int64(len(p)); s.indexLeft < 0 {
-			return 0, fmt.Errorf("its directory is past the limit of %d MiB", maxIndexBytes>>20)
-		}
+	if s.indexLeft < 0 {
+		return s.ReaderAt.ReadAt(p, at)
 	}
-	return s.ReaderAt.ReadAt(p, at)
+	if s.indexLeft -= int64(len(p)); s.indexLeft < 0 {
+		return 0, fmt.Errorf("its directory is past the limit of %d MiB", maxIndexBytes>>20)
+	}
+	const entrySignature, entryBytes = "PK\x01\x02", 320
+	n, err := s.ReaderAt.ReadAt(p, at)
+	if err := s.index.Grow(int64(2*n + entryBytes*bytes.Count(p[:n], []byte(entrySignature)))); err != nil {
+		return 0, err
+	}
+	return n, err
 }
 
 // headerOffset watches where the library would read, as it does not export the offset

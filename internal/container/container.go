@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"path"
+	"slices"
 	"strings"
 
 	"downloader/formats"
@@ -36,6 +37,11 @@ func Open(format string, file io.ReaderAt, size int64) (formats.Archive, error) 
 		return script{}, edgeless.CheckStartMenu(io.NewSectionReader(file, 0, size))
 	}
 	return nil, fmt.Errorf("%q is not an archive format", format)
+}
+
+// HasWindow reports whether reading a format can take a large decompression window.
+func HasWindow(format string) bool {
+	return !slices.Contains([]string{"zip", "asar", "crx", "esc"}, format)
 }
 
 // Index is where a format keeps its index, if its members can be read by byte range.

@@ -41,6 +41,7 @@ const (
 type Catalog struct {
 	Databases []*Database // by rank, with those that left the INI last
 	selection packages.Selection
+	scales    scales
 }
 
 // New is the catalog as the state remembers it, with the databases named selected, or all in the INI.

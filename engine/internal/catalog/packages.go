@@ -21,7 +21,7 @@ func (r Reader) ChoosePackages(ctx context.Context, c *Catalog) {
 		c.selection, again = packages.Select(offers, r.Config), false
 		for _, d := range c.Selected() {
 			if d.unread() && slices.ContainsFunc(d.Reading.Offers, func(o *packages.Offer) bool { return !c.selection.Agrees(o, d.hasInstalled(o)) }) {
-				r.open(ctx, d, false)
+				r.open(ctx, c, d, false)
 				again = true
 			}
 		}

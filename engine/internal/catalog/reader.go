@@ -18,17 +18,22 @@ import (
 	"downloader/install"
 	"downloader/internal/address"
 	"downloader/internal/content"
+	"downloader/internal/memory"
 	"downloader/internal/parallel"
 	"downloader/internal/relpath"
 )
 
 const readsAtOnce = 32
 
+// parsing has a place for each processor. More at once would only cost memory.
+var parsing = make(chan struct{}, runtime.GOMAXPROCS(0))
+
 // A Reader brings a Catalog up to date from the network.
 type Reader struct {
 	Config  *config.Config
 	Client  *fetch.Client
 	Scratch func() string // a folder for what is too large for memory
+	Scan    func(install.SourceID, func(*install.Row)) (intact bool, err error)
 	// OpenPackages is nil in a run that only looks, which leaves stale packages Deferred.
 	OpenPackages func(context.Context, []packages.Request) ([]*packages.Opened, []error)
 	KeepBodies   bool
@@ -37,19 +42,19 @@ type Reader struct {
 
 // ReadDatabases asks each selected database whether it has changed, and parses it if so.
 func (r Reader) ReadDatabases(ctx context.Context, c *Catalog) {
-	parallel.Each(c.Selected(), readsAtOnce, func(d *Database) { r.open(ctx, d, d.Condition == Unchanged) })
+	parallel.Each(c.Selected(), readsAtOnce, func(d *Database) { r.open(ctx, c, d, d.Condition == Unchanged) })
+	c.scales.balance()
 }
 
 // ReadStale reads every stale source of the selected databases, and first its database where it must.
 func (r Reader) ReadStale(ctx context.Context, c *Catalog) {
-	parallel.Each(c.Selected(), readsAtOnce, func(d *Database) {
-		if d.unread() && slices.ContainsFunc(d.Sources, isStale) {
-			r.open(ctx, d, false)
-		}
-	})
+	needed := slices.DeleteFunc(c.Selected(), func(d *Database) bool { return !d.unread() || !slices.ContainsFunc(d.Sources, isStale) })
+	parallel.Each(needed, readsAtOnce, func(d *Database) { r.open(ctx, c, d, false) })
 	r.ChoosePackages(ctx, c)
 	r.ReadSummaries(ctx, c)
 	r.readPackages(ctx, c)
+	r.weighLeaving(c)
+	c.scales.balance()
 	c.failDependants()
 	r.LearnTerms(c)
 }
@@ -58,32 +63,41 @@ func isStale(s *Source) bool { return s.Condition == Stale }
 
 // ReadSummaries reads those of the stale archives.
 func (r Reader) ReadSummaries(ctx context.Context, c *Catalog) {
-	parsing := make(chan struct{}, runtime.GOMAXPROCS(0)) // More at once would only cost memory.
 	stale := c.SelectedSources(func(s *Source) bool { return isStale(s) && s.Archive != nil })
-	parallel.Each(stale, readsAtOnce, func(s *Source) { s.settle(r.readSummary(ctx, s, parsing)) })
+	parallel.Each(stale, readsAtOnce, func(s *Source) { r.readSummary(ctx, &c.scales, s) })
+	c.scales.balance()
 }
 
-func (r Reader) readSummary(ctx context.Context, s *Source, parsing chan struct{}) (listing *db.Listing, err error) {
-	summary := s.Archive.Summary
+func (r Reader) readSummary(ctx context.Context, w *scales, s *Source) {
+	parsed, archive := w.descriptor(s)
+	if parsed == nil {
+		return
+	}
+	summary := *archive.Summary
 	body := fetch.NewSpool(&summary.Content, db.MaxBytes, r.Scratch())
 	defer body.Close()
-	if err = s.Database.Origin.Download(ctx, *summary, body); err == nil {
-		parsing <- struct{}{}
-		listing, err = s.Database.Parsed.ParseSummary(s.Archive, body, body.Size())
-		<-parsing
+	err := s.Database.Origin.Download(ctx, summary, body)
+	parsing <- struct{}{}
+	defer func() { <-parsing }()
+	var listing *db.Listing
+	if parsed, archive = w.descriptor(s); parsed != nil && err == nil {
+		listing, err = parsed.ParseSummary(archive, body, body.Size())
 	}
 	if err != nil {
-		return nil, fmt.Errorf("its summary failed: %w", err)
+		err = fmt.Errorf("its summary failed: %w", err)
 	}
-	return listing, nil
+	w.settle(s, listing, err)
 }
 
 // open reads a database. If ifChanged is set, it may find that there is no need to parse it.
-func (r Reader) open(ctx context.Context, d *Database, ifChanged bool) {
+func (r Reader) open(ctx context.Context, c *Catalog, d *Database, ifChanged bool) {
+	before := d.clone()
 	if d.Err = r.read(ctx, d, ifChanged); d.Err != nil {
-		d.Condition = Failed
+		d.Condition, d.Body = Failed, nil
 	}
-	d.Origin = origin.New(r.Client, r.Config.Mirror, d.Reading.Reach)
+	if d.Origin = origin.New(r.Client, r.Config.Mirror, d.Reading.Reach); d.Condition == Read {
+		c.scales.admit(d, before)
+	}
 }
 
 func (r Reader) read(ctx context.Context, d *Database, ifChanged bool) error {
@@ -108,8 +122,10 @@ func (r Reader) read(ctx context.Context, d *Database, ifChanged bool) error {
 	if d.Signature, err = r.checkSignature(ctx, d, request, body); err != nil {
 		return err
 	}
+	parsing <- struct{}{}
+	defer func() { <-parsing }()
 	if r.KeepBodies {
-		if d.Body, err = io.ReadAll(io.NewSectionReader(body, 0, body.Size())); err != nil {
+		if d.Body, err = inMemory(body); err != nil {
 			return err
 		}
 	}
@@ -122,6 +138,15 @@ func (r Reader) read(ctx context.Context, d *Database, ifChanged bool) error {
 		d.accept(parsed, rules, reply, body.ID().MD5)
 	}
 	return err
+}
+
+func inMemory(body *fetch.Spool) ([]byte, error) {
+	if !memory.Fits(3 * body.Size()) { // Parsing it takes room too.
+		return nil, memory.Refusal("it is too large to mirror")
+	}
+	data := make([]byte, body.Size())
+	_, err := io.ReadFull(io.NewSectionReader(body, 0, body.Size()), data)
+	return data, err
 }
 
 func (d *Database) accept(parsed *db.Database, rules *db.Filter, reply fetch.Reply, hash content.Sum) {

@@ -14,9 +14,11 @@ import (
 	"downloader/engine/event"
 	"downloader/engine/internal/notify"
 	"downloader/engine/internal/origin"
+	"downloader/formats"
 	"downloader/install"
 	"downloader/internal/container"
 	"downloader/internal/content"
+	"downloader/internal/memory"
 	"downloader/internal/parallel"
 	"downloader/internal/text"
 )
@@ -61,8 +63,10 @@ type opening struct {
 func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened, []error) {
 	opened, failures := make([]*Opened, len(requests)), make([]error, len(requests))
 	var total int64
+	databases := map[*db.Database]bool{}
 	siblings := map[string]func() []install.Row{}
 	for _, r := range requests {
+		databases[r.Database] = true
 		total += r.Descriptor.File.Content.Size
 		siblings[r.Source.Database] = sync.OnceValue(func() []install.Row {
 			rows, _ := Installed(opener.Card, only(r.Source.Database)) // Planning reads them again, and reports any trouble.
@@ -78,7 +82,10 @@ func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened
 			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin,
 			siblings: siblings[r.Source.Database], result: &Opened{makers: map[string]Maker{}},
 		}
-		err := o.open(ctx, r.Database, checking, bar.Add)
+		err := crowdsOut(r.Database, databases)
+		if err == nil {
+			err = o.open(ctx, r.Database, checking, bar.Add)
+		}
 		if err == nil {
 			opened[i] = o.result
 			return
@@ -91,6 +98,19 @@ func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened
 	return opened, failures
 }
 
+// crowdsOut stops a database that has more than its share, once the memory is spoken for.
+// The catalog can weigh them against each other only when all their packages are open.
+func crowdsOut(d *db.Database, all map[*db.Database]bool) error {
+	var sum int64
+	for other := range all {
+		sum += other.Weight()
+	}
+	if sum > memory.Allowance() && d.Weight() > sum/int64(len(all))/2 {
+		return memory.Refusal("the packages of this run have too many files")
+	}
+	return nil
+}
+
 func (o *opening) open(ctx context.Context, database *db.Database, checking chan struct{}, fetched func(int64)) (err error) {
 	defer o.result.Rest()
 	rows, _, _ := o.Card.Rows(o.source) // Planning reads them again, and reports any trouble.
@@ -101,13 +121,19 @@ func (o *opening) open(ctx context.Context, database *db.Database, checking chan
 		return err
 	}
 	checking <- struct{}{}
-	err = o.check(ctx)
-	<-checking
-	if err == nil {
+	defer func() { <-checking }()
+	if o.result.HasWindow = container.HasWindow(o.pkg.Format); o.result.HasWindow {
+		defer memory.AwaitWindow()()
+	}
+	// A package that is only copied needs no window, and its hash vouches for it.
+	if err = o.check(ctx); err == nil || o.result.place != "" && memory.IsWindow(err) {
 		err = o.kind.list(ctx, o)
 	}
 	if err == nil {
 		o.result.Listing, err = database.PackageListing(o.entries, o.leads)
+	}
+	if o.items = nil; o.result.place != "" && !slices.ContainsFunc(o.entries, func(e db.Entry) bool { return e.Member != "" }) {
+		o.result.Archive = nil // Nothing is taken out of it, so its index need not be held.
 	}
 	return err
 }
@@ -179,6 +205,9 @@ func (o *opening) check(ctx context.Context) (err error) {
 	if p.Archive, err = container.Open(o.pkg.Format, &p.file, p.size); err != nil {
 		return err
 	}
+	if !memory.Fits(listingBytes(p.Archive.Members(), o.pkg.Target)) {
+		return memory.Refusal("it has too many members")
+	}
 	if o.items, err = container.Survey(p.Archive); err != nil {
 		return err
 	}
@@ -189,6 +218,14 @@ func (o *opening) check(ctx context.Context) (err error) {
 		return err
 	}
 	return container.Hash(ctx, p.Archive, o.items, o.unpackingLimit())
+}
+
+// listingBytes is what it takes to judge members and list them under a folder, before they can be weighed.
+func listingBytes(members []formats.Member, folder string) (bytes int64) {
+	for _, m := range members {
+		bytes += int64(1000 + 3*(len(folder)+len(m.Name)))
+	}
+	return bytes
 }
 
 func (o *opening) unpackingLimit() int64 {

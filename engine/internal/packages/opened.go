@@ -16,6 +16,7 @@ type Opened struct {
 	Listing   *db.Listing
 	Displaces []string        // untracked files that must make way
 	Archive   formats.Archive // has the content of the entries that have no Maker
+	HasWindow bool            // reading Archive must await a turn
 
 	place      string          // where the package itself goes; "" if it is only unpacked
 	staged     *install.Staged // its bytes, unless the card has them already

@@ -19,6 +19,7 @@ import (
 	"downloader/install"
 	"downloader/internal/container"
 	"downloader/internal/content"
+	"downloader/internal/memory"
 	"downloader/internal/relpath"
 	"downloader/internal/text"
 )
@@ -91,7 +92,14 @@ func (v *visit) run() {
 		return
 	}
 	v.archive.announce.Do(func() { v.emit(event.Extracting{Description: v.archive.Description}) })
-	if err := v.open(); err != nil {
+	err := v.obtain()
+	if err == nil && v.remote == nil {
+		defer v.awaitTurn()()
+	}
+	if err == nil {
+		err = v.open()
+	}
+	if err != nil {
 		v.close()
 		// If the server has no such file or the whole of it is bad, no other way into it is worth a try.
 		hopeless := v.whole != nil || fetch.IsMissing(err)
@@ -118,10 +126,21 @@ func (v *visit) run() {
 	v.lanes.add(true, tasks...)
 }
 
-func (v *visit) open() (err error) {
+// awaitTurn bounds the archives on this machine that are open at once, with their files, indexes and windows.
+func (v *visit) awaitTurn() (release func()) {
+	a := v.archive
+	if a.Ready != nil && a.Ready.HasWindow || a.Ready == nil && a.Index == container.NoIndex {
+		endWindow := memory.AwaitWindow()
+		endTurn := v.lanes.awaitUnpacking()
+		return func() { endTurn(); endWindow() }
+	}
+	return v.lanes.awaitUnpacking()
+}
+
+// obtain fetches the archive, or the part of it that has the index.
+func (v *visit) obtain() (err error) {
 	a := v.archive
 	if a.Ready != nil {
-		v.reader = a.Ready.Archive
 		return nil
 	}
 	if v.attempts[0].way.kind == byRange {
@@ -136,8 +155,13 @@ func (v *visit) open() (err error) {
 			_, err = v.client.Download(v.ctx, a.Request, sink)
 		}
 	}
-	switch {
-	case err != nil:
+	return err
+}
+
+func (v *visit) open() (err error) {
+	switch a := v.archive; {
+	case a.Ready != nil:
+		v.reader = a.Ready.Archive
 	case v.remote != nil:
 		v.reader, err = a.Open(v.remote, a.Content.Size)
 	default:

@@ -23,6 +23,12 @@ const (
 	// Streams that share a link end together. Asking for the next file this far from
 	// the end of a large one keeps the link from idling for a round trip.
 	homeStretch = 768 << 10
+
+	// A task may hold a connection and a file, and a board has 256 descriptors. Past mostTasks, only a
+	// lane that has few may start one, so that a host that stalls cannot hold up the others.
+	mostTasks, spareTasks, fewTasks = 128, 32, 6
+	// Work on this machine's own files holds up to three each, and gains nothing from more at once.
+	localAtOnce = 12
 )
 
 type task struct {
@@ -48,6 +54,7 @@ type laneID struct {
 type lane struct {
 	queue []task
 	busy  int64
+	tasks int
 }
 
 type lanes struct {
@@ -55,7 +62,10 @@ type lanes struct {
 
 	mu      sync.Mutex
 	byID    map[laneID]*lane
+	tasks   int
 	running sync.WaitGroup
+
+	unpacking chan struct{}
 }
 
 func (t task) lane() laneID {
@@ -72,6 +82,9 @@ func (t task) lane() laneID {
 func (t task) weight() int64 {
 	if t.size > largeSize {
 		return 1
+	}
+	if t.host == "" {
+		return max(t.size, smallBytes/localAtOnce)
 	}
 	return max(t.size, smallestTask)
 }
@@ -97,7 +110,7 @@ func (l *lanes) add(first bool, tasks ...task) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.byID == nil {
-		l.byID = map[laneID]*lane{}
+		l.byID, l.unpacking = map[laneID]*lane{}, make(chan struct{}, localAtOnce)
 	}
 	for id, tasks := range added {
 		if l.byID[id] == nil {
@@ -114,21 +127,33 @@ func (l *lanes) add(first bool, tasks ...task) {
 
 func (l *lanes) pump(id laneID) {
 	lane := l.byID[id]
-	for lane != nil && len(lane.queue) > 0 && lane.busy+lane.queue[0].weight() <= l.room(id) {
+	for len(lane.queue) > 0 && lane.busy+lane.queue[0].weight() <= l.room(id) && l.admits(lane) {
 		t := lane.queue[0]
 		lane.queue[0], lane.queue, lane.busy = task{}, lane.queue[1:], lane.busy+t.weight()
+		lane.tasks, l.tasks = lane.tasks+1, l.tasks+1
 		makeWay := sync.OnceFunc(func() {
 			l.mu.Lock()
 			defer l.mu.Unlock()
-			lane.busy -= t.weight()
-			l.pump(id)
-			l.pump(laneID{id.host, largeLane}) // The host's protocol may have become known.
+			lane.busy, lane.tasks, l.tasks = lane.busy-t.weight(), lane.tasks-1, l.tasks-1
+			for id := range l.byID { // Any may have waited for this task, or to learn its host's protocol.
+				l.pump(id)
+			}
 		})
 		l.running.Go(func() {
 			defer makeWay()
 			t.run(makeWay)
 		})
 	}
+}
+
+func (l *lanes) admits(lane *lane) bool {
+	return l.tasks < mostTasks || lane.tasks < fewTasks && l.tasks < mostTasks+spareTasks
+}
+
+// awaitUnpacking is for a task that has fetched an archive whole, whatever its host.
+func (l *lanes) awaitUnpacking() (release func()) {
+	l.unpacking <- struct{}{}
+	return func() { <-l.unpacking }
 }
 
 func (l *lanes) wait() { l.running.Wait() }
