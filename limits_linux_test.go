@@ -14,7 +14,12 @@ import (
 )
 
 // smallMemory keeps these tests quick: about 60,000 entries fill it.
-const smallMemory = "--data=200000000"
+var smallMemory = func() string {
+	if build, _ := debug.ReadBuildInfo(); slices.Contains(build.Settings, debug.BuildSetting{Key: "CGO_ENABLED", Value: "1"}) {
+		return "--data=241943040" // Its thread stacks are set aside first.
+	}
+	return "--data=200000000"
+}()
 
 // syncUnder runs the program as a process of its own, under a limit as prlimit takes it.
 func syncUnder(w *World, limit string, wantCode int, phrases ...string) {

@@ -12,7 +12,7 @@ import (
 
 func systemLimit() int64 {
 	root := os.DirFS("/")
-	limit := min(cgroupLimit(root), resourceLimit(unix.RLIMIT_DATA), resourceLimit(unix.RLIMIT_AS)-inUse(root, addressSpace))
+	limit := min(cgroupLimit(root), resourceLimit(unix.RLIMIT_DATA)-threadStacks, resourceLimit(unix.RLIMIT_AS)-inUse(root, addressSpace))
 	var info unix.Sysinfo_t
 	if unix.Sysinfo(&info) == nil {
 		limit = min(limit, (int64(info.Totalram)+int64(info.Totalswap))*int64(info.Unit))
