@@ -23,5 +23,8 @@ func run(root string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), stops...)
 	defer stop()
 	cli.BoundMemory()
-	return cli.Main(ctx, os.Args[1:], cli.System{Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv, Root: root})
+	return cli.Main(ctx, os.Args[1:], cli.System{
+		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv, Root: root,
+		OutliveTerminal: func() { signal.Ignore(syscall.SIGHUP) },
+	})
 }

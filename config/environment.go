@@ -104,7 +104,7 @@ func (c *Config) makePortable(launcher string) {
 
 func (c *Config) applyProxies(getenv func(string) string) {
 	either := func(name string) string { return cmp.Or(getenv(name), getenv(strings.ToLower(name))) }
-	c.HTTPProxy = cmp.Or(either("HTTP_PROXY"), c.HTTPProxy)
+	c.HTTPProxy = cmp.Or(either("HTTP_PROXY"), c.HTTPProxy, either("ALL_PROXY"))
 	c.HTTPSProxy = cmp.Or(either("HTTPS_PROXY"), c.HTTPProxy)
 	c.NoProxy = either("NO_PROXY")
 }

@@ -5,15 +5,13 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"net/url"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/robfig/cron/v3"
-
+	"downloader/internal/address"
 	"downloader/internal/text"
 )
 
@@ -204,42 +202,13 @@ func setRate(c *Config, value string) error {
 }
 
 func setProxy(c *Config, value string) error {
-	if value != "" && !strings.Contains(value, "://") {
-		value = "http://" + value
+	c.HTTPProxy = ""
+	if value == "" {
+		return nil
 	}
-	// The value may hold a password, so the message leaves it out.
-	if parsed, err := url.Parse(value); value != "" && (err != nil || parsed.Hostname() == "") {
-		return errors.New("it is not a proxy address; write http://host:port or http://user:password@host:port")
+	proxy, err := address.ParseProxy(value)
+	if err == nil {
+		c.HTTPProxy = proxy.String()
 	}
-	c.HTTPProxy = value
-	return nil
-}
-
-// setSchedule tolerates a mistake, which must not stop the runs that need no schedule.
-func setSchedule(c *Config, value string) error {
-	schedule, err := parseSchedule(value)
-	if value != "" && err != nil {
-		return tolerable{fmt.Errorf("%q is not a cron expression, @daily or @every 6h: %w", value, err)}
-	}
-	c.schedule = schedule
-	return nil
-}
-
-func parseSchedule(value string) (cron.Schedule, error) {
-	if strings.Contains(value, "TZ=") && !strings.Contains(value, " ") {
-		return nil, errors.New("a time zone alone is no schedule") // The library would panic.
-	}
-	return cron.ParseStandard(value)
-}
-
-func setJitter(c *Config, value string) error {
-	jitter, err := time.ParseDuration(strings.ReplaceAll(value, " ", ""))
-	if err != nil {
-		jitter, err = time.ParseDuration(value + "s")
-	}
-	if value != "" && (err != nil || jitter < 0) {
-		return tolerable{fmt.Errorf("%q is not a length of time, such as 30m", value)}
-	}
-	c.ScheduleJitter = jitter
-	return nil
+	return err
 }

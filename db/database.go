@@ -257,7 +257,7 @@ func (d *Database) newLinux(raw *rawLinux) *Linux {
 func (d *Database) resolve(where, raw string) (string, error) {
 	parsed, err := address.Parse(raw)
 	if err != nil {
-		return "", fmt.Errorf("the URL %q is malformed: %w", text.Shorten(raw), errors.Unwrap(err))
+		return "", fmt.Errorf("the URL %q is malformed: %w", text.Shorten(address.Redacted(raw)), err)
 	}
 	if address.Check(parsed, address.Public) != nil {
 		d.origin.remark(where, "the original takes only absolute URLs of public hosts", false)

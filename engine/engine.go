@@ -8,6 +8,7 @@ package engine
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"path"
@@ -45,10 +46,11 @@ type Engine struct {
 
 // A Result sums up a run. The details went out as events.
 type Result struct {
-	Databases []DatabaseResult // the selected ones, in order
-	Failures  int              // files, folders and archives
-	Reboot    bool             // a file that calls for one was installed
-	Linux     *Linux           // the system on offer, if its database was part of the run
+	Databases    []DatabaseResult // the selected ones, in order
+	Failures     int              // files, folders and archives
+	Reboot       bool             // a file that calls for one was installed
+	Disconnected bool             // something failed for want of a network, or at a rate limit
+	Linux        *Linux           // the system on offer, if its database was part of the run
 
 	Removed      int
 	RemovedBytes int64
@@ -96,6 +98,7 @@ func (e *Engine) report(c *catalog.Catalog, p *plan.Plan) Result {
 		for _, s := range d.Sources {
 			one.PartErr, one.Pending = cmp.Or(one.PartErr, s.Err), one.Pending || s.Condition == catalog.Deferred
 		}
+		result.Disconnected = result.Disconnected || errors.Is(one.Err, fetch.ErrNetwork) || errors.Is(one.PartErr, fetch.ErrNetwork)
 		result.Databases = append(result.Databases, one)
 	}
 	return result
@@ -113,6 +116,7 @@ func pendingDatabases(p *plan.Plan) map[string]bool {
 
 func (r *Result) add(done apply.Outcome) {
 	r.Failures, r.Reboot, r.Removed, r.RemovedBytes = r.Failures+done.Failures, done.Reboot, done.Removed, done.RemovedBytes
+	r.Disconnected = r.Disconnected || done.Disconnected
 }
 
 // relayWarnings passes on what the Card has found so far, and returns a function that passes on the rest.

@@ -10,8 +10,8 @@ import (
 	. "downloader/internal/testworld"
 )
 
-// unpacking offers a zip with any links at all, which packing a real folder could not make.
-func unpacking(w *World, target string, files Files) *Package {
+// unpacking offers a zip for the folder app, with any links at all, which packing a real folder could not make.
+func unpacking(w *World, files Files) *Package {
 	var out strings.Builder
 	writer := zip.NewWriter(&out)
 	for name, data := range files {
@@ -26,18 +26,18 @@ func unpacking(w *World, target string, files Files) *Package {
 		w.Must(err)
 	}
 	w.Must(writer.Close())
-	return offer(w, out.String(), Package{Format: "zip", Install: "unpack", Target: target})
+	return offer(w, out.String(), Package{Format: "zip", Install: "unpack", Target: "app"})
 }
 
 func TestNothingIsWrittenThroughAPackagesLink(t *testing.T) {
 	w := world(t)
 	w.Configure("", "main", "other")
 	first := Files{"d/up": "-> .."}
-	w.Publish("main", Database{Packages: Packages{"first": unpacking(w, "app", first)}})
+	w.Publish("main", Database{Packages: Packages{"first": unpacking(w, first)}})
 	w.Publish("other", Database{})
 	w.Sync()
 	w.Publish("other", Database{
-		Packages: Packages{"second": unpacking(w, "app", Files{"d/up/out": "-> ../..", "beside": "is refused with it"})},
+		Packages: Packages{"second": unpacking(w, Files{"d/up/out": "-> ../..", "beside": "is refused with it"})},
 		Files:    w.Loose(Files{"app/d/up/through": "1", "plain": "2"}),
 	})
 	w.Run().Exits(20).Says("behind app/d/up, a link that a package installed", "another part of its package is refused")
@@ -46,14 +46,14 @@ func TestNothingIsWrittenThroughAPackagesLink(t *testing.T) {
 
 func TestALinkIsRefusedWhereTheSameRunNeedsAFolder(t *testing.T) {
 	w := world(t)
-	w.Publish("main", Database{Packages: Packages{"first": unpacking(w, "app", Files{"d/up": "-> ..", "d/x": "1"})}, Files: w.Loose(Files{"app/d/up/y": "2"})})
+	w.Publish("main", Database{Packages: Packages{"first": unpacking(w, Files{"d/up": "-> ..", "d/x": "1"})}, Files: w.Loose(Files{"app/d/up/y": "2"})})
 	w.Run().Exits(20).Says("a link where another entry needs a folder")
 	w.Holds(Files{"app/d/up/y": "2"})
 }
 
 func TestALaterLinkCannotBendAnEarlierOne(t *testing.T) {
 	w := world(t)
-	w.Publish("main", Database{Packages: Packages{"first": unpacking(w, "app", Files{"x": "-> d/e/../../file", "file": "1"})}})
+	w.Publish("main", Database{Packages: Packages{"first": unpacking(w, Files{"x": "-> d/e/../../file", "file": "1"})}})
 	w.Sync()
 	w.Holds(Files{"app/x": "-> file", "app/file": "1"})
 }
@@ -62,7 +62,7 @@ func TestALinkMayNotClimbOutOfTheUsersLinkedFolder(t *testing.T) {
 	w := world(t)
 	elsewhere := w.Folder(nil)
 	w.Write(w.Card, Files{"app/sub": "-> " + elsewhere})
-	w.Publish("main", Database{Packages: Packages{"p": unpacking(w, "app", Files{"sub/up": "-> .."})}})
+	w.Publish("main", Database{Packages: Packages{"p": unpacking(w, Files{"sub/up": "-> .."})}})
 	w.Run().Exits(20).Says("leads up out of a folder")
 	w.FolderHolds(elsewhere, nil)
 }
@@ -78,7 +78,7 @@ func TestAPackagesLinkBecomesAFolderAndBack(t *testing.T) {
 				steps = append(steps, linked)
 			}
 			for _, files := range steps {
-				w.Publish("main", Database{Packages: Packages{"p": unpacking(w, "app", files)}})
+				w.Publish("main", Database{Packages: Packages{"p": unpacking(w, files)}})
 				w.Sync()
 				w.Holds(under("app", files))
 			}

@@ -10,15 +10,15 @@ import (
 	. "downloader/internal/testworld"
 )
 
-// killWhen runs a command, and leaves the card as a kill would have once a file had some content.
+// killWhen syncs, and leaves the card as a kill would have once a file had some content.
 // Whatever is named slow must be what keeps the run going until then.
-func killWhen(w *World, path, data string, args ...string) {
+func killWhen(w *World, path, data string) {
 	w.Site.SetFaults(&Fault{Match: "slow", StallAfter: 1})
 	snapshot := filepath.Join(w.TempDir(), "card")
 	w.RunUntil(interruptWhen(w, func() bool {
 		now, _ := os.ReadFile(filepath.Join(w.Card, path))
 		return string(now) == data && os.CopyFS(snapshot, os.DirFS(w.Card)) == nil
-	}), args...).Exits(130)
+	})).Exits(130)
 	w.Site.SetFaults()
 	w.Must(os.RemoveAll(w.Card))
 	w.Must(os.Rename(snapshot, w.Card))

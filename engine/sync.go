@@ -44,6 +44,9 @@ func (e *Engine) Sync(ctx context.Context, only []string) (result Result, err er
 		return result, err
 	}
 	result = e.report(databases, planned)
+	if err := apply.SaveFloors(e.Card, databases); err != nil {
+		return result, err
+	}
 	changes.Aim(databases.Goal(), false)
 	done, err := e.applier(databases, changes).Run(ctx, planned)
 	result.add(done)

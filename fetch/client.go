@@ -1,7 +1,7 @@
 // Package fetch gets bytes from a URL or a local file.
 //
-// A Client lives for one run. It retries, resumes, paces each host on its own and gives a
-// failing one up, keeps cookies, and applies the address rule to every hop. It knows nothing
+// A Client lives for one run. It retries, resumes, paces each host on its own, waits out its
+// outages or gives it up, keeps cookies, and applies the address rule to every hop. It knows nothing
 // of databases or the card: the caller supplies a Sink that judges the bytes.
 package fetch
 
@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/hashicorp/go-retryablehttp"
-	"golang.org/x/net/http/httpproxy"
 	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 
@@ -25,10 +24,10 @@ const maxRedirects = 10
 
 // Options configure a Client.
 type Options struct {
-	Timeout        time.Duration // without a byte
-	Retries        int
-	MaxRequests    int   // in flight over all hosts; 0 is automatic
-	BytesPerSecond int64 // 0 is unlimited
+	Timeout        time.Duration // without a byte, and for a host to recover
+	Retries        int           // 0 also turns off waiting for a host
+	MaxRequests    int           // in flight over all hosts; 0 is automatic
+	BytesPerSecond int64         // 0 is unlimited
 	HTTPProxy      string
 	HTTPSProxy     string
 	NoProxy        string
@@ -36,13 +35,17 @@ type Options struct {
 	Insecure       bool
 	Debug          func(line string)
 	Warn           func(line string)
+	Notify         func(line string) // hears of any wait of more than five seconds
 }
 
 // A Client fetches. It is safe for concurrent use.
 type Client struct {
 	options  Options
 	retrying *retryablehttp.Client
-	proxy    func(*url.URL) (*url.URL, error)
+	dial     dialFunc // nil but in tests
+	network  networkState
+	closed   chan struct{}
+	close    func()
 	roots    *roots
 	requests *semaphore.Weighted // nil if unlimited
 	rate     *rate.Limiter       // nil if unlimited
@@ -59,6 +62,8 @@ type Request struct {
 	Changing bool
 	// Unless makes the request conditional.
 	Unless Validator
+	// Login is a URL whose user name and password go with every request to its origin, and to no other.
+	Login *url.URL
 }
 
 // A Validator is a server's name for one version of a file.
@@ -76,8 +81,8 @@ type Reply struct {
 
 // New returns a Client, which the caller must close.
 func New(options Options) *Client {
-	proxies := httpproxy.Config{HTTPProxy: options.HTTPProxy, HTTPSProxy: options.HTTPSProxy, NoProxy: options.NoProxy}
-	c := &Client{options: options, proxy: proxies.ProxyFunc(), roots: newRoots(options.RootFiles), hosts: map[string]*host{}}
+	c := &Client{options: options, roots: newRoots(options.RootFiles), hosts: map[string]*host{}, closed: make(chan struct{})}
+	c.close = sync.OnceFunc(func() { close(c.closed) })
 	if options.MaxRequests > 0 {
 		c.requests = semaphore.NewWeighted(int64(options.MaxRequests))
 	}
@@ -89,18 +94,22 @@ func New(options Options) *Client {
 		HTTPClient:   &http.Client{Transport: pacedTransport{c}, Jar: jar, CheckRedirect: checkRedirect},
 		RetryMax:     1 << 30, // Each transfer keeps its own count, which broken bodies draw on too.
 		CheckRetry:   checkRetry,
-		Backoff:      func(_, _ time.Duration, tries int, _ *http.Response) time.Duration { return backoff(tries) },
+		Backoff:      func(_, _ time.Duration, _ int, _ *http.Response) time.Duration { return 0 }, // It is not told which transfer it is for.
+		PrepareRetry: func(r *http.Request) error { return transferOf(r.Context()).rest(r.Context()) },
 		ErrorHandler: retryablehttp.PassthroughErrorHandler,
 	}
+	go c.watch()
 	return c
 }
 
 // Close drops the Client's connections.
 func (c *Client) Close() {
+	c.close()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, h := range c.hosts {
-		h.transport.CloseIdleConnections()
+		transport, _ := h.pool()
+		transport.CloseIdleConnections()
 	}
 }
 
@@ -124,4 +133,15 @@ func (c *Client) Multiplexes(origin string) bool {
 	h := c.hosts[origin]
 	c.mu.Unlock()
 	return h != nil && h.multiplexes.Load()
+}
+
+// shedConnections closes those of an idle host in a run that has many, which would use up a board's descriptors.
+func (c *Client) shedConnections(h *host) {
+	const fewHosts = 12
+	c.mu.Lock()
+	many := len(c.hosts) > fewHosts
+	c.mu.Unlock()
+	if transport, _ := h.pool(); many {
+		transport.CloseIdleConnections()
+	}
 }

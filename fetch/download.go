@@ -45,7 +45,14 @@ func (t *transfer) download(ctx context.Context, sink Sink, a *answer) (Reply, e
 		if err = t.receive(ctx, a, sink); err == nil {
 			return a.Reply, nil
 		}
-		if !errors.As(err, new(*content.MismatchError)) {
+		mismatch := errors.As(err, new(*content.MismatchError))
+		if unzipping, ok := a.ReadCloser.(*gunzipped); (mismatch || ok && unzipping.damaged) && t.rereadLabel() {
+			if err := sink.Reset(); err != nil {
+				return Reply{}, err
+			}
+			continue
+		}
+		if !mismatch {
 			if err := t.recover(ctx, err, sink.Size()); err != nil {
 				return Reply{}, err
 			}

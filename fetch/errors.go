@@ -31,9 +31,18 @@ type Error struct {
 	message   string
 	status    int
 	transient bool
+	timedOut  bool
+	passing   bool // the network or a rate limit is at fault, so a later run may well succeed
 }
 
 func (e *Error) Error() string { return e.message }
+
+// ErrNetwork matches, through errors.Is, the failures that a run soon after may not meet:
+// a server that could not be reached, broke off, or asked to be left alone.
+var ErrNetwork = errors.New("the network failed")
+
+// Is serves ErrNetwork.
+func (e *Error) Is(target error) bool { return target == ErrNetwork && e.passing }
 
 // IsMissing reports whether a server said that it has no such file, or will not give it.
 func IsMissing(err error) bool {
@@ -55,14 +64,14 @@ func statusError(who string, status int) *Error {
 		hint = "; give the proxy as http://user:password@host:port"
 	case http.StatusTooManyRequests:
 		hint, transient = "; try later, or lower downloader_threads_limit", true
-	case http.StatusRequestTimeout, http.StatusTooEarly:
+	case http.StatusRequestTimeout, http.StatusTooEarly, http.StatusConflict:
 		transient = true
 	}
 	if transient && hint == "" {
 		hint = "; try again later"
 	}
 	message := fmt.Sprintf("%s answered %d %s%s", who, status, http.StatusText(status), hint)
-	return &Error{Kind: Answered, message: message, status: status, transient: transient}
+	return &Error{Kind: Answered, message: message, status: status, transient: transient, passing: status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable}
 }
 
 // explain names the true cause of a failure to reach or read from a host.
@@ -80,7 +89,8 @@ func (h *host) explain(err error, timeout time.Duration) *Error {
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "proxyconnect" {
 		who = "the proxy " + h.proxy.Host
 	}
-	return &Error{Kind: Unreachable, message: networkTrouble(who, err, timeout), transient: true}
+	slow, isNet := errors.AsType[net.Error](err)
+	return &Error{Kind: Unreachable, message: networkTrouble(who, err, timeout), transient: true, passing: true, timedOut: errors.Is(err, errStalled) || isNet && slow.Timeout()}
 }
 
 func networkTrouble(who string, err error, timeout time.Duration) string {
@@ -91,6 +101,7 @@ func networkTrouble(who string, err error, timeout time.Duration) string {
 		return fmt.Sprintf("DNS did not answer for %s; check the network", dns.Name)
 	}
 	op, isOp := errors.AsType[*net.OpError](err)
+	slow, isNet := errors.AsType[net.Error](err)
 	switch {
 	case errors.Is(err, errStalled):
 		return fmt.Sprintf("%s timed out: it sent nothing for %s; check the network, or raise downloader_timeout", who, timeout)
@@ -98,7 +109,7 @@ func networkTrouble(who string, err error, timeout time.Duration) string {
 		return who + " refused the connection; check the URL, or try later"
 	case errors.Is(err, syscall.ENETUNREACH), errors.Is(err, syscall.EHOSTUNREACH):
 		return fmt.Sprintf("the network has no route to %s; check the cable or Wi-Fi", who)
-	case isOp && op.Timeout():
+	case isNet && slow.Timeout():
 		return fmt.Sprintf("the connection to %s timed out; check the network", who)
 	case errors.As(err, new(tls.RecordHeaderError)):
 		return who + " does not speak TLS; check the URL, and that the network needs no sign-in"

@@ -7,63 +7,117 @@ import (
 	"io"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 )
+
+// firstHeaderTime is all that a database, or a host that has never answered, gets for the first sign of life.
+const firstHeaderTime = 30 * time.Second
 
 // An exchange is one request and its answer. It holds the host's turn until it is closed,
 // times out when the server goes quiet, and tells the pacer how things went.
 type exchange struct {
-	client   *Client
-	host     *host
-	ctx      context.Context
-	watchdog *time.Timer // runs only while waiting for the server, never for the disk or the rate limit
-	finish   func()
+	client  *Client
+	host    *host
+	ticket  *ticket
+	dialect dialect
+	got     progress
+	ctx     context.Context
+	finish  func()
+	spare   func() bool // from being ended when the host is given up
 
-	began   time.Time
-	latency time.Duration
-	body    io.ReadCloser
-	judged  bool
+	watchdog  *time.Timer // runs only while waiting for the server, never for the disk or the rate limit
+	patience  atomic.Int64
+	listening atomic.Bool
+
+	body      io.ReadCloser
+	judged    bool // it has failed, or its body has begun
+	delivered bool
 }
 
-func (c *Client) begin(parent context.Context, h *host) (*exchange, error) {
-	if err := h.acquire(parent); err != nil {
+func (c *Client) begin(parent context.Context, h *host, t *transfer) (*exchange, error) {
+	turn, err := c.awaitTurn(parent, h, t)
+	if err != nil {
 		return nil, err
 	}
-	if c.requests != nil {
-		err := c.requests.Acquire(parent, 1)
-		if err == nil { // The host may have asked for a pause during that wait.
-			if err = h.sitOutPause(parent); err != nil {
-				c.requests.Release(1)
-			}
-		}
-		if err != nil {
-			h.release()
-			return nil, err
-		}
-	}
 	ctx, cancel := context.WithCancelCause(parent)
-	x := &exchange{client: c, host: h, ctx: ctx, began: time.Now()}
-	x.watchdog = time.AfterFunc(c.options.Timeout, func() { cancel(errStalled) })
+	x := &exchange{client: c, host: h, ticket: turn, ctx: ctx}
+	x.watchdog = time.AfterFunc(time.Hour, func() { x.checkStall(cancel) }) // Listening sets its time.
+	x.spare = context.AfterFunc(h.condemned, func() { cancel(context.Cause(h.condemned)) })
 	x.finish = sync.OnceFunc(func() {
-		x.watchdog.Stop()
+		x.spare()
+		x.stopListening()
 		cancel(nil)
 		if c.requests != nil {
 			c.requests.Release(1)
 		}
-		h.release()
+		if h.release() {
+			c.shedConnections(h)
+		}
 	})
+	patience := c.options.Timeout
+	if t.request.Changing || !h.hasAnswered() {
+		patience = min(patience, max(firstHeaderTime, patience/6)) // A user who has raised the time-out gets more.
+	}
+	x.listen(patience)
 	return x, nil
 }
 
-func (x *exchange) answered(response *http.Response) {
+// awaitTurn waits for the host and then for the user's limit over all hosts.
+func (c *Client) awaitTurn(ctx context.Context, h *host, t *transfer) (*ticket, error) {
+	for {
+		turn, err := h.acquire(ctx, t)
+		if err != nil || c.requests == nil {
+			return turn, err
+		}
+		if err = c.requests.Acquire(ctx, 1); err == nil && !h.overtaken(turn) {
+			return turn, nil
+		} else if err == nil {
+			c.requests.Release(1)
+		}
+		if h.release(); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (x *exchange) listen(patience time.Duration) {
+	x.patience.Store(int64(patience))
+	x.host.wait.patience.Store(int64(patience))
+	x.host.wait.listening.Add(1)
+	x.listening.Store(true)
+	x.watchdog.Reset(patience)
+}
+
+func (x *exchange) stopListening() {
+	if x.listening.Swap(false) {
+		x.host.wait.listening.Add(-1)
+	}
 	x.watchdog.Stop()
-	x.body, x.latency = response.Body, time.Since(x.began)
+}
+
+// checkStall lets a stream wait while its connection delivers others, as some servers send one at a time.
+func (x *exchange) checkStall(cancel context.CancelCauseFunc) {
+	switch left := time.Duration(x.patience.Load()) - x.host.sinceDelivery(); {
+	case !x.listening.Load():
+	case left > 0 && x.got.http2.Load():
+		x.watchdog.Reset(left)
+	default:
+		cancel(errStalled)
+	}
+}
+
+func (x *exchange) answered(response *http.Response) {
+	x.stopListening()
+	x.spare()
+	x.body = response.Body
 	status := response.StatusCode
 	if status == http.StatusOK || status == http.StatusPartialContent {
 		if response.ProtoMajor == 2 && response.ContentLength >= 4*gatherBytes {
 			x.body = newGathering(response.Body, response.ContentLength)
 		}
-		return // The body will tell.
+		x.host.accepted(x.ticket)
+		return
 	}
 	x.body = http.NoBody // Nobody reads an error page, so nobody should wait for one.
 	if length := response.ContentLength; length >= 0 && length <= 4<<10 && response.ProtoMajor == 1 {
@@ -71,28 +125,23 @@ func (x *exchange) answered(response *http.Response) {
 	} else {
 		_ = response.Body.Close()
 	}
-	if err := statusError(x.host.name, status); err.transient {
-		objected := status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable
-		x.judge(err, objected, retryAfter(response.Header))
-	} else {
-		x.judge(nil, false, 0)
+	if x.got.http2.Load() {
+		x.host.http2Works()
 	}
-}
-
-// judge tells the pacer the first outcome of the exchange.
-func (x *exchange) judge(failure *Error, objected bool, wait time.Duration) {
-	switch {
-	case x.judged:
-	case failure == nil:
-		x.host.succeeded(x.latency)
-	case failure.Kind == Untrusted:
-		x.host.refuse(failure)
-	case failure.transient:
-		if reason := x.host.failed(failure, x.began, objected, wait); reason != "" && x.client.options.Warn != nil {
-			x.client.options.Warn(fmt.Sprintf("%s is given up for this run: %s", x.host.name, reason))
-		}
+	if err := statusError(x.host.name, status); err.transient {
+		x.judge(failure{Error: err, retryAfter: retryAfter(response.Header)})
+	} else {
+		x.host.accepted(x.ticket)
 	}
 	x.judged = true
+}
+
+// judge tells the pacer of a failure, and the transfer what follows from it.
+func (x *exchange) judge(f failure) {
+	v, reason := x.host.failed(x.ticket, f)
+	if x.ticket.verdict = v; reason != "" && x.client.options.Warn != nil {
+		x.client.options.Warn(fmt.Sprintf("%s is given up for this run: %s", x.host.name, reason))
+	}
 }
 
 // fail ends the exchange and returns the cause of err.
@@ -103,14 +152,31 @@ func (x *exchange) fail(err error) error {
 	} else if cause != nil {
 		return cause
 	}
-	failure := x.host.explain(err, x.client.options.Timeout)
-	x.judge(failure, false, 0)
+	cause := x.host.explain(err, time.Duration(x.patience.Load()))
 	if x.body != nil {
-		answered := *failure
-		answered.Kind = Answered
-		return &answered
+		cause = new(*cause)
+		cause.Kind = Answered
 	}
-	return failure
+	switch {
+	case x.judged:
+	case cause.Kind == Untrusted:
+		x.host.refuse(cause)
+	case !cause.transient:
+		x.host.abstain(x.ticket)
+	case x.client.fallBack(x.host, x.dialect, &x.got) && !errors.Is(err, errStalled):
+		x.host.abstain(x.ticket)
+		x.ticket.verdict = excused
+	default:
+		x.judge(failure{Error: cause, unreachable: x.body == nil && x.outOfReach(err)})
+	}
+	x.judged = true
+	return cause
+}
+
+// outOfReach tells a failure of the way to the host from one of the URL, before any answer.
+// An old connection may have died unnoticed, but a new one has just shown that the way is open.
+func (x *exchange) outOfReach(err error) bool {
+	return !x.got.connected.Load() || !x.host.hasAnswered() || x.got.reused.Load() && !errors.Is(err, errStalled) && !errors.As(err, new(streamError))
 }
 
 func (x *exchange) Read(p []byte) (int, error) {
@@ -118,12 +184,12 @@ func (x *exchange) Read(p []byte) (int, error) {
 	if limiter != nil {
 		p = p[:min(len(p), limiter.Burst())]
 	}
-	x.watchdog.Reset(x.client.options.Timeout)
+	x.listen(x.client.options.Timeout)
 	n, err := x.body.Read(p)
-	x.watchdog.Stop()
+	x.stopListening()
 	ended := errors.Is(err, io.EOF)
 	if n > 0 || ended {
-		x.judge(nil, false, 0)
+		x.noteBytes()
 	}
 	if limiter != nil && n > 0 {
 		if waitErr := limiter.WaitN(x.ctx, n); waitErr != nil {
@@ -134,6 +200,17 @@ func (x *exchange) Read(p []byte) (int, error) {
 		err = x.fail(err)
 	}
 	return n, err
+}
+
+func (x *exchange) noteBytes() {
+	if x.delivered {
+		x.host.reads.Add(1)
+	} else if !x.judged {
+		x.judged, x.delivered = true, true
+		if x.host.delivered(x.ticket); x.got.http2.Load() {
+			x.host.http2Works()
+		}
+	}
 }
 
 func (x *exchange) Close() error {

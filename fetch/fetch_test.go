@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/x509"
 	"encoding/pem"
-	"errors"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -79,8 +78,8 @@ func TestANameThatResolvesToAPrivateAddress(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	dial := h.transport.DialContext
-	h.transport.DialContext = func(ctx context.Context, network, _ string) (net.Conn, error) {
+	dial := h.connections.transport.DialContext
+	h.connections.transport.DialContext = func(ctx context.Context, network, _ string) (net.Conn, error) {
 		return dial(ctx, network, server.Listener.Addr().String())
 	}
 	// The last request could reuse the connection of the one before it.
@@ -103,27 +102,21 @@ func TestRetryAfterDatesCountFromTheServersClock(t *testing.T) {
 }
 
 func TestThePacerGrowsWhileItHelpsAndHalvesOncePerRound(t *testing.T) {
-	p := newPacer()
+	p := newPacer(&Options{Retries: 3, Timeout: time.Minute}, &networkState{})
 	p.connected(true)
-	p.inFlight, p.waiting = 200, []chan struct{}{make(chan struct{})}
+	p.inFlight, p.waiting = 200, []*ticket{{}}
 	for range 48 {
-		p.succeeded(10 * time.Millisecond)
+		p.speedUp(10 * time.Millisecond)
 	}
-	if p.succeeded(time.Second); p.limit != 64 {
+	if p.speedUp(time.Second); p.limit != 64 {
 		t.Fatalf("the limit is %v after 48 prompt answers and a late one", p.limit)
 	}
 	sent := time.Now().Add(-time.Second)
 	for range 64 {
-		p.failed(statusError("h", 503), sent, true, 0)
+		p.failed(&ticket{transfer: &transfer{}, sent: sent}, failure{Error: statusError("h", 429)})
 	}
-	if p.limit != 32 || p.givenUp() != nil {
-		t.Fatalf("one bad moment left the limit at %v and the host at %v", p.limit, p.givenUp())
-	}
-	for range giveUpRounds - 1 {
-		p.failed(statusError("h", 503), time.Now(), true, 0)
-	}
-	if err := p.sitOutPause(t.Context()); !errors.As(err, new(*Error)) {
-		t.Fatalf("after %d bad rounds: %v", giveUpRounds, err)
+	if p.limit != 32 || p.gaveUp != nil {
+		t.Fatalf("one bad moment left the limit at %v and the host at %v", p.limit, p.gaveUp)
 	}
 }
 

@@ -2,13 +2,10 @@ package fetch
 
 import (
 	"context"
-	"fmt"
 	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
-
-	"downloader/internal/interruptible"
 )
 
 const (
@@ -16,84 +13,139 @@ const (
 	http1Ceiling = 6
 	http2Ceiling = 100 // the streams that servers commonly allow on one connection
 
-	// A host is given up after this many failures in a row, spread over this many rounds,
-	// so that one dropped connection, which fails every stream on it at once, is not enough.
-	giveUpFailures = 20
-	giveUpRounds   = 4
-
-	longestWait = 2 * time.Minute
+	leastSpacing = 10 * time.Millisecond
+	mostSpacing  = 5 * time.Second
+	// probeTime is how long one probe holds the others up if it gets no answer.
+	probeTime = 10 * time.Second
 )
 
-// A pacer decides how many requests one host gets at once, and when it gets none.
-// The limit grows while requests queue and answers stay prompt, and halves when the host objects.
+// A pacer decides when each request to one host may start.
+//
+// The limit on requests in flight grows while they queue and answers stay prompt, and halves when
+// the host objects. From then on they are also spaced, ever less for as long as it accepts them.
+// While the host's health is in question, one request at a time goes ahead as a probe.
 type pacer struct {
 	mu       sync.Mutex
-	waiting  []chan struct{}
+	waiting  []*ticket
 	inFlight int
 	ceiling  int // 1 until the protocol is known, so that one handshake serves all
 	limit    float64
 	cautious bool // the host has objected, so grow by one a round instead of doubling
 	quickest time.Duration
 
-	failures, rounds int       // since the last success
-	roundBegan       time.Time // requests sent before this belong to a round already counted
-	notBefore        time.Time
-	gaveUp           *Error
+	spacing    time.Duration
+	streak     int // answers since the last objection
+	notBefore  time.Time
+	askedUntil time.Time // by Retry-After
+	alarm      *time.Timer
+
+	health
 }
 
-func newPacer() *pacer { return &pacer{ceiling: 1, limit: firstLimit} }
+// A ticket is one request's place in the queue.
+type ticket struct {
+	*transfer
+	turn  chan struct{}
+	sent  time.Time
+	probe bool
+}
+
+func newPacer(options *Options, down *networkState) *pacer {
+	p := &pacer{ceiling: 1, limit: firstLimit, health: health{options: options, network: down, failing: map[string]bool{}}}
+	p.condemned, p.condemn = context.WithCancelCause(context.Background())
+	return p
+}
 
 // acquire waits for a turn, which the caller must release unless there is an error.
-func (p *pacer) acquire(ctx context.Context) error {
-	turn := make(chan struct{})
-	p.update(func() { p.waiting = append(p.waiting, turn) })
+func (p *pacer) acquire(ctx context.Context, t *transfer) (*ticket, error) {
+	mine := &ticket{transfer: t, turn: make(chan struct{})}
+	p.update(func() { p.waiting = append(p.waiting, mine) })
 	select {
-	case <-turn:
+	case <-mine.turn:
 	case <-ctx.Done():
-		p.update(func() {
-			if at := slices.Index(p.waiting, turn); at >= 0 {
-				p.waiting = slices.Delete(p.waiting, at, at+1)
-			} else {
-				p.inFlight--
-			}
-		})
-		return ctx.Err()
 	}
-	err := p.sitOutPause(ctx)
-	if err != nil {
-		p.release()
-	}
-	return err
+	err := ctx.Err()
+	p.update(func() {
+		if err == nil && p.gaveUp != nil {
+			err = p.gaveUp
+		}
+		if at := slices.Index(p.waiting, mine); at >= 0 {
+			p.waiting = slices.Delete(p.waiting, at, at+1)
+		} else if err != nil {
+			p.inFlight--
+		}
+	})
+	return mine, err
 }
 
-func (p *pacer) sitOutPause(ctx context.Context) error {
-	for {
-		p.mu.Lock()
-		gaveUp, pause := p.gaveUp, time.Until(p.notBefore)
-		p.mu.Unlock()
-		if gaveUp != nil {
-			return gaveUp
-		}
-		if pause <= 0 {
-			return nil
-		}
-		if err := interruptible.Sleep(ctx, pause); err != nil {
-			return err
-		}
-	}
+// overtaken reports whether the host was paused or given up after a ticket got its turn.
+func (p *pacer) overtaken(t *ticket) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.gaveUp != nil || p.outage != nil && !t.probe || time.Now().Before(p.askedUntil)
 }
 
-func (p *pacer) release() { p.update(func() { p.inFlight-- }) }
+// release reports whether the host has nothing left to do.
+func (p *pacer) release() (idle bool) {
+	p.update(func() { p.inFlight, idle = p.inFlight-1, p.inFlight == 1 && len(p.waiting) == 0 })
+	return idle
+}
 
 // update makes a change and admits the requests that it makes room for.
 func (p *pacer) update(change func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	change()
-	for len(p.waiting) > 0 && p.inFlight < min(int(p.limit), p.ceiling) {
-		close(p.waiting[0])
-		p.waiting = p.waiting[1:]
+	for len(p.waiting) > 0 && (p.gaveUp != nil || p.inFlight < min(int(p.limit), p.ceiling)) {
+		now := time.Now()
+		if pause := p.pauseLeft(now); pause > 0 && p.gaveUp == nil {
+			p.wakeIn(pause)
+			return
+		}
+		at, probe := p.next()
+		t := p.waiting[at]
+		if at == 0 {
+			p.waiting = p.waiting[1:]
+		} else {
+			p.waiting = slices.Delete(p.waiting, at, at+1)
+		}
+		if t.sent, t.probe, p.notBefore = now, probe, now.Add(p.spacing); probe {
+			p.notBefore = now.Add(probeTime)
+		}
 		p.inFlight++
+		close(t.turn)
+	}
+}
+
+// next picks the request to admit. When many URLs fail, the probe is one that has not been asked for,
+// from far down the queue, as broken files tend to lie together.
+func (p *pacer) next() (at int, probe bool) {
+	if p.outage != nil || !p.manyFail() {
+		return 0, p.outage != nil
+	}
+	var untried []int
+	for i, t := range p.waiting {
+		if t.tries == 0 {
+			untried = append(untried, i)
+		}
+	}
+	if len(untried) == 0 {
+		return 0, false
+	}
+	return untried[(len(untried)-1)>>p.failedSamples], true
+}
+
+func (p *pacer) pause(length time.Duration) { p.notBefore = time.Now().Add(length) }
+
+func (p *pacer) pauseLeft(now time.Time) time.Duration {
+	return max(p.notBefore.Sub(now), p.askedUntil.Sub(now))
+}
+
+func (p *pacer) wakeIn(pause time.Duration) {
+	if p.alarm == nil {
+		p.alarm = time.AfterFunc(pause, func() { p.update(func() {}) })
+	} else {
+		p.alarm.Reset(pause)
 	}
 }
 
@@ -106,80 +158,46 @@ func (p *pacer) connected(multiplexed bool) {
 	})
 }
 
-// succeeded records an answer that began after latency.
-func (p *pacer) succeeded(latency time.Duration) {
-	p.update(func() {
-		p.failures, p.rounds = 0, 0
-		if p.quickest == 0 || latency < p.quickest {
-			p.quickest = latency
-		}
-		// Late answers mean a full link or a busy server, where more requests would only queue.
-		if len(p.waiting) == 0 || latency > 3*p.quickest+50*time.Millisecond {
-			return
-		}
-		step := 1.0
-		if p.cautious {
-			step /= p.limit
-		}
-		p.limit = min(p.limit+step, float64(p.ceiling))
-	})
+// speedUp follows an answer that began after latency.
+func (p *pacer) speedUp(latency time.Duration) {
+	// The spacing shrinks slowly at first, which stays near a true limit, and then fast, which forgets a false one.
+	p.streak++
+	if p.spacing -= p.spacing * time.Duration(min(p.streak, 500)) / 1000; p.spacing < time.Millisecond {
+		p.spacing = 0
+	}
+	if p.quickest == 0 || latency < p.quickest {
+		p.quickest = latency
+	}
+	// Late answers mean a full link or a busy server, where more requests would only queue.
+	if len(p.waiting) == 0 || latency > 3*p.quickest+50*time.Millisecond {
+		return
+	}
+	step := 1.0
+	if p.cautious {
+		step /= p.limit
+	}
+	p.limit = min(p.limit+step, float64(p.ceiling))
 }
 
-// failed records the failure of a request sent at began, and the wait that the host asked for.
-// It returns a reason if the host is given up by this call.
-func (p *pacer) failed(cause *Error, began time.Time, objected bool, retryAfter time.Duration) (reason string) {
-	p.update(func() {
-		now := time.Now()
-		p.ceiling = max(p.ceiling, http1Ceiling)
-		p.failures++
-		if !began.Before(p.roundBegan) {
-			p.rounds, p.roundBegan = p.rounds+1, now
-			if objected {
-				p.limit, p.cautious = max(min(p.limit, float64(p.inFlight+len(p.waiting)+1), float64(p.ceiling))/2, 1), true
-			}
-		}
-		pause := retryAfter
-		if p.failures > http1Ceiling && p.rounds < giveUpRounds { // More than a bad file or two: give the host time to come back.
-			pause = max(pause, backoff(max(p.rounds-1, 0)))
-		}
-		switch {
-		case p.gaveUp != nil:
-			return
-		case retryAfter > longestWait:
-			reason = fmt.Sprintf("it asks for a wait of %s (Retry-After)", retryAfter.Round(time.Second))
-		case p.failures >= giveUpFailures && p.rounds >= giveUpRounds:
-			reason = fmt.Sprintf("%d requests in a row failed", p.failures)
-		default:
-			if until := now.Add(pause); until.After(p.notBefore) {
-				p.notBefore = until
-			}
-			return
-		}
-		p.gaveUp = cause.final()
-	})
-	return reason
+// slowDown follows an objection.
+func (p *pacer) slowDown() {
+	const farTooFast = 3 // answers between two objections
+	if p.streak <= farTooFast {
+		p.spacing *= 2
+	} else {
+		p.spacing += p.spacing / 3
+	}
+	p.spacing, p.streak, p.cautious = min(max(p.spacing, leastSpacing), mostSpacing), 0, true
+	p.limit = max(min(p.limit, float64(p.inFlight+len(p.waiting)+1), float64(p.ceiling))/2, 2)
 }
 
-// refuse gives the host up for a cause that every request would meet.
-func (p *pacer) refuse(cause *Error) { p.update(func() { p.gaveUp = cause }) }
+const (
+	firstBackoff = 500 * time.Millisecond
+	mostBackoff  = 4 * time.Second // so that a network which is back is soon noticed
+)
 
-// givenUp returns the error that all requests now get, or nil.
-func (p *pacer) givenUp() *Error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.gaveUp
-}
-
-// final is the same failure, no longer worth a retry.
-func (e Error) final() *Error {
-	e.transient = false
-	return &e
-}
-
-const firstBackoff = 500 * time.Millisecond
-
-// backoff is the pause before a retry, after this many earlier ones.
-func backoff(retries int) time.Duration {
-	pause := firstBackoff << min(retries, 5)
+// backoff is the pause after this many earlier ones.
+func backoff(first time.Duration, pauses int) time.Duration {
+	pause := min(first<<min(pauses, 10), mostBackoff)
 	return pause*3/4 + rand.N(pause/2)
 }

@@ -11,9 +11,9 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/hashicorp/go-retryablehttp"
-	"github.com/klauspost/compress/gzip"
 
 	"downloader/internal/address"
 	"downloader/internal/interruptible"
@@ -28,10 +28,19 @@ type transfer struct {
 	retries  int   // used so far
 	furthest int64 // the offset that the best try reached
 	etag     string
+	tries    int           // that have failed
+	silences int           // tries that timed out
+	pause    time.Duration // before the next try
+	// passedOver counts the times that it was turned away after other requests had got through.
+	passedOver, successesSeen int
+	turnedAway                bool
+	unzips                    labelReading
 
 	// Of the try under way:
-	reach address.Reach
-	host  *host
+	reach    address.Reach
+	host     *host
+	verdict  verdict
+	labelled bool // the answer said that it is gzip
 }
 
 // An answer is a body and where in the file it starts.
@@ -49,10 +58,12 @@ func transferOf(ctx context.Context) *transfer { return ctx.Value(transferKey{})
 
 func (c *Client) newTransfer(request Request) (*transfer, error) {
 	u, err := url.Parse(request.URL)
-	if err == nil {
-		err = address.Check(u, request.Reach)
+	if err != nil {
+		return nil, fmt.Errorf("the URL %s is malformed", address.Redacted(request.URL))
 	}
-	return &transfer{client: c, request: request, url: u}, err
+	t := &transfer{client: c, request: request, url: u}
+	t.unzips.now = !slices.Contains(compressed[:2], strings.ToLower(path.Ext(u.Path)))
+	return t, address.Check(u, request.Reach)
 }
 
 // open asks for the bytes from offset from up to end, or to the last if end is 0.
@@ -75,6 +86,9 @@ func (t *transfer) open(ctx context.Context, from, end int64) (*answer, error) {
 		if wrapped, ok := errors.AsType[*url.Error](err); ok {
 			err = wrapped.Err
 		}
+		if ctx.Err() == nil && !errors.As(err, new(*Error)) { // Its text would quote the address, secrets and all.
+			err = &Error{Kind: Answered, message: t.url.Host + " redirects to an address that is malformed"}
+		}
 		return nil, err
 	}
 	a, err := t.interpret(response, from)
@@ -85,12 +99,19 @@ func (t *transfer) open(ctx context.Context, from, end int64) (*answer, error) {
 		(status == http.StatusRequestedRangeNotSatisfiable || status == http.StatusNotImplemented || status == http.StatusBadRequest || errors.Is(err, errWrongRange)) {
 		return t.open(ctx, 0, 0)
 	}
+	// A server that goes by dates calls a restored older file unmodified, but gives its date away.
+	if since, now := t.request.Unless, response.Header.Get("Last-Modified"); err == nil && a.NotModified && since.ETag == "" && now != "" && now != since.Modified {
+		_ = a.Close()
+		t.request.Unless = Validator{}
+		return t.open(ctx, from, end)
+	}
 	return a, err
 }
 
 func (t *transfer) setHeaders(header http.Header, from, end int64) {
 	header.Set("User-Agent", "downloader")
 	header.Set("Accept-Encoding", "identity")
+	header.Set("Priority", "u=3, i") // RFC 9218. Without it some servers send one stream at a time.
 	switch {
 	case end > 0:
 		header.Set("Range", fmt.Sprintf("bytes=%d-%d", from, end-1))
@@ -99,7 +120,7 @@ func (t *transfer) setHeaders(header http.Header, from, end int64) {
 		if t.request.Changing {
 			header.Set("If-Range", t.etag)
 		}
-	case !slices.Contains(compressed, strings.ToLower(path.Ext(t.url.Path))):
+	case t.unzips.now && !slices.Contains(compressed, strings.ToLower(path.Ext(t.url.Path))):
 		header.Set("Accept-Encoding", "gzip")
 	}
 	// A date is good to a second only, so it is the last resort.
@@ -111,7 +132,7 @@ func (t *transfer) setHeaders(header http.Header, from, end int64) {
 }
 
 // compressed lists what would gain nothing from a second compression. The first two
-// are also served with a Content-Encoding that describes the file, not the transfer.
+// are often served with a Content-Encoding that describes the file, not the transfer.
 var compressed = []string{".gz", ".tgz", ".zip", ".7z", ".zst", ".esz", ".crx", ".png", ".jpg"}
 
 var errWrongRange = &Error{Kind: Answered, message: "the server sent another range than was asked for"}
@@ -120,7 +141,8 @@ func (t *transfer) interpret(response *http.Response, from int64) (*answer, erro
 	a := &answer{ReadCloser: response.Body, total: response.ContentLength}
 	a.Reply = Reply{Validator: validatorOf(response.Header), Reach: min(t.reach, address.Private)}
 	encoding := strings.ToLower(response.Header.Get("Content-Encoding"))
-	zipped := (encoding == "gzip" || encoding == "x-gzip") && !slices.Contains(compressed[:2], strings.ToLower(path.Ext(t.url.Path)))
+	t.labelled = encoding == "gzip" || encoding == "x-gzip"
+	zipped := t.labelled && t.unzips.now
 	switch {
 	case response.StatusCode == http.StatusNotModified && t.request.Unless != Validator{}:
 		a.NotModified = true
@@ -165,14 +187,28 @@ func checkRetry(ctx context.Context, response *http.Response, err error) (bool, 
 	return true, nil
 }
 
+// spendRetry reports whether another try follows a failure, and sets the pause before it.
 func (t *transfer) spendRetry(err error) bool {
 	failure, ok := errors.AsType[*Error](err)
-	if !ok || !failure.transient || t.retries >= t.client.options.Retries || t.host != nil && t.host.givenUp() != nil {
+	if !ok || !failure.transient || t.verdict == hopeless {
 		return false
 	}
-	t.retries++
+	if t.tries, t.pause = t.tries+1, 0; t.verdict == excused {
+		t.verdict = charged
+		return true
+	}
+	// A silent database holds up all the others.
+	if failure.timedOut && t.request.Changing {
+		t.silences++
+	}
+	if t.retries >= t.client.options.Retries || t.silences >= 2 {
+		return false
+	}
+	t.retries, t.pause = t.retries+1, backoff(firstBackoff, t.retries)
 	return true
 }
+
+func (t *transfer) rest(ctx context.Context) error { return interruptible.Sleep(ctx, t.pause) }
 
 // recover decides what follows a body that broke at offset reached: nil means try again.
 func (t *transfer) recover(ctx context.Context, err error, reached int64) error {
@@ -183,7 +219,7 @@ func (t *transfer) recover(ctx context.Context, err error, reached int64) error 
 	if !t.spendRetry(err) {
 		return err
 	}
-	return interruptible.Sleep(ctx, backoff(t.retries-1))
+	return t.rest(ctx)
 }
 
 func (t *transfer) endedEarly() error {
@@ -192,28 +228,6 @@ func (t *transfer) endedEarly() error {
 	}
 	return t.host.explain(io.ErrUnexpectedEOF, 0)
 }
-
-// gunzipped undoes the compression of a transfer.
-type gunzipped struct {
-	body   io.ReadCloser
-	host   string
-	reader *gzip.Reader
-}
-
-func (g *gunzipped) Read(p []byte) (n int, err error) {
-	if g.reader == nil {
-		g.reader, err = gzip.NewReader(g.body)
-	}
-	if err == nil {
-		n, err = g.reader.Read(p)
-	}
-	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, context.Canceled) && !errors.As(err, new(*Error)) {
-		err = &Error{Kind: Answered, message: g.host + " sent a damaged compressed answer", transient: true}
-	}
-	return n, err
-}
-
-func (g *gunzipped) Close() error { return g.body.Close() }
 
 func openFile(name string, from, end int64) (*answer, error) {
 	// Opening a pipe or a device could wait for ever.

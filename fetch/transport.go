@@ -4,15 +4,16 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"fmt"
 	"net"
 	"net/http"
-	"net/http/httptrace"
 	"net/netip"
 	"net/url"
-	"strconv"
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"golang.org/x/net/http/httpproxy"
 
 	"downloader/internal/address"
 )
@@ -20,9 +21,10 @@ import (
 // Receive windows bound the memory that unread bodies hold. A stream gets only part of the
 // connection's, so that one slow reader cannot hold up the others.
 const (
-	connectionWindow = 8 << 20
-	streamWindow     = 3 << 19
-	longestDial      = 30 * time.Second
+	connectionWindow  = 8 << 20
+	streamWindow      = 3 << 19
+	longestDial       = 30 * time.Second
+	longestLargeHello = 10 * time.Second // a small one is tried after that
 )
 
 // A host is one server with its own connections and pace.
@@ -30,7 +32,9 @@ type host struct {
 	*pacer
 	name        string
 	proxy       *url.URL // nil if reached directly
-	transport   *http.Transport
+	hostname    string
+	connections connections
+	wait        wait
 	multiplexes atomic.Bool
 	private     atomic.Bool // by its spelling, or by an address that it resolved to
 }
@@ -42,19 +46,48 @@ func (c *Client) host(u *url.URL) (*host, error) {
 	if h := c.hosts[key]; h != nil {
 		return h, nil
 	}
-	proxy, err := c.proxy(u)
+	proxy, err := c.proxyFor(u)
 	if err != nil {
-		return nil, &Error{Kind: Unreachable, message: "the proxy's address is malformed; check HTTP_PROXY and HTTPS_PROXY"}
+		return nil, err
 	}
-	h := &host{pacer: newPacer(), name: u.Host, proxy: proxy}
-	h.private.Store(address.IsPrivateHost(u.Hostname()))
-	h.transport = c.newTransport(h, u.Hostname())
+	h := &host{pacer: newPacer(&c.options, &c.network), name: u.Host, hostname: u.Hostname(), proxy: proxy}
+	h.private.Store(address.IsPrivateHost(h.hostname))
+	h.connections.transport = c.newTransport(h, dialect{})
 	c.hosts[key] = h
 	return h, nil
 }
 
-func (c *Client) newTransport(h *host, hostname string) *http.Transport {
+// proxyFor is nil for a host that is reached directly: one on loopback, or one that NO_PROXY names.
+func (c *Client) proxyFor(u *url.URL) (*url.URL, error) {
+	setting, name := c.options.HTTPProxy, "HTTP_PROXY"
+	if u.Scheme == "https" {
+		setting, name = c.options.HTTPSProxy, "HTTPS_PROXY"
+	}
+	// The library would pass over a setting that it cannot read, so it is asked only about the exceptions.
+	exceptions := httpproxy.Config{HTTPProxy: "proxy", HTTPSProxy: "proxy", NoProxy: c.options.NoProxy}
+	if through, _ := exceptions.ProxyFunc()(u); setting == "" || through == nil {
+		return nil, nil
+	}
+	proxy, err := address.ParseProxy(setting)
+	if err != nil {
+		return nil, &Error{Kind: Unreachable, message: fmt.Sprintf("the proxy cannot be used: %v; check %s and http_proxy", err, name)}
+	}
+	return proxy, nil
+}
+
+type dialFunc = func(ctx context.Context, network, address string) (net.Conn, error)
+
+func (c *Client) newTransport(h *host, d dialect) *http.Transport {
 	dialer := &net.Dialer{Timeout: min(c.options.Timeout, longestDial), ControlContext: h.judgeAddress}
+	dial := dialer.DialContext
+	if c.dial != nil {
+		dial = c.dial
+	}
+	protocols, curves, helloTime := new(http.Protocols), []tls.CurveID(nil), min(c.options.Timeout/2, longestLargeHello)
+	protocols.SetHTTP1(true)
+	if protocols.SetHTTP2(!d.noHTTP2); d.smallHello {
+		curves, helloTime = classicCurves, min(c.options.Timeout, longestDial)
+	}
 	window := func(most int64) int {
 		if limit := c.options.BytesPerSecond; limit > 0 {
 			most = min(most, max(limit/2, 64<<10)) // Or the server would send far ahead of the limit.
@@ -63,26 +96,27 @@ func (c *Client) newTransport(h *host, hostname string) *http.Transport {
 	}
 	return &http.Transport{
 		Proxy:       http.ProxyURL(h.proxy),
-		DialContext: dialer.DialContext,
+		DialContext: dial,
 		OnProxyConnectResponse: func(_ context.Context, proxy *url.URL, _ *http.Request, answer *http.Response) error {
 			if answer.StatusCode == http.StatusOK {
 				return nil
 			}
 			err := statusError("the proxy "+proxy.Host, answer.StatusCode)
-			err.Kind = Unreachable
+			err.Kind, err.passing = Unreachable, err.transient
 			return err
 		},
 		TLSClientConfig: &tls.Config{
+			CurvePreferences:   curves,
 			InsecureSkipVerify: true, // VerifyConnection does the verifying.
 			VerifyConnection: func(state tls.ConnectionState) error {
 				if c.options.Insecure {
 					return nil
 				}
-				return c.roots.verify(state.PeerCertificates, cmp.Or(state.ServerName, hostname), time.Now())
+				return c.roots.verify(state.PeerCertificates, cmp.Or(state.ServerName, h.hostname), time.Now())
 			},
 		},
-		TLSHandshakeTimeout:    c.options.Timeout,
-		ForceAttemptHTTP2:      true,
+		TLSHandshakeTimeout:    helloTime,
+		Protocols:              protocols,
 		DisableCompression:     true,
 		MaxIdleConnsPerHost:    http1Ceiling,
 		MaxConnsPerHost:        http1Ceiling,
@@ -113,66 +147,4 @@ func (h *host) judgeAddress(ctx context.Context, _, resolved string, _ syscall.R
 
 func (h *host) refusal() error {
 	return &address.RefusedError{What: h.name + " resolves to a private address"}
-}
-
-type reachKey struct{}
-
-// pacedTransport carries one hop of a transfer, so each host of a redirect is judged and paced on its own.
-type pacedTransport struct{ *Client }
-
-func (c pacedTransport) RoundTrip(request *http.Request) (*http.Response, error) {
-	t := transferOf(request.Context())
-	if err := address.Check(request.URL, min(t.reach, address.Private)); err != nil {
-		return nil, &Error{Kind: Answered, message: "a redirect is refused: " + err.Error()}
-	}
-	h, err := c.host(request.URL)
-	if err != nil {
-		return nil, err
-	}
-	t.host = h
-	x, err := c.begin(request.Context(), h)
-	if err != nil {
-		return nil, err
-	}
-	// A connection that a nearer database opened must not serve a further one.
-	if h.private.Load() && t.reach < address.Private {
-		return nil, x.fail(h.refusal())
-	}
-	ctx := httptrace.WithClientTrace(context.WithValue(x.ctx, reachKey{}, t.reach), &httptrace.ClientTrace{GotConn: h.gotConn})
-	response, err := h.transport.RoundTrip(request.WithContext(ctx))
-	if err != nil {
-		c.debugf("GET %s: %v", request.URL.Redacted(), err)
-		return nil, x.fail(err)
-	}
-	c.debugf("GET %s %s: %s %d", request.URL.Redacted(), request.Header.Get("Range"), response.Proto, response.StatusCode)
-	if !h.private.Load() {
-		t.reach = address.Public // What a public server says next may not lead nearer.
-	}
-	x.answered(response)
-	response.Body = x
-	return response, nil
-}
-
-func (h *host) gotConn(info httptrace.GotConnInfo) {
-	if !info.Reused {
-		secure, ok := info.Conn.(*tls.Conn)
-		h.multiplexes.Store(ok && secure.ConnectionState().NegotiatedProtocol == "h2")
-		h.connected(h.multiplexes.Load())
-	}
-}
-
-// retryAfter reads the wait that a server asks for. A date counts from the server's own clock.
-func retryAfter(header http.Header) time.Duration {
-	value := header.Get("Retry-After")
-	if seconds, err := strconv.ParseUint(value, 10, 64); err == nil {
-		return time.Duration(min(seconds, 1<<30)) * time.Second
-	}
-	until, err := http.ParseTime(value)
-	if err != nil {
-		return 0
-	}
-	if now, err := http.ParseTime(header.Get("Date")); err == nil {
-		return until.Sub(now)
-	}
-	return time.Until(until)
 }

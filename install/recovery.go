@@ -60,8 +60,8 @@ func (c *Card) spareHeld() {
 	for _, hold := range c.Head.Holds {
 		held[hold.Path] = true
 	}
-	for record := range c.History() {
-		if record != nil && slices.ContainsFunc(record.Changes, func(change Change) bool { return held[change.Path] }) {
+	for record, err := range c.History() {
+		if err == nil && slices.ContainsFunc(record.Changes, func(change Change) bool { return held[change.Path] }) {
 			c.Spare(record.Changes)
 		}
 	}

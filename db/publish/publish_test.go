@@ -2,12 +2,9 @@ package publish_test
 
 import (
 	"archive/zip"
-	"context"
 	"fmt"
 	"io/fs"
-	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -229,36 +226,10 @@ func TestAMirrorHasWhatTheFilterSelectsAndNoMore(t *testing.T) {
 	w.Run("mirror", "--out", w.Dir).Exits(1).Says("is not a mirror's own")
 }
 
-// nginx serves a folder on loopback, and returns its URL and its log.
-func nginx(w *World, root string) (url, log string) {
-	program, err := exec.LookPath("nginx")
-	if err != nil {
-		w.Skip("nginx is not installed")
-	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	w.Must(err)
-	at, dir := listener.Addr().String(), w.TempDir()
-	w.Must(listener.Close())
-	w.Write(dir, Files{"conf": fmt.Sprintf(`daemon off; master_process off; pid pid; events {}
-		http { access_log log; client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t; scgi_temp_path t;
-		server { listen %s; root %q; } }`, at, root)})
-	ctx, stop := context.WithTimeout(context.Background(), time.Minute)
-	command := exec.CommandContext(ctx, program, "-p", dir, "-c", "conf", "-e", "stderr")
-	w.Must(command.Start())
-	w.Cleanup(func() { stop(); _ = command.Wait() })
-	for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
-		if connection, err := net.Dial("tcp", at); err == nil {
-			w.Must(connection.Close())
-			break
-		}
-	}
-	return "http://" + at, filepath.Join(dir, "log")
-}
-
 func TestAMirrorBehindNginxFeedsASyncByRange(t *testing.T) {
 	w := New(t)
 	usb := w.Folder(nil)
-	url, log := nginx(w, usb)
+	url, log := w.Nginx(usb, "", "")
 	want := Many("z", 100, 20_000)
 	for _, changed := range []Files{nil, {"z/00050.bin": "changed"}} {
 		want = want.With(changed)
@@ -277,4 +248,42 @@ func TestAMirrorBehindNginxFeedsASyncByRange(t *testing.T) {
 	if served := w.Contents(log); !strings.Contains(served, `" 206 `) || regexp.MustCompile(`" 20\d \d{6}`).MatchString(served) {
 		t.Errorf("the update was served as:\n%s", served)
 	}
+}
+
+func signedWorld(t *testing.T) (w *World, release func(timestamp int64, files Files) Files) {
+	w = New(t)
+	key := filepath.Join(w.Dir, "a.key")
+	pin(w, "main.json", regexp.MustCompile(`RW\S+`).FindString(w.Sync("db", "keygen", key).Output))
+	return w, func(timestamp int64, files Files) Files {
+		w.Clock = timestamp - 1
+		w.PublishFiles(files)
+		w.Sync("db", "sign", filepath.Join(w.Site.Root, "main.json"), "--key", key)
+		site, err := Read(w.Site.Root)
+		w.Must(err)
+		return site
+	}
+}
+
+func TestASignedDatabaseCannotBeReplayedAfterAKill(t *testing.T) {
+	w, release := signedWorld(t)
+	old := release(100, Files{"a": "old"})
+	w.Sync()
+	release(200, Files{"a": "new"})
+	killed := filepath.Join(w.Dir, "killed")
+	w.Site.SetFaults(&Fault{Match: "files/a", Times: 1, Before: func() { w.Must(os.CopyFS(killed, os.DirFS(w.Card))) }})
+	w.Sync()
+	w.Card = killed
+	w.Write(w.Site.Root, old)
+	w.Run().Exits(21).Says("older")
+}
+
+func TestATimestampFarInTheFutureLocksNobodyOut(t *testing.T) {
+	w, release := signedWorld(t)
+	oldest := release(100, Files{"a": "1"})
+	for _, timestamp := range []int64{200, time.Now().UnixMilli(), 300, time.Now().UnixMilli()} {
+		release(timestamp, Files{"a": fmt.Sprint(timestamp)})
+		w.Sync()
+	}
+	w.Write(w.Site.Root, oldest)
+	w.Run().Exits(21).Says("than the last one accepted (300)")
 }

@@ -3,6 +3,7 @@
 package address
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"net/url"
@@ -73,7 +74,7 @@ func Check(u *url.URL, reach Reach) error {
 	case u.Scheme != "http" && u.Scheme != "https":
 		return fmt.Errorf("the URL's scheme is %.20q, not http or https", u.Scheme)
 	case u.Hostname() == "":
-		return fmt.Errorf("the URL %.200q has no host", u.Redacted())
+		return fmt.Errorf("the URL %.200q has no host", Redacted(u.String()))
 	case reach < Private && IsPrivateHost(u.Hostname()):
 		return &RefusedError{u.Hostname() + " is a private address"}
 	}
@@ -81,6 +82,7 @@ func Check(u *url.URL, reach Reach) error {
 }
 
 // Parse reads a URL as people write it: escapes stay as they are, and what cannot stand raw is escaped.
+// Its errors quote nothing of the URL.
 func Parse(raw string) (*url.URL, error) {
 	raw = strings.TrimSpace(raw)
 	var out strings.Builder
@@ -94,7 +96,17 @@ func Parse(raw string) (*url.URL, error) {
 			out.WriteByte(c)
 		}
 	}
-	return url.Parse(out.String())
+	u, err := url.Parse(out.String())
+	if err == nil {
+		return u, nil
+	}
+	if escaped, hasLogin := escapeLogin(out.String()); hasLogin {
+		if u, err := url.Parse(escaped); err == nil {
+			return u, nil
+		}
+	}
+	// The parser's own words would quote a part of it, which may be a password.
+	return nil, errors.New("its host or port cannot be read, or it has a control character")
 }
 
 func pastHost(raw string, at int) bool {
@@ -130,12 +142,4 @@ func EscapePath(path string) string {
 func Beside(rawURL, suffix string) string {
 	end := strings.IndexAny(rawURL+"?", "?#")
 	return rawURL[:end] + EscapePath(suffix) + rawURL[end:]
-}
-
-// Redacted hides the password of a URL, and leaves anything else as it is.
-func Redacted(location string) string {
-	if u, err := Parse(location); err == nil && u.User != nil {
-		return u.Redacted()
-	}
-	return location
 }

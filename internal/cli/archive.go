@@ -94,7 +94,7 @@ func (in *invocation) withArchive(ctx context.Context, inPart bool, use func(*na
 		err = a.withRemote(ctx, client, request, inPart, open)
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", in.args[0], err)
+		return fmt.Errorf("%s: %w", address.Redacted(in.args[0]), err)
 	}
 	return nil
 }
@@ -232,11 +232,11 @@ func (in *invocation) verifyArchive(ctx context.Context) error {
 		if extension, ok := a.Archive.(*crx.Package); ok && extension.ChromiumRefusal() != "" {
 			in.out.Emit(event.Warning{Code: "crx", Message: "current Chromium would refuse it: " + extension.ChromiumRefusal()})
 		}
-		verified := archiveVerified{Path: in.args[0], Format: a.format, Members: len(items)}
+		verified := archiveVerified{Path: address.Redacted(in.args[0]), Format: a.format, Members: len(items)}
 		for _, item := range items {
 			verified.Bytes += item.Content.Size
 		}
-		in.out.Remark(verified, "%s is a sound %s: %s, %s", in.args[0], a.format, text.Count(len(items), "member"), text.Bytes(verified.Bytes))
+		in.out.Remark(verified, "%s is a sound %s: %s, %s", verified.Path, a.format, text.Count(len(items), "member"), text.Bytes(verified.Bytes))
 		return nil
 	})
 }

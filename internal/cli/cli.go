@@ -18,11 +18,12 @@ import (
 
 // System is the world outside the program.
 type System struct {
-	Stdout, Stderr io.Writer
-	Stdin          *os.File // for a password, if it is a terminal
-	Getenv         func(name string) string
-	Root           string                                     // where /media and /tmp are
-	Sleep          func(context.Context, time.Duration) error // nil is the real clock
+	Stdout, Stderr  io.Writer
+	Stdin           *os.File // for a password, if it is a terminal
+	Getenv          func(name string) string
+	Root            string                                     // where /media and /tmp are
+	Sleep           func(context.Context, time.Duration) error // nil is the real clock
+	OutliveTerminal func()                                     // if not nil, keeps SIGHUP from ending the program
 }
 
 // An invocation is one command being carried out.

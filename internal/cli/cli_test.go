@@ -83,3 +83,22 @@ func TestRunsLeaveNothingBehindInMemory(t *testing.T) {
 		t.Errorf("%d bytes and %d goroutines became %d and %d", heap, goroutines, laterHeap, laterGoroutines)
 	}
 }
+
+func TestTheDaemonSoonRetriesOnlyWhatTheNetworkCutShort(t *testing.T) {
+	for status, retries := range map[int]bool{429: true, 404: false} {
+		w := New(t)
+		w.Configure("schedule = @every 7d\ndownloader_retries = 0", "main")
+		w.PublishFiles(Files{"a/x": "1", "a/y": "2"})
+		w.Site.SetFaults(&Fault{Match: "a/y", Status: status})
+		ctx, stop := context.WithCancel(t.Context())
+		var pause time.Duration
+		w.Sleep = func(_ context.Context, d time.Duration) error { pause = d; stop(); return ctx.Err() }
+		w.RunUntil(ctx, "daemon").Exits(0).Says("1 added, 1 failed")
+		if soon := pause <= 5*time.Second; soon != retries {
+			t.Errorf("after a %d it waits %s", status, pause)
+		}
+		if _, err := os.Stat(filepath.Join(w.Card, install.ConfigFolder, "downloader.last_successful_run")); err == nil {
+			t.Errorf("a run with a %d counts as a success", status)
+		}
+	}
+}

@@ -23,6 +23,9 @@ type daemon struct {
 }
 
 func (in *invocation) daemon(ctx context.Context) error {
+	if in.OutliveTerminal != nil {
+		in.OutliveTerminal()
+	}
 	d := &daemon{invocation: in}
 	var err error
 	if d.good, err = d.readSchedule(); err != nil {
@@ -64,9 +67,10 @@ func (d *daemon) plan() schedule.Plan {
 func (d *daemon) turn(ctx context.Context) (offline bool) {
 	once := *d.invocation
 	once.out = once.newReporter()
-	code := (&update{invocation: &once, unattended: true}).run(ctx)
+	u := &update{invocation: &once, unattended: true}
+	code := u.run(ctx)
 	once.out.Close()
 	runtime.GC() // Pooled buffers last one collection more.
 	debug.FreeOSMemory()
-	return code == exitNoNetwork || code == exitCertificates // A wrong clock or a sign-in page shows as the second.
+	return u.disconnected || code == exitNoNetwork || code == exitCertificates // A wrong clock or a sign-in page shows as the last.
 }

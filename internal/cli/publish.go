@@ -93,7 +93,7 @@ func (in *invocation) lintDatabase(ctx context.Context) error {
 	}
 	linter := &publish.Linter{URL: location, Reach: reply.Reach, Online: in.flags.online}
 	linter.Fetch = func(ctx context.Context, blob db.Blob, use func(io.ReaderAt, int64) error) error {
-		request := fetch.Request{URL: blob.URL, Reach: reply.Reach}
+		request := fetch.Request{URL: blob.URL, Reach: reply.Reach, Login: location}
 		if !in.flags.online {
 			if request.URL = offline(location, blob.URL); request.URL == "" {
 				return os.ErrNotExist
@@ -107,16 +107,16 @@ func (in *invocation) lintDatabase(ctx context.Context) error {
 		return use(spool, spool.Size())
 	}
 	linter.Unpacked = func(ctx context.Context, archive db.Blob, m asar.Outside) (io.ReadCloser, error) {
-		return unpackedOpener(ctx, client, fetch.Request{URL: archive.URL, Reach: reply.Reach})(m)
+		return unpackedOpener(ctx, client, fetch.Request{URL: archive.URL, Reach: reply.Reach, Login: location})(m)
 	}
 	findings := linter.Lint(ctx, body, body.Size())
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	if count := in.printFindings(findings); count > 0 {
-		return fmt.Errorf("%s has %s", in.args[0], text.Count(count, "error"))
+		return fmt.Errorf("%s has %s", address.Redacted(in.args[0]), text.Count(count, "error"))
 	}
-	in.out.Emit(event.Notice{Code: "lint", Message: in.args[0] + " has no errors."})
+	in.out.Emit(event.Notice{Code: "lint", Message: address.Redacted(in.args[0]) + " has no errors."})
 	return nil
 }
 

@@ -11,6 +11,7 @@ import (
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/install/mister"
+	"downloader/internal/address"
 )
 
 // Events of the Linux update.
@@ -41,7 +42,9 @@ type update struct {
 	*invocation
 	verify     bool
 	unattended bool // no reboot and no Linux update
-	reboot     *mister.Reboot
+
+	reboot       *mister.Reboot
+	disconnected bool // the network cut it short
 }
 
 func (in *invocation) sync(ctx context.Context) int { return (&update{invocation: in}).run(ctx) }
@@ -88,9 +91,10 @@ func (u *update) carryOut(ctx context.Context, e *engine.Engine) (int, error) {
 		return 0, err
 	}
 	u.export(e, err)
+	u.disconnected = result.Disconnected
 	if err != nil {
 		u.out.Summarise("")
-	} else if u.out.Summarise(upToDate(e)); exitOf(result, false) == exitOK {
+	} else if u.out.Summarise(upToDate(e)); exitOf(result, true) == exitOK {
 		u.warnOf(stores(e).MarkSuccess())
 	}
 	if err == nil && !u.unattended && u.linuxDue(e.Config, result) && !u.updateLinux(ctx, e, result.Linux) {
@@ -111,7 +115,7 @@ func (in *invocation) linuxDue(c *config.Config, result engine.Result) bool {
 }
 
 func (u *update) updateLinux(ctx context.Context, e *engine.Engine, offer *engine.Linux) (ok bool) {
-	start := linuxStart{offer.DB, u.device.LinuxVersion(), offer.Version, offer.File.URL}
+	start := linuxStart{offer.DB, u.device.LinuxVersion(), offer.Version, address.Redacted(offer.File.URL)}
 	u.out.Remark(start, "Updating Linux from %s to %s.", start.Current, start.New)
 	phase := mister.PhaseFetch
 	fetch := func(use func(io.ReaderAt, int64) error) error { return e.FetchLinux(ctx, offer, use) }

@@ -106,7 +106,8 @@ func (in *invocation) newClient(c *config.Config, rootFiles ...string) *fetch.Cl
 		Timeout: c.Timeout, Retries: c.Retries, MaxRequests: c.MaxRequests, BytesPerSecond: c.BytesPerSecond,
 		HTTPProxy: c.HTTPProxy, HTTPSProxy: c.HTTPSProxy, NoProxy: c.NoProxy,
 		RootFiles: append(rootFiles, c.RootFiles...), Insecure: c.Insecure,
-		Warn: func(line string) { in.warn("network", line) },
+		Warn:   func(line string) { in.warn("network", line) },
+		Notify: func(line string) { in.out.Emit(event.Notice{Code: "waiting", Message: line}) },
 	}
 	if in.out.Verbose() {
 		options.Debug = func(line string) { in.out.Emit(event.Debug{Message: line}) }

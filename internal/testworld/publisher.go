@@ -158,14 +158,14 @@ func (w *World) Publish(id string, d Database) {
 	if d.Files == nil {
 		d.Files = map[string]*Entry{}
 	}
-	w.clock++
+	w.Clock++
 	w.Serve(id+".json", w.JSON(struct {
 		Database
 		V         int      `json:"v"`
 		ID        string   `json:"db_id"`
 		Timestamp int64    `json:"timestamp"`
 		Folders   struct{} `json:"folders"`
-	}{Database: d, V: 1, ID: id, Timestamp: w.clock}))
+	}{Database: d, V: 1, ID: id, Timestamp: w.Clock}))
 }
 
 // PublishFiles serves the database "main" with these loose files.

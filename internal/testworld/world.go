@@ -27,8 +27,8 @@ type World struct {
 	Env  map[string]string
 	// Sleep, if set, stands in for the waits before a reboot and between scheduled runs.
 	Sleep func(context.Context, time.Duration) error
-
-	clock int64
+	// Clock is the timestamp of the last database published.
+	Clock int64
 }
 
 // New returns a World whose INI has the one database "main".

@@ -37,7 +37,7 @@ type Outcome struct {
 	Ledger       *plan.Ledger
 	Failures     int
 	Reboot       bool // a file that calls for one was installed
-	Disconnected bool // a file failed because its server could not be reached
+	Disconnected bool // a file failed for want of a network, or at a rate limit
 	Removed      int
 	RemovedBytes int64
 }
@@ -155,9 +155,7 @@ func (x *execution) Failed(a *plan.Action, err error) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	x.outcome.Failures += reportFailure(x.plan, a, err, x.emit)
-	if failure, ok := errors.AsType[*fetch.Error](err); ok && failure.Kind == fetch.Unreachable {
-		x.outcome.Disconnected = true
-	}
+	x.outcome.Disconnected = x.outcome.Disconnected || errors.Is(err, fetch.ErrNetwork)
 }
 
 // step is the change that an action asks of the card. done is called if it succeeds.

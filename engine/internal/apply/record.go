@@ -83,3 +83,25 @@ func RecordDatabases(card *install.Card, c *catalog.Catalog, settings *config.Co
 	}
 	return nil
 }
+
+// SaveFloors stores how new each signed database was, before any of its files is placed.
+// Else a kill would let an older one be replayed over them.
+func SaveFloors(card *install.Card, c *catalog.Catalog) (err error) {
+	raised := false
+	for _, d := range c.Selected() {
+		if d.Condition != catalog.Read || d.Reading.Floor == 0 {
+			continue
+		}
+		state := card.Head.Database(d.ID)
+		if last := catalog.LastReading(state); last.Floor < d.Reading.Floor {
+			last.Floor, raised = d.Reading.Floor, true
+			if state.Memo, err = last.Encode(); err != nil {
+				return err
+			}
+		}
+	}
+	if !raised {
+		return nil
+	}
+	return card.Save()
+}

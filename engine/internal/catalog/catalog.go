@@ -54,6 +54,9 @@ func New(c *config.Config, card *install.Card, only []string) (*Catalog, error) 
 	name, ranking := Ranking(c)
 	for _, section := range c.Databases {
 		d := remembered(section, card.Head.Databases[section.ID], settingsSum(c, section, card.Drives()), card.Head.Notes[name] != ranking)
+		if c.FileChecking == config.VerifyIntegrity { // A server can be wrong about what is unchanged, too.
+			d.Condition = Stale
+		}
 		d.Selected = len(only) == 0 || names(only, d.ID)
 		catalog.Databases = append(catalog.Databases, d)
 	}

@@ -46,10 +46,13 @@ type Reading struct {
 	Reach     address.Reach   `json:"reach,omitzero"`
 	Signed    bool            `json:"signed,omitzero"`
 	Timestamp int64           `json:"timestamp"`
+	Floor     int64           `json:"floor,omitzero"` // no signed database may be older
 	Filter    string          `json:"filter,omitempty"`
 	Settings  content.Sum     `json:"settings"`
 	Known     []string        `json:"known_terms,omitempty"` // the user's terms that it has a tag for
 	Linux     *db.Linux       `json:"linux,omitempty"`
+	// Redacted says that the Linux URL has lost a secret, so the database must be read to get it.
+	Redacted bool `json:"redacted,omitzero"`
 	// Dependencies are the IDs of the packages that were installed only because others needed them.
 	Dependencies []string          `json:"dependencies,omitempty"`
 	Offers       []*packages.Offer `json:"offers,omitempty"`
@@ -65,6 +68,10 @@ func LastReading(state *install.DatabaseState) (last Reading) {
 
 // Encode is the Reading as the state stores it.
 func (r Reading) Encode() (jsontext.Value, error) {
+	if r.Linux != nil && address.Redacted(r.Linux.File.URL) != r.Linux.File.URL {
+		r.Linux, r.Redacted = new(*r.Linux), true
+		r.Linux.File.URL = address.Redacted(r.Linux.File.URL)
+	}
 	return json.Marshal(r, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
 }
 
@@ -73,7 +80,7 @@ func (r Reading) Encode() (jsontext.Value, error) {
 func remembered(section config.Database, state *install.DatabaseState, settings content.Sum, reranked bool) *Database {
 	d := &Database{Database: section, Condition: Stale}
 	if state != nil {
-		if d.Reading = LastReading(state); state.Complete && d.Reading.Settings == settings {
+		if d.Reading = LastReading(state); state.Complete && d.Reading.Settings == settings && !d.Reading.Redacted {
 			d.Condition = Unchanged
 		}
 		for name, last := range state.Sources {

@@ -95,7 +95,7 @@ func (r Reader) open(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 	if d.Err = r.read(ctx, d, ifChanged); d.Err != nil {
 		d.Condition, d.Body = Failed, nil
 	}
-	if d.Origin = origin.New(r.Client, r.Config.Mirror, d.Reading.Reach); d.Condition == Read {
+	if d.Origin = origin.New(r.Client, r.Config.Mirror, d.URL, d.Reading.Reach); d.Condition == Read {
 		c.scales.admit(d, before)
 	}
 }
@@ -129,6 +129,7 @@ func (r Reader) read(ctx context.Context, d *Database, ifChanged bool) error {
 			return err
 		}
 	}
+	location.User = nil // The client adds it where it belongs, so that no URL need carry it.
 	parsed, err := db.Parse(body, body.Size(), db.Origin{ID: d.ID, URL: location, Reach: reply.Reach, Reserved: reservedPaths(r.Config)})
 	if err != nil {
 		return err
@@ -152,6 +153,7 @@ func inMemory(body *fetch.Spool) ([]byte, error) {
 func (d *Database) accept(parsed *db.Database, rules *db.Filter, reply fetch.Reply, hash content.Sum) {
 	d.Condition, d.Parsed, d.Rules = Read, parsed, rules
 	now := &d.Reading
+	now.Floor, now.Redacted = d.floorAfter(parsed), false
 	now.Validator, now.Hash, now.Reach, now.Signed = reply.Validator, hash, reply.Reach, d.PublicKey != ""
 	now.Timestamp, now.Filter, now.Offers, now.Linux = parsed.Timestamp, rules.Text, d.Shelf().Offers(), nil
 	if parsed.Linux != nil && parsed.Linux.Problem == nil {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"time"
 
 	"downloader/db"
 	"downloader/fetch"
@@ -34,12 +35,40 @@ func (r Reader) checkSignature(ctx context.Context, d *Database, request fetch.R
 }
 
 // checkAge refuses an old database that someone replays with its true signature.
-// A time that came without a signature proves nothing, so it sets no bar.
 func (d *Database) checkAge(parsed *db.Database) error {
-	if d.PublicKey != "" && d.Reading.Signed && parsed.Timestamp < d.Reading.Timestamp {
-		return fmt.Errorf("it is signed, but older (timestamp %d) than the last one accepted (%d); try later, or tell its maintainer", parsed.Timestamp, d.Reading.Timestamp)
+	if floor := d.floor(); parsed.Timestamp < floor {
+		return fmt.Errorf("it is signed, but older (timestamp %d) than the last one accepted (%d); try later, or tell its maintainer", parsed.Timestamp, floor)
 	}
 	return nil
+}
+
+// floor is the least timestamp to accept. A time that came without a signature proves nothing, and sets none.
+func (d *Database) floor() int64 {
+	if d.PublicKey == "" {
+		return 0
+	}
+	floor := plausible(d.Reading.Floor)
+	if d.Reading.Signed { // The first release kept only this.
+		floor = max(floor, plausible(d.Reading.Timestamp))
+	}
+	return floor
+}
+
+func (d *Database) floorAfter(parsed *db.Database) int64 {
+	if d.PublicKey == "" {
+		return 0
+	}
+	return max(d.floor(), plausible(parsed.Timestamp))
+}
+
+// plausible is 0 for a timestamp far in the future, which would lock every later database out.
+// A clock that has not been set cannot tell, and leaves that to a later run.
+func plausible(timestamp int64) int64 {
+	const day, clockIsSet = 24 * 60 * 60, 2026
+	if now := time.Now(); now.Year() >= clockIsSet && timestamp > now.Unix()+day {
+		return 0
+	}
+	return timestamp
 }
 
 // reliesOnMD5 reports whether a signature leaves something that was read to a hash that can be forged.

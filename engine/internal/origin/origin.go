@@ -4,6 +4,7 @@ package origin
 import (
 	"context"
 	"io"
+	"net/url"
 	"strings"
 
 	"downloader/db"
@@ -20,12 +21,14 @@ const RequestPrice = 24 << 10
 type Origin struct {
 	Client *fetch.Client
 	reach  address.Reach
+	login  *url.URL
 	mirror string // a URL with its final slash, or ""
 }
 
-// New takes the mirror as the INI has it, and how near to the user the database came from.
-func New(client *fetch.Client, mirror string, reach address.Reach) Origin {
+// New takes the mirror and db_url as the INI has them, and how near to the user the database came from.
+func New(client *fetch.Client, mirror, database string, reach address.Reach) Origin {
 	o := Origin{Client: client, reach: reach}
+	o.login, _ = address.Locate(database) // A malformed one has failed its database.
 	if root, err := address.Locate(mirror); mirror != "" && err == nil {
 		o.mirror = strings.TrimSuffix(root.String(), "/") + "/"
 	}
@@ -47,7 +50,9 @@ func (o Origin) AtMirror(sum content.Sum) fetch.Request {
 }
 
 // AtPublisher is the request for a URL that the database names.
-func (o Origin) AtPublisher(url string) fetch.Request { return fetch.Request{URL: url, Reach: o.reach} }
+func (o Origin) AtPublisher(named string) fetch.Request {
+	return fetch.Request{URL: named, Reach: o.reach, Login: o.login}
+}
 
 func (o Origin) requests(blob db.Blob) []fetch.Request {
 	if o.HasMirror() {

@@ -184,3 +184,13 @@ func (e bothFailed) Error() string { return e.first.Error() + "; and then: " + e
 func (e bothFailed) Cause() string {
 	return event.Cause(e.first) + "; and then: " + event.Cause(e.last)
 }
+
+// The errors of routes hide their causes, so that a full disk under an archive is not taken for one
+// under its member. They let only the network's through.
+func isNetwork(target error, causes ...error) bool {
+	return errors.Is(target, fetch.ErrNetwork) && errors.Is(errors.Join(causes...), target)
+}
+
+func (e bothFailed) Is(target error) bool   { return isNetwork(target, e.first, e.last) }
+func (e archiveError) Is(target error) bool { return isNetwork(target, e.err) }
+func (e memberError) Is(target error) bool  { return isNetwork(target, e.err) }

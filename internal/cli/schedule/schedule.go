@@ -31,7 +31,7 @@ type Loop struct {
 	Now   func() time.Time
 	Sleep func(context.Context, time.Duration) error
 	Plan  func() Plan
-	// Run reports whether it found no network, in which case it is tried again soon.
+	// Run reports whether the network cut it short, in which case it is tried again soon.
 	Run     func(context.Context) (offline bool)
 	Say     func(message string)
 	LastRun time.Time // zero if there was none
@@ -43,7 +43,7 @@ func (l *Loop) Serve(ctx context.Context) {
 		return
 	}
 	var retry time.Duration // 0 unless the last run was offline
-	var announced time.Time
+	var announced, troubleSince time.Time
 	luck := rand.Float64()
 	for first := true; ctx.Err() == nil; first = false {
 		now, plan := l.Now().Round(0), l.Plan() // The wall clock, which goes on during a suspend.
@@ -68,8 +68,11 @@ func (l *Loop) Serve(ctx context.Context) {
 			_ = l.Sleep(ctx, min(due.Sub(now), longestSleep)) // The loop's condition sees the same error.
 			continue
 		}
-		if l.Run(ctx) {
-			retry = min(max(2*retry, firstRetry), longestRetry)
+		if retry == 0 {
+			troubleSince = now
+		}
+		if l.Run(ctx) { // A server that is gone for good is asked ever less often.
+			retry = min(max(2*retry, firstRetry), max(longestRetry, now.Sub(troubleSince)/12))
 		} else {
 			retry = 0
 		}

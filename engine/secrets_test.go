@@ -1,0 +1,96 @@
+package engine_test
+
+import (
+	"encoding/base64"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	. "downloader/internal/testworld"
+)
+
+func checkNoSecret(w *World, outputs ...string) {
+	w.Helper()
+	files, err := Read(w.Card)
+	w.Must(err)
+	for name, data := range files.With(Files{"the output": strings.Join(outputs, "")}) {
+		if strings.Contains(data, "hush") {
+			w.Fatalf("%s has the secret:\n%s", name, data)
+		}
+	}
+}
+
+func TestTheLoginOfADatabaseServesItsOriginAndNoOther(t *testing.T) {
+	for i, password := range []string{"hush", "hush/4#?", "hu%sh hush@^"} {
+		t.Run(fmt.Sprint(i), func(t *testing.T) {
+			w := world(t)
+			var leaked atomic.Int32
+			other := httptest.NewServer(http.HandlerFunc(func(out http.ResponseWriter, r *http.Request) {
+				if r.Header.Get("Authorization") != "" {
+					leaked.Add(1)
+				}
+				w.Site.ServeHTTP(out, r)
+			}))
+			defer other.Close()
+			private := httptest.NewServer(http.HandlerFunc(func(out http.ResponseWriter, r *http.Request) {
+				if name, given, _ := r.BasicAuth(); name != "hushname" || given != password {
+					out.WriteHeader(http.StatusUnauthorized)
+				} else if r.URL.Path == "/files/redirected" {
+					http.Redirect(out, r, other.URL+r.URL.Path+"?signature=hush", http.StatusFound)
+				} else {
+					w.Site.ServeHTTP(out, r)
+				}
+			}))
+			defer private.Close()
+			want := Files{"relative": "1", "absolute": "2", "elsewhere": "3", "redirected": "4"}
+			entries := w.Loose(want)
+			for name, base := range map[string]string{"relative": "", "absolute": private.URL + "/", "elsewhere": other.URL + "/", "redirected": ""} {
+				entries[name].URL = base + "files/" + name
+			}
+			linux := &Entry{Hash: Describe("").Hash, URL: "linux.7z?token=hush", Version: "1"}
+			w.Publish("main", Database{Files: entries, Linux: linux})
+			useServer(w, "verbose = true", strings.Replace(private.URL, "//", "//hushname:"+password+"@", 1))
+			checkNoSecret(w, w.Sync().Output, w.Sync("list").Output, w.Sync("--json", "list").Output)
+			if w.Holds(want); leaked.Load() > 0 {
+				t.Fatalf("another origin got the login %d times", leaked.Load())
+			}
+		})
+	}
+}
+
+func TestNoFailureQuotesASecret(t *testing.T) {
+	w := world(t)
+	w.Site.SetFaults(&Fault{Match: "moved", Status: 302, Header: map[string]string{"Location": "http://[bad/?token=hush"}})
+	host := strings.TrimPrefix(w.Site.URL, "http://")
+	for _, url := range []string{"http://hush@" + host + "/none", "http://" + host + "/none?token=hush", "http://me:hush@[bad/x?hush", "http://hush@/x?hush", "http://" + host + "/moved"} {
+		w.Configure("verbose = true\n[main]\ndb_url = " + url)
+		checkNoSecret(w, w.Run().Exits(21).Output, w.Sync("list").Output, w.Run("db", "lint", url).Exits(1).Output, w.Run("archive", "list", url).Exits(1).Output)
+	}
+}
+
+func TestAProxyThatIsSetIsUsedOrRefused(t *testing.T) {
+	w := world(t)
+	const password = "50% hush^|/@#?"
+	proxy := httptest.NewServer(http.HandlerFunc(func(out http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("Proxy-Authorization") != "Basic "+base64.StdEncoding.EncodeToString([]byte("me:"+password)) {
+			out.WriteHeader(http.StatusProxyAuthRequired)
+		} else {
+			w.Site.ServeHTTP(out, r)
+		}
+	}))
+	defer proxy.Close()
+	setting := "me:" + password + "@" + proxy.Listener.Addr().String()
+	publishRelative(w, Files{"a": "1"})
+	useServer(w, "verbose = true\nhttp_proxy = "+setting, "http://public.example.test")
+	checkNoSecret(w, w.Sync().Output)
+	useServer(w, "verbose = true", "http://public.example.test")
+	w.Env["http_proxy"] = "http://" + setting
+	checkNoSecret(w, w.Sync().Output)
+	for _, unusable := range []string{"http://me:hush@[bad", "socks4://" + setting} {
+		w.Env["http_proxy"] = unusable
+		checkNoSecret(w, w.Run().Exits(15).Says("the proxy cannot be used").Output)
+	}
+}

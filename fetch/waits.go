@@ -1,0 +1,86 @@
+package fetch
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	longestSilentWait = 5 * time.Second
+	reminderEvery     = 30 * time.Second
+)
+
+// A wait is what the Client's watcher knows of one host.
+type wait struct {
+	listening atomic.Int32 // requests that are waiting for the server
+	patience  atomic.Int64 // how long the latest of them will
+	since     time.Time    // zero unless it is waiting
+	told      time.Time
+}
+
+// watch says which hosts keep the run waiting, until the Client is closed.
+func (c *Client) watch() {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-c.closed:
+			return
+		case <-ticker.C:
+		}
+		c.mu.Lock()
+		hosts := slices.Collect(maps.Values(c.hosts))
+		c.mu.Unlock()
+		for _, h := range hosts {
+			if news := h.news(); news != "" && c.options.Notify != nil {
+				c.options.Notify(news)
+			}
+		}
+	}
+}
+
+func (h *host) news() string {
+	w, now := &h.wait, time.Now()
+	why, left := h.whyWaiting()
+	switch {
+	case why == "":
+		told := !w.told.IsZero()
+		if w.since, w.told = (time.Time{}), (time.Time{}); told && h.sinceDelivery() < longestSilentWait {
+			return h.name + " is answering again."
+		}
+	case w.since.IsZero():
+		w.since = now.Add(-time.Second)
+	case now.Sub(w.since) >= longestSilentWait && now.Sub(w.told) >= reminderEvery:
+		if w.told = now; left == 0 {
+			left = time.Duration(w.patience.Load()) - now.Sub(w.since)
+		}
+		return fmt.Sprintf("Waiting for %s, for up to %s more: %s.", h.name, max(left, time.Second).Round(time.Second), why)
+	}
+	return ""
+}
+
+// whyWaiting is "" unless requests are waiting and no byte is arriving. left is 0 if it is up to those requests.
+func (h *host) whyWaiting() (why string, left time.Duration) {
+	if h.sinceDelivery() < time.Second {
+		return "", 0
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	switch {
+	case h.outage != nil:
+		why, _, _ = strings.Cut(h.outage.cause.message, "; ") // The advice is for when it has failed.
+		if h.patient() {
+			left = max(h.patienceLeft(), time.Until(h.askedUntil), 1)
+		}
+		return why, left
+	case h.wait.listening.Load() > 0:
+		return "it has sent nothing", 0
+	case len(h.waiting) > 0 && h.inFlight == 0:
+		return "it asks for a pause", max(h.pauseLeft(time.Now()), 1)
+	}
+	return "", 0
+}
