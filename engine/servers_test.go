@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"io"
 	"net"
@@ -61,17 +59,9 @@ func TestSmallFilesAreNotStarvedBehindALargeOneOnASlowLink(t *testing.T) {
 	w := world(t)
 	want := Many("small", 30, 2000).With(Files{"large": Noise("large", 3*mebibyte)})
 	publishRelative(w, want)
-	borrowed := httptest.NewTLSServer(nil)
-	borrowed.Close()
-	key, err := x509.MarshalPKCS8PrivateKey(borrowed.TLS.Certificates[0].PrivateKey)
-	w.Must(err)
-	w.Write(w.Dir, Files{
-		"key.pem":  string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})),
-		"cert.pem": string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: borrowed.Certificate().Raw})),
-	})
-	w.Env["SSL_CERT_FILE"] = filepath.Join(w.Dir, "cert.pem")
+	key, certificate := w.TrustedKey()
 	server := w.StartServer("nghttpd", func(host, port string) []string {
-		return []string{"--no-rfc7540-pri", "--address", host, "--htdocs", w.Site.Root, port, filepath.Join(w.Dir, "key.pem"), w.Env["SSL_CERT_FILE"]}
+		return []string{"--no-rfc7540-pri", "--address", host, "--htdocs", w.Site.Root, port, key, certificate}
 	})
 	slow := w.Relay(server, func(near, far net.Conn) {
 		_ = far.(*net.TCPConn).SetReadBuffer(16 << 10)

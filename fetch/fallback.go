@@ -15,17 +15,19 @@ type dialect struct {
 	// smallHello leaves out the post-quantum key. With it the TLS hello takes two packets,
 	// and some routers and firewalls drop or reset such a one.
 	smallHello bool
+	cipher     cipherChoice
 }
 
 var classicCurves = []tls.CurveID{tls.X25519, tls.CurveP256, tls.CurveP384, tls.CurveP521}
 
 // connections are a host's pool, which is replaced when its dialect changes.
 type connections struct {
-	mu          sync.Mutex
-	dialect     dialect
-	transport   *http.Transport
-	http2Worked bool
-	http2Faults int // in a row, each on a connection of its own
+	mu           sync.Mutex
+	dialect      dialect
+	transport    *http.Transport
+	chaChaWorked bool
+	http2Worked  bool
+	http2Faults  int // in a row, each on a connection of its own
 }
 
 func (h *host) pool() (*http.Transport, dialect) {
@@ -39,9 +41,13 @@ type progress struct {
 	helloFailed, connected, reused, http2 atomic.Bool
 }
 
-func (p *progress) trace(h *host) *httptrace.ClientTrace {
+func (x *exchange) trace() *httptrace.ClientTrace {
+	p, h := &x.got, x.host
 	return &httptrace.ClientTrace{
-		TLSHandshakeDone: func(_ tls.ConnectionState, err error) {
+		TLSHandshakeDone: func(state tls.ConnectionState, err error) {
+			if err == nil {
+				x.noteCipher(state)
+			}
 			p.helloFailed.Store(err != nil && !errors.As(err, new(*tls.CertificateVerificationError)) && !errors.As(err, new(tls.RecordHeaderError)))
 		},
 		GotConn: func(info httptrace.GotConnInfo) {
@@ -81,9 +87,15 @@ func (c *Client) fallBack(h *host, used dialect, got *progress) bool {
 		return false
 	}
 	c.debugf("%s: trying again with %+v", h.name, next)
+	c.changeDialect(h, next)
+	return true
+}
+
+// changeDialect is called with the host's connections locked.
+func (c *Client) changeDialect(h *host, next dialect) {
+	pool := &h.connections
 	pool.transport.CloseIdleConnections()
 	pool.dialect, pool.transport = next, c.newTransport(h, next)
-	return true
 }
 
 func (h *host) http2Works() {

@@ -34,10 +34,8 @@ func (c pacedTransport) RoundTrip(request *http.Request) (*http.Response, error)
 	if h.private.Load() && t.reach < address.Private {
 		return nil, x.fail(h.refusal())
 	}
-	var transport *http.Transport
-	transport, x.dialect = h.pool()
-	ctx := httptrace.WithClientTrace(context.WithValue(x.ctx, reachKey{}, t.reach), x.got.trace(h))
-	response, err := transport.RoundTrip(withLogin(request.WithContext(ctx), t.request.Login))
+	ctx := httptrace.WithClientTrace(context.WithValue(x.ctx, reachKey{}, t.reach), x.trace())
+	response, err := x.send(withLogin(request.WithContext(ctx), t.request.Login))
 	if err != nil {
 		err = x.fail(err)
 		c.debugf("GET %s: %v", address.Redacted(request.URL.String()), err)

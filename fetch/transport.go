@@ -52,7 +52,8 @@ func (c *Client) host(u *url.URL) (*host, error) {
 	}
 	h := &host{pacer: newPacer(&c.options, &c.network), name: u.Host, hostname: u.Hostname(), proxy: proxy}
 	h.private.Store(address.IsPrivateHost(h.hostname))
-	h.connections.transport = c.newTransport(h, dialect{})
+	h.connections.dialect.cipher = firstCipherChoice()
+	h.connections.transport = c.newTransport(h, h.connections.dialect)
 	c.hosts[key] = h
 	return h, nil
 }
@@ -105,7 +106,7 @@ func (c *Client) newTransport(h *host, d dialect) *http.Transport {
 			err.Kind, err.passing = Unreachable, err.transient
 			return err
 		},
-		TLSClientConfig: &tls.Config{
+		TLSClientConfig: d.cipher.applyTo(&tls.Config{
 			CurvePreferences:   curves,
 			InsecureSkipVerify: true, // VerifyConnection does the verifying.
 			VerifyConnection: func(state tls.ConnectionState) error {
@@ -114,7 +115,7 @@ func (c *Client) newTransport(h *host, d dialect) *http.Transport {
 				}
 				return c.roots.verify(state.PeerCertificates, cmp.Or(state.ServerName, h.hostname), time.Now())
 			},
-		},
+		}),
 		TLSHandshakeTimeout:    helloTime,
 		Protocols:              protocols,
 		DisableCompression:     true,

@@ -2,10 +2,14 @@ package testworld
 
 import (
 	"context"
+	"crypto/x509"
+	"encoding/pem"
 	"fmt"
 	"net"
+	"net/http/httptest"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"time"
 )
 
@@ -34,16 +38,34 @@ func (w *World) StartServer(program string, args func(host, port string) []strin
 	return ""
 }
 
+// TrustedKey writes a key and its certificate for a server on loopback, and has the program trust it.
+func (w *World) TrustedKey() (key, certificate string) {
+	borrowed := httptest.NewTLSServer(nil)
+	borrowed.Close()
+	private, err := x509.MarshalPKCS8PrivateKey(borrowed.TLS.Certificates[0].PrivateKey)
+	w.Must(err)
+	w.Write(w.Dir, Files{
+		"key.pem":  string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})),
+		"cert.pem": string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: borrowed.Certificate().Raw})),
+	})
+	w.Env["SSL_CERT_FILE"] = filepath.Join(w.Dir, "cert.pem")
+	return filepath.Join(w.Dir, "key.pem"), w.Env["SSL_CERT_FILE"]
+}
+
 // Nginx serves a folder, with more settings for its http and server blocks, and returns its URL and its log.
+// It speaks TLS if the server's settings name a certificate.
 func (w *World) Nginx(root, inHTTP, inServer string) (url, log string) {
-	dir := w.TempDir()
+	dir, scheme, options := w.TempDir(), "http://", ""
+	if strings.Contains(inServer, "ssl_certificate") {
+		scheme, options = "https://", "ssl http2"
+	}
 	at := w.StartServer("nginx", func(host, port string) []string {
 		w.Write(dir, Files{"conf": fmt.Sprintf(`daemon off; master_process off; pid pid; events {}
 			http { access_log log; client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t; scgi_temp_path t; %s
-			server { listen %s:%s; root %q; %s } }`, inHTTP, host, port, root, inServer)})
+			server { listen %s:%s %s; root %q; %s } }`, inHTTP, host, port, options, root, inServer)})
 		return []string{"-p", dir, "-c", "conf", "-e", "stderr"}
 	})
-	return "http://" + at, filepath.Join(dir, "log")
+	return scheme + at, filepath.Join(dir, "log")
 }
 
 // Relay stands between the program and a server, as a router would, and returns its own address.

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"sync"
 
 	"downloader/config"
 	"downloader/db"
@@ -26,7 +27,8 @@ import (
 const readsAtOnce = 32
 
 // parsing has a place for each processor. More at once would only cost memory.
-var parsing = make(chan struct{}, runtime.GOMAXPROCS(0))
+// It is made late, as the program may start on one core and then take the others.
+var parsing = sync.OnceValue(func() chan struct{} { return make(chan struct{}, runtime.GOMAXPROCS(0)) })
 
 // A Reader brings a Catalog up to date from the network.
 type Reader struct {
@@ -77,8 +79,8 @@ func (r Reader) readSummary(ctx context.Context, w *scales, s *Source) {
 	body := fetch.NewSpool(&summary.Content, db.MaxBytes, r.Scratch())
 	defer body.Close()
 	err := s.Database.Origin.Download(ctx, summary, body)
-	parsing <- struct{}{}
-	defer func() { <-parsing }()
+	parsing() <- struct{}{}
+	defer func() { <-parsing() }()
 	var listing *db.Listing
 	if parsed, archive = w.descriptor(s); parsed != nil && err == nil {
 		listing, err = parsed.ParseSummary(archive, body, body.Size())
@@ -122,8 +124,8 @@ func (r Reader) read(ctx context.Context, d *Database, ifChanged bool) error {
 	if d.Signature, err = r.checkSignature(ctx, d, request, body); err != nil {
 		return err
 	}
-	parsing <- struct{}{}
-	defer func() { <-parsing }()
+	parsing() <- struct{}{}
+	defer func() { <-parsing() }()
 	if r.KeepBodies {
 		if d.Body, err = inMemory(body); err != nil {
 			return err
