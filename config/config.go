@@ -135,6 +135,13 @@ type Sources struct {
 	Filter   *string
 }
 
+// Folders are where Load looks for the INI and its drop-ins.
+func (from Sources) Folders() []string {
+	path, _ := locate(from)
+	folder := filepath.Dir(absolute(".", path))
+	return []string{folder, filepath.Join(folder, "downloader")}
+}
+
 // Load reads the configuration.
 func Load(from Sources) (*Config, error) {
 	path, chosenBy := locate(from)

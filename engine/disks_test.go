@@ -52,7 +52,7 @@ func TestRenamesThatChangeOnlyTheSpelling(t *testing.T) {
 	}
 }
 
-func TestExFATRefusesOnlyIllegalNamesAndKeepsCopiesForUndo(t *testing.T) {
+func TestExFATRefusesOnlyIllegalNamesAndKeepsOldVersionsForUndo(t *testing.T) {
 	w := world(t)
 	w.Mount("exfat", w.Card, 32)
 	w.PublishFiles(Files{"a/x": "old", "a/y": "goes"})

@@ -7,6 +7,7 @@
 //  3. Renames are durable before the state says so, and the state before the journal ends.
 //
 // exFAT has no journal of its own, so after an unclean end every file that ours names is hashed.
+// There and on FAT a replacement takes two renames, and Open closes the gap between them.
 // The package knows nothing of the network, and of databases only their IDs.
 package install
 
@@ -83,21 +84,30 @@ func Open(ctx context.Context, layout Layout) (*Card, error) {
 			return nil, err
 		}
 	}
-	c.findDrives()
-	c.id.name = randomName()
-	tookOver, err := c.takeOverFormerState(ctx)
-	if err == nil && !tookOver {
-		err = c.loadHead()
-	}
-	if err == nil {
-		c.loadID()
-		err = c.recoverRun(ctx)
-	}
-	if err != nil {
+	if err := c.load(ctx); err != nil {
 		c.Close()
 		return nil, err
 	}
 	return c, nil
+}
+
+func (c *Card) load(ctx context.Context) error {
+	hasID := c.readID()
+	if err := c.closeFileGap(); err != nil {
+		return err
+	}
+	c.findDrives()
+	tookOver, err := c.takeOverFormerState(ctx)
+	if err == nil && !tookOver {
+		err = c.loadHead()
+	}
+	if err != nil {
+		return err
+	}
+	if !hasID {
+		c.saveID()
+	}
+	return c.recoverRun(ctx)
 }
 
 // acquireLock takes a lock that the kernel drops with the process, so it is never stale.
@@ -123,17 +133,6 @@ func (c *Card) Close() {
 	if c.lock != nil {
 		_ = c.lock.Close()
 	}
-}
-
-// WriteFile replaces a small file outside the state, whole or not at all.
-func (c *Card) WriteFile(path string, data []byte) error {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	if err := c.disk.replaceFile(path, filepath.Join(filepath.Dir(path), c.strayName(filepath.Base(path))), data); err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, explain(err))
-	}
-	return nil
 }
 
 func (c *Card) warnf(format string, args ...any) {

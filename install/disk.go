@@ -1,7 +1,6 @@
 package install
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"io/fs"
@@ -11,6 +10,8 @@ import (
 	"slices"
 	"sync"
 	"syscall"
+
+	"downloader/internal/fat"
 )
 
 // fileSystem is every step that changes a disk. The crash test stands in for it.
@@ -22,8 +23,11 @@ type fileSystem interface {
 	unlink(path string) error
 	mkdir(path string) error
 	rmdir(path string) error
-	// sync makes these files' content and these folders' entries durable.
+	// sync makes these files' content and, except on FAT, these folders' entries durable.
 	sync(files, folders []string) error
+	// syncWhole makes all durable that is on the disks of these, where the system can.
+	syncWhole(files, folders []string) (done bool, err error)
+	isFAT(folder string) bool
 }
 
 var steps fileSystem = osSteps{}
@@ -38,14 +42,9 @@ func (osSteps) link(from, to string) error        { return os.Link(from, to) }
 func (osSteps) symlink(target, path string) error { return os.Symlink(target, path) }
 func (osSteps) mkdir(path string) error           { return os.Mkdir(path, 0o777) }
 
+func (osSteps) isFAT(folder string) bool { return fat.Holds(folder) }
+
 func (osSteps) sync(files, folders []string) error {
-	// A few files are flushed one by one, which does not wait for other programs' writes.
-	const few = 16
-	if len(files)+len(folders) > few {
-		if done, err := syncVolumes(files, folders); done {
-			return err
-		}
-	}
 	for _, path := range files {
 		if err := syncFile(path); !harmless(err) {
 			return err
@@ -73,7 +72,8 @@ func syncOpened(file *os.File, err error) error {
 
 // A disk makes changes and remembers which of them are not durable yet.
 type disk struct {
-	flushing sync.Mutex
+	flushing   sync.Mutex
+	fatFolders sync.Map
 
 	mu             sync.Mutex
 	files, folders map[string]bool // changed since the last flush
@@ -115,7 +115,24 @@ func (d *disk) flush() error {
 	if len(files)+len(folders) == 0 {
 		return nil
 	}
+	// A few files are flushed one by one, which does not wait for other programs' writes.
+	const few = 16
+	onFAT := func(file string) bool { return d.isFAT(filepath.Dir(file)) }
+	if len(files)+len(folders) > few || slices.ContainsFunc(folders, d.isFAT) || slices.ContainsFunc(files, onFAT) {
+		if done, err := steps.syncWhole(files, folders); done {
+			return err
+		}
+	}
 	return steps.sync(files, folders)
+}
+
+func (d *disk) isFAT(folder string) bool {
+	is, known := d.fatFolders.Load(folder)
+	if !known {
+		is = steps.isFAT(folder)
+		d.fatFolders.Store(folder, is)
+	}
+	return is.(bool)
 }
 
 func (d *disk) rename(from, to string) error { return d.named(steps.rename(from, to), from, to) }
@@ -187,23 +204,6 @@ func (d *disk) write(path string, flag int, body io.Reader) error {
 	}
 	d.wrote(path)
 	return d.named(nil, path)
-}
-
-// replaceFile gives path new content, durably, along with everything written before.
-func (d *disk) replaceFile(path, temporary string, data []byte) error {
-	if err := d.writeFile(temporary, bytes.NewReader(data)); err != nil {
-		return err
-	}
-	inheritMode(path, temporary)
-	err := d.flush()
-	if err == nil {
-		err = d.rename(temporary, path)
-	}
-	if err != nil {
-		_ = steps.unlink(temporary)
-		return err
-	}
-	return d.flush()
 }
 
 // inheritMode gives a replacement the permissions of the file before it, where the disk has any.

@@ -2,6 +2,7 @@ package install
 
 import (
 	"io"
+	"path/filepath"
 	"testing"
 )
 
@@ -10,28 +11,46 @@ import (
 type Watcher interface {
 	Before(step, path string) error
 	Synced(files, folders []string)
+	SyncedWhole()
 	After()
 }
 
+// A Format is the kind of disk that a test makes believe.
+type Format string
+
+// The formats differ in how an old version can be kept.
+const (
+	WithLinks    Format = "with hard links"
+	WithoutLinks Format = "without hard links"
+	// FAT has none either. Its fsync keeps no names, and a rename over any but a boot file fails the test.
+	FAT Format = "FAT"
+)
+
 // Watch routes every step through w until the test ends or the returned function is called.
-func Watch(t testing.TB, w Watcher, withoutLinks bool) (stop func()) {
-	steps = watched{w, withoutLinks}
+func Watch(t testing.TB, w Watcher, format Format) (stop func()) {
+	steps = watched{w, t, format}
 	stop = func() { steps = osSteps{} }
 	t.Cleanup(stop)
 	return stop
 }
 
 // SkipFlushes speeds up runs whose durability is not under test.
-func SkipFlushes() { steps = unflushed{} }
+func SkipFlushes(t testing.TB, format Format) { Watch(t, unwatched{}, format) }
 
-type unflushed struct{ osSteps }
+type unwatched struct{}
 
-func (unflushed) sync(_, _ []string) error { return nil }
+func (unwatched) Before(_, _ string) error { return nil }
+func (unwatched) Synced(_, _ []string)     {}
+func (unwatched) SyncedWhole()             {}
+func (unwatched) After()                   {}
 
 type watched struct {
 	Watcher
-	withoutLinks bool // as on exFAT
+	t      testing.TB
+	format Format
 }
+
+func (w watched) isFAT(string) bool { return w.format == FAT }
 
 func (w watched) do(step, path string, real func() error) error {
 	defer w.After()
@@ -50,11 +69,14 @@ func (w watched) open(path string, flag int) (file io.WriteCloser, err error) {
 }
 
 func (w watched) rename(from, to string) error {
+	if name := filepath.Base(to); w.format == FAT && exists(from) && exists(to) && name != "MiSTer" && name != "menu.rbf" {
+		w.t.Errorf("%s was renamed over %s, which loses that file's clusters", from, to)
+	}
 	return w.do("rename", to, func() error { return osSteps{}.rename(from, to) })
 }
 
 func (w watched) link(from, to string) error {
-	if w.withoutLinks {
+	if w.format != WithLinks {
 		return errInvalid
 	}
 	return w.do("link", to, func() error { return osSteps{}.link(from, to) })
@@ -77,7 +99,18 @@ func (w watched) rmdir(path string) error {
 }
 
 func (w watched) sync(files, folders []string) error {
+	if w.format == FAT {
+		folders = nil
+	}
 	return w.do("sync", "", func() error { w.Synced(files, folders); return nil })
+}
+
+// syncWhole declines on other disks, so that there only what was asked for is believed.
+func (w watched) syncWhole(_, _ []string) (bool, error) {
+	if w.format != FAT {
+		return false, nil
+	}
+	return true, w.do("sync", "", func() error { w.SyncedWhole(); return nil })
 }
 
 type watchedFile struct {

@@ -1,13 +1,17 @@
 package install_test
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
+
+	"golang.org/x/sys/unix"
 
 	. "downloader/internal/testworld"
 )
@@ -34,15 +38,21 @@ type call struct {
 }
 
 var (
-	callLine = regexp.MustCompile(`^(fsync|syncfs|write|rename)\w*\((.*)\) += \d+$`)
+	callLine = regexp.MustCompile(`^(fsync|syncfs|write|rename|unlink)\w*\((.*)\) += \d+$`)
 	openPath = regexp.MustCompile(`^\d+<(.*?)>`)
 	quoted   = regexp.MustCompile(`"(.+?)"`)
 )
 
 // traced syncs the card in a process of its own. The error is that of a sync that failed.
 func traced(w *World, flags ...string) (calls []call, output string, err error) {
+	trace, output, err := strace(w, append(flags, "-e", "trace=flock,fsync,syncfs,write,writev,/^rename,/^unlink")...)
+	card, _ := filepath.EvalSymlinks(w.Card)
+	return callsOn(card, trace), output, err
+}
+
+func strace(w *World, flags ...string) (trace, output string, err error) {
 	log := filepath.Join(w.TempDir(), "trace")
-	flags = append(flags, "-f", "-y", "-s0", "-o", log, "-e", "trace=flock,fsync,syncfs,write,writev,/^rename")
+	flags = append(flags, "-f", "-y", "-s0", "-o", log)
 	if out, err := exec.Command("strace", append(flags, "true")...).CombinedOutput(); err != nil {
 		w.Skipf("cannot use strace here: %v: %s", err, out)
 	}
@@ -51,7 +61,7 @@ func traced(w *World, flags ...string) (calls []call, output string, err error) 
 	command := exec.Command("strace", append(flags, os.Args[0], "-test.v", "-test.run=^TestTracedCommand$")...)
 	command.Env = append(os.Environ(), tracedFolder+"="+folder)
 	out, err := command.CombinedOutput()
-	return callsOn(filepath.Join(folder, "card"), w.Contents(log)), string(out), err
+	return w.Contents(log), string(out), err
 }
 
 // callsOn lists the calls that concern a card, in the order in which they returned.
@@ -70,7 +80,7 @@ func callsOn(card, trace string) (calls []call) {
 			continue
 		}
 		c, pattern := call{name: line[1]}, openPath
-		if c.name == "rename" {
+		if c.name == "rename" || c.name == "unlink" {
 			pattern = quoted
 		}
 		for _, match := range pattern.FindAllStringSubmatch(line[2], -1) {
@@ -99,6 +109,7 @@ func checkFlushOrder(t *testing.T, calls []call) (placed int) {
 	var folders []string
 	for _, c := range calls {
 		switch from, to := c.paths[0], c.paths[len(c.paths)-1]; {
+		case c.name == "unlink":
 		case c.name == "write":
 			unflushed[from] = true
 		case c.name == "fsync":
@@ -177,4 +188,77 @@ func TestARunGoesOnWhereThereIsNoLockService(t *testing.T) {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	w.Holds(Files{"a/x": "1"})
+}
+
+func TestNewFilesAreNotLookedUpOneByOne(t *testing.T) {
+	w := New(t)
+	files := Many("cheats", 300, 10)
+	publishPacked(w, files)
+	trace, output, err := strace(w, "-e", "trace=%%stat")
+	if err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	w.Holds(files)
+	if !strings.Contains(trace, "/card/cheats") {
+		t.Fatal("the trace does not show the card")
+	}
+	if lookups := strings.Count(trace, "/card/cheats/"); lookups > len(files)/10 {
+		t.Fatalf("%d look-ups for %d files", lookups, len(files))
+	}
+}
+
+// bytesWritten is the kernel's count for the device that holds a folder.
+func bytesWritten(w *World, folder string) int {
+	var stat unix.Stat_t
+	w.Must(unix.Stat(folder, &stat))
+	Tool(w, folder, "sync", ".")
+	counts := strings.Fields(w.Contents(fmt.Sprintf("/sys/dev/block/%d:%d/stat", unix.Major(stat.Dev), unix.Minor(stat.Dev))))
+	sectors, err := strconv.Atoi(counts[6])
+	w.Must(err)
+	return sectors * 512
+}
+
+func TestOnExFATAnUpdateWritesEachByteOnceAndFlushesTheWholeDisk(t *testing.T) {
+	const count, size = 4, 3 << 20
+	w := New(t)
+	w.Mount("exfat", w.Card, 64)
+	old, updated := Many("cores", count, size+1), Many("cores", count, size)
+	w.PublishFiles(old)
+	for range 7 { // Enough to fill every name for an old log.
+		w.Sync()
+	}
+	present, err := Read(w.Card)
+	w.Must(err)
+	w.PublishFiles(updated)
+	before := bytesWritten(w, w.Card)
+	calls, output, err := traced(w)
+	if err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	ratio := float64(bytesWritten(w, w.Card)-before) / (count * size)
+	if t.Logf("%.3f bytes written for each one installed", ratio); ratio < 1 || ratio > 1.1 {
+		t.Fail()
+	}
+	lastPlaced := 0
+	for i, c := range calls {
+		from, to := c.paths[0][1:], c.paths[len(c.paths)-1][1:]
+		if _, taken := present[to]; c.name == "rename" && taken {
+			t.Errorf("%s was renamed over %s", from, to)
+		}
+		if c.name == "rename" || c.name == "unlink" {
+			delete(present, from)
+		}
+		if c.name == "rename" || c.name == "write" {
+			present[to] = ""
+		}
+		if c.name == "rename" && strings.HasPrefix(to, "cores/") {
+			lastPlaced = i
+		}
+	}
+	if lastPlaced == 0 || !slices.ContainsFunc(calls[lastPlaced:], func(c call) bool { return c.name == "syncfs" }) {
+		t.Fatalf("no syncfs followed the renames: %v", calls)
+	}
+	w.Holds(updated)
+	w.Sync("rollback")
+	w.Holds(old)
 }

@@ -17,7 +17,7 @@ const takenOverName = "taken-over"
 // takeOverFormerState gives a card with no state of its own the one at Layout.FormerSystem, and reports
 // whether it did. Several cards may have shared that, so only the one that it last served gets its history.
 func (c *Card) takeOverFormerState(ctx context.Context) (bool, error) {
-	if c.layout.FormerSystem == "" || exists(c.headPath()) {
+	if c.layout.FormerSystem == "" || c.hasHead() {
 		return false, nil
 	}
 	former := &Card{state: filepath.Join(c.layout.FormerSystem, filepath.FromSlash(stateFolder))}
@@ -26,7 +26,7 @@ func (c *Card) takeOverFormerState(ctx context.Context) (bool, error) {
 		base = filepath.ToSlash(relative)
 	}
 	takenOver, _ := os.ReadFile(filepath.Join(former.state, takenOverName))
-	if !exists(former.headPath()) || slices.Contains(strings.Split(string(takenOver), "\n"), base) {
+	if !former.hasHead() || slices.Contains(strings.Split(string(takenOver), "\n"), base) {
 		return false, nil
 	}
 	if err := former.loadHead(); err != nil || former.Head.Base == "." { // That folder is a card in its own right.

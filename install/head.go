@@ -96,8 +96,26 @@ func (h *Head) Reopen(id SourceID) {
 
 func (c *Card) headPath() string { return filepath.Join(c.state, "head") }
 
-func (c *Card) loadHead() error {
+func (c *Card) newHeadPath() string { return c.headPath() + ".new" }
+
+// asideHeadPath is where the head is if a run was cut short while it replaced it, on FAT.
+func (c *Card) asideHeadPath() string { return c.newHeadPath() + asideSuffix }
+
+func (c *Card) hasHead() bool { return exists(c.headPath()) || exists(c.asideHeadPath()) }
+
+func (c *Card) readHead() ([]byte, error) {
 	data, err := os.ReadFile(c.headPath())
+	if !isAbsent(err) {
+		return data, err
+	}
+	if data, err = os.ReadFile(c.asideHeadPath()); err == nil && c.lock != nil {
+		err = c.disk.rename(c.asideHeadPath(), c.headPath())
+	}
+	return data, err
+}
+
+func (c *Card) loadHead() error {
+	data, err := c.readHead()
 	var payload []byte
 	if err == nil {
 		payload, _, err = unseal(data)
@@ -171,7 +189,7 @@ func (c *Card) writeState(head []byte) error {
 			return err
 		}
 	}
-	return c.disk.replaceFile(c.headPath(), c.headPath()+".new", seal(head))
+	return c.disk.replaceFile(c.headPath(), c.newHeadPath(), seal(head))
 }
 
 func (c *Card) dropOldShards() {

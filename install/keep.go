@@ -26,9 +26,16 @@ func (r *Run) keepOld(ctx context.Context, step *Step) error {
 	}
 	area, name := c.area(home, undoName), r.uniqueName()
 	kept := Location{area.Drive, fmt.Sprintf("%s/%d/%s", area.Path, r.number, name)}
-	if c.admit(c.Path(area), name, r.number, step.Old.Size) && c.disk.makeFolder(filepath.Dir(c.Path(kept))) == nil {
-		step.moveToKept = sameDisk && step.Staged == nil
-		if step.moveToKept || c.duplicate(ctx, path, c.Path(kept)) == nil {
+	place, admitted := c.admit(c.Path(area), name, r.number, step.Old.Size)
+	switch {
+	case !admitted:
+	case c.disk.makeFolder(filepath.Dir(place.path)) != nil:
+		c.settleKept(place, false)
+	case sameDisk && (step.Staged == nil || step.makesWay):
+		step.Kept, step.moveToKept = kept, &place
+	default:
+		err := c.duplicate(ctx, path, place.path)
+		if c.settleKept(place, err == nil); err == nil {
 			step.Kept = kept
 		}
 	}
@@ -36,6 +43,7 @@ func (r *Run) keepOld(ctx context.Context, step *Step) error {
 }
 
 // rescue keeps the user's version under its own name, in a folder that nothing prunes.
+// It never moves the file, as a power cut during a rename can lose both names on exFAT.
 func (r *Run) rescue(ctx context.Context, step *Step, home Location) error {
 	c := r.card
 	kept := Location{home.Drive, fmt.Sprintf("%s/%d/%s", rescuedFolder, r.number, step.Path)}

@@ -106,43 +106,62 @@ func (c *Card) Observe(ctx context.Context, probes []Probe, hashed func(bytes in
 	return found
 }
 
-// glance answers what one listing of the folder can, and returns the other probes.
-// On exFAT each lookup by name scans the folder, so a listing is far cheaper than many of them.
-func glance(folder string, probes []Probe, indexes []int, found []Observation) (unanswered []int) {
-	const few = 4
-	if len(indexes) <= few {
-		return indexes
-	}
+// On exFAT each lookup by name scans the folder, so a listing is far cheaper than more than a few.
+const fewLookups = 4
+
+// A listing is the names in one folder.
+type listing struct {
+	types map[string]fs.FileMode
+	keys  func() map[string]bool
+}
+
+// list takes a folder that is not there for an empty one.
+func list(folder string) (listing, error) {
 	dir, err := os.Open(folder)
 	var entries []fs.DirEntry
 	if err == nil {
 		entries, err = dir.ReadDir(-1)
 		_ = dir.Close()
 	}
-	if isAbsent(err) {
-		return nil
-	} else if err != nil {
-		return indexes
+	if err != nil && !isAbsent(err) {
+		return listing{}, err
 	}
 	types := make(map[string]fs.FileMode, len(entries))
 	for _, entry := range entries {
 		types[entry.Name()] = entry.Type()
 	}
-	keys := sync.OnceValue(func() map[string]bool {
+	return listing{types, sync.OnceValue(func() map[string]bool {
 		keys := make(map[string]bool, len(types))
 		for name := range types {
 			keys[relpath.Key(name)] = true
 		}
 		return keys
-	})
+	})}, nil
+}
+
+// mayHold reports whether a name is listed in any spelling. Only the disk knows if another one counts.
+func (l listing) mayHold(name string) bool {
+	_, listed := l.types[name]
+	return listed || len(l.types) > 0 && l.keys()[relpath.Key(name)]
+}
+
+// glance answers what one listing of the folder can, and returns the other probes.
+func glance(folder string, probes []Probe, indexes []int, found []Observation) (unanswered []int) {
+	if len(indexes) <= fewLookups {
+		return indexes
+	}
+	entries, err := list(folder)
+	if err != nil {
+		return indexes
+	}
 	for _, i := range indexes {
 		_, name := relpath.Split(probes[i].Path)
-		switch kind, listed := types[name]; {
+		switch kind, listed := entries.types[name]; {
 		case listed && kind.IsDir():
 			found[i].Kind = Folder
 		case listed && kind.IsRegular() && probes[i].Depth == Presence && !probes[i].Folder:
 			found[i].Kind = File
-		case listed || keys()[relpath.Key(name)]: // Only the disk knows if another spelling counts.
+		case entries.mayHold(name):
 			unanswered = append(unanswered, i)
 		}
 	}

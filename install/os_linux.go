@@ -19,8 +19,8 @@ func identify(folder string) (volumeID, error) {
 	return volumeID{device: int64(unix.Mkdev(stat.Dev_major, stat.Dev_minor)), mount: stat.Mnt_id}, nil
 }
 
-// syncVolumes flushes each disk once, however many files changed on it.
-func syncVolumes(files, folders []string) (done bool, err error) {
+// syncWhole flushes each disk once, however many files changed on it.
+func (osSteps) syncWhole(files, folders []string) (done bool, err error) {
 	seenFolders, seenDisks := map[string]bool{}, map[volumeID]bool{}
 	for i, path := range append(files[:len(files):len(files)], folders...) {
 		folder := path

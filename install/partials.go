@@ -58,7 +58,7 @@ func (c *Card) prepareStaging(v *volume) {
 		return // A share's root is often read-only while its folders are not.
 	}
 	if unnamed := filepath.Join(c.Path(v.home), stagingName); c.id.isHeir && unnamed != folder {
-		for _, name := range slices.DeleteFunc(names(unnamed), func(name string) bool { return !isPartial(name) }) {
+		for _, name := range slices.DeleteFunc(names(unnamed), func(name string) bool { return !isPartial(name) || exists(filepath.Join(folder, name)) }) {
 			_ = c.disk.rename(filepath.Join(unnamed, name), filepath.Join(folder, name)) // Else it is fetched again.
 		}
 	}

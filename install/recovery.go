@@ -23,6 +23,11 @@ func (c *Card) recoverRun(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("%w: %s: %w", ErrStateUnread, c.journalPath(), err)
 	}
+	if !c.layout.ReadOnly {
+		if err := c.closeGaps(ctx, record); err != nil {
+			return err
+		}
+	}
 	if err := c.settle(ctx, record); err != nil {
 		return err
 	}

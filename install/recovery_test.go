@@ -22,6 +22,7 @@ type hook struct {
 
 func (h *hook) After()               { h.mu.Unlock() }
 func (h *hook) Synced(_, _ []string) {}
+func (h *hook) SyncedWhole()         {}
 
 func (h *hook) Before(step, path string) error {
 	h.mu.Lock()
@@ -30,7 +31,7 @@ func (h *hook) Before(step, path string) error {
 
 // runHooked runs a command with before called ahead of each step.
 func runHooked(w *World, before func(step, path string) error, args ...string) Result {
-	defer install.Watch(w, &hook{before: before}, false)()
+	defer install.Watch(w, &hook{before: before}, install.WithLinks)()
 	return w.Run(args...)
 }
 
@@ -101,7 +102,7 @@ func TestARepairIsDurableWhenTheRunEnds(t *testing.T) {
 	w.Sync()
 	w.Write(w.Card, Files{"a/x": "wrong"})
 	r := newRecorder(t, w.Card)
-	install.Watch(t, r, false)
+	install.Watch(t, r, install.WithLinks)
 	w.Sync()
 	clear(r.crashes)
 	r.crashAt("the end")

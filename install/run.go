@@ -31,7 +31,8 @@ type Run struct {
 	queue    chan *Step
 	stopped  chan struct{}
 
-	changedFiles bool // set by the committer
+	changedFiles bool           // set by the committer
+	folderSizes  map[string]int // as the committer last listed them
 	ballast      string
 
 	mu           sync.Mutex
@@ -47,13 +48,15 @@ type Step struct {
 	// Done is told the outcome. Calls do not overlap with each other unless they carry an error.
 	Done func(*Step, error)
 
-	moveToKept bool          // a removal keeps the file by renaming it
+	rechecked  bool
+	makesWay   bool          // the old version leaves its name before the new one takes it
+	moveToKept *keptFile     // its place in the undo area, if it goes there by a rename
 	drained    chan struct{} // set only on a request to close the batch
 }
 
 // Begin starts a Run, which the caller must finish. Nothing is written until a change is asked for.
 func (c *Card) Begin(rollback bool) *Run {
-	r := &Run{card: c, rollback: rollback, token: randomName(), queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}}
+	r := &Run{card: c, rollback: rollback, token: randomName(), queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}, folderSizes: map[string]int{}}
 	r.number = c.nextRunNumber()
 	r.journal = &journal{card: c, strays: map[string]bool{}}
 	r.journal.waiting.begin(&Record{Number: r.number, Time: time.Now(), Rollback: rollback})
@@ -85,9 +88,6 @@ func (r *Run) prepare(ctx context.Context, step *Step) error {
 	if step.Folder {
 		return nil
 	}
-	if err := r.lookAgain(ctx, step); err != nil {
-		return err
-	}
 	if step.Staged != nil {
 		if step.New = step.Staged.verified; !step.New.Exists {
 			return errors.New("the content was not verified")
@@ -96,41 +96,27 @@ func (r *Run) prepare(ctx context.Context, step *Step) error {
 			r.card.disk.wrote(step.Staged.path)
 		}
 	}
-	if step.Old = step.Seen.Version(); !step.Old.Exists {
-		return nil
+	if step.isNewFile() {
+		return nil // Its batch looks for all such files at once.
 	}
-	if step.Staged != nil {
-		step.Staged.inheritMode(r.card.Path(step.Location))
-	}
-	return r.keepOld(ctx, step)
+	return r.secureOld(ctx, step)
 }
 
-// lookAgain notices what the user did to the path since the plan was made.
-func (r *Run) lookAgain(ctx context.Context, step *Step) error {
-	path, seen := r.card.Path(step.Location), step.Seen
-	// Staged content is committed even after an interrupt, and a glance takes no time.
-	now := look(context.WithoutCancel(ctx), path, Presence)
-	unchanged := now.Kind == seen.Kind && now.Content.Size == seen.Content.Size && now.modified == seen.modified
-	if now.Kind == File && !unchanged {
-		now = look(ctx, path, Hashed)
+func (s *Step) isNewFile() bool { return s.Staged != nil && s.Seen.Kind == Absent && !s.rechecked }
+
+// secureOld finds what is at a step's path now, and arranges for its keeping.
+func (r *Run) secureOld(ctx context.Context, step *Step) error {
+	if err := r.lookAgain(ctx, step); err != nil {
+		return err
 	}
-	switch {
-	case now.Err != nil:
-		return now.Err
-	case now.Kind == Folder && (now.Link == nil || step.Own || seen.Link == nil), now.Kind == Other && now.Link == nil:
-		return errFolderInTheWay
-	case unchanged:
+	if step.Old, step.rechecked = step.Seen.Version(), true; !step.Old.Exists {
 		return nil
-	case now.Kind == Absent, now.Version() == seen.Version():
-	case step.Staged != nil && now.Version() == step.Staged.verified: // Another device has updated the share.
-		step.Own = false
-	case step.Staged == nil || step.KeepExisting:
-		return ErrEdited
-	default:
-		step.Own = true
 	}
-	step.Seen = now
-	return nil
+	if path := r.card.Path(step.Location); step.Staged != nil {
+		step.Staged.inheritMode(path)
+		step.makesWay = r.card.disk.isFAT(filepath.Dir(path)) && !isBootFile(step.Location)
+	}
+	return r.keepOld(ctx, step)
 }
 
 func (r *Run) abandon(step *Step, err error) {
@@ -139,7 +125,9 @@ func (r *Run) abandon(step *Step, err error) {
 	} else if step.Staged != nil {
 		step.Staged.Discard()
 	}
-	if step.Kept.Path != "" && !step.moveToKept {
+	if step.moveToKept != nil {
+		r.card.settleKept(*step.moveToKept, exists(step.moveToKept.path))
+	} else if step.Kept.Path != "" {
 		// The copy goes only while the original is plainly still in place.
 		if now := look(context.Background(), r.card.Path(step.Location), Presence); now.Kind == File && now.modified == step.Seen.modified {
 			_ = r.card.disk.remove(r.card.Path(step.Kept))
@@ -178,7 +166,7 @@ func (r *Run) commitBatches() {
 }
 
 func (r *Run) commit(batch []*Step) {
-	if len(batch) == 0 {
+	if batch = r.recheckNew(batch); len(batch) == 0 {
 		return
 	}
 	indexes := make([]int64, len(batch))
@@ -203,6 +191,9 @@ func (r *Run) commit(batch []*Step) {
 			r.abandon(step, err)
 			continue
 		}
+		if step.moveToKept != nil {
+			r.card.settleKept(*step.moveToKept, true)
+		}
 		r.changedFiles = r.changedFiles || !step.Folder
 		step.Done(step, nil)
 	}
@@ -214,7 +205,7 @@ func (r *Run) carryOut(step *Step) error {
 	case step.Folder:
 		return disk.makeFolder(path)
 	case step.Staged == nil:
-		if step.moveToKept && disk.rename(path, r.card.Path(step.Kept)) == nil {
+		if step.moveToKept != nil && disk.rename(path, step.moveToKept.path) == nil {
 			return nil
 		}
 		return disk.remove(path)
@@ -222,12 +213,30 @@ func (r *Run) carryOut(step *Step) error {
 	if err := disk.makeFolder(filepath.Dir(path)); err != nil {
 		return err
 	}
-	err := disk.rename(step.Staged.path, path)
+	err := r.place(step, step.Staged.path, path)
 	if isCrossDevice(err) {
 		err = r.carryAcross(step, path)
 	}
 	if err == nil {
 		step.Staged.release()
+	}
+	return err
+}
+
+// place gives the new version its final name.
+func (r *Run) place(step *Step, from, path string) error {
+	disk := r.card.disk
+	if !step.makesWay {
+		return disk.rename(from, path)
+	}
+	if step.moveToKept != nil && disk.swap(from, path, step.moveToKept.path) == nil {
+		return nil
+	}
+	// A version that is not kept still outlasts the rename, which may fail.
+	aside := filepath.Join(filepath.Dir(from), r.card.strayName(r.uniqueName()))
+	err := disk.swap(from, path, aside)
+	if err == nil {
+		_ = disk.remove(aside) // The next run clears what stays.
 	}
 	return err
 }
@@ -243,7 +252,7 @@ func (r *Run) carryAcross(step *Step, path string) error {
 		err = r.card.disk.flush()
 	}
 	if err == nil {
-		err = r.card.disk.rename(beside, path)
+		err = r.place(step, beside, path)
 	}
 	return errors.Join(err, r.card.disk.remove(beside), r.card.disk.remove(step.Staged.path))
 }

@@ -30,20 +30,27 @@ func isRandomName(name string) bool {
 	return len(name) == idLength && strings.Trim(name, "abcdefghijklmnopqrstuvwxyz234567") == ""
 }
 
-// loadID gives the card its ID if it has none. One that cannot be saved still serves this run.
-func (c *Card) loadID() {
-	path := filepath.Join(c.state, "id")
-	saved, _ := os.ReadFile(path)
+func (c *Card) idPath() string { return filepath.Join(c.state, "id") }
+
+// readID reports whether the card has an ID. If not, it gives it one for this run.
+func (c *Card) readID() bool {
+	saved, _ := os.ReadFile(c.idPath())
 	if c.id.name, c.id.isHeir = strings.CutSuffix(strings.TrimSuffix(string(saved), "\n"), heirMark); isRandomName(c.id.name) {
-		return
+		return true
 	}
-	c.id = cardID{randomName(), exists(c.headPath()) || exists(c.journalPath())}
+	c.id = cardID{name: randomName()}
+	return false
+}
+
+// saveID makes the ID of this run the card's own. One that cannot be saved still serves this run.
+func (c *Card) saveID() {
+	c.id.isHeir = c.hasHead() || exists(c.journalPath())
 	line := c.id.name
 	if c.id.isHeir {
 		line += heirMark
 	}
 	if !c.layout.ReadOnly {
-		_ = c.disk.writeFile(path, strings.NewReader(line+"\n"))
+		_ = c.disk.writeFile(c.idPath(), strings.NewReader(line+"\n"))
 	}
 }
 

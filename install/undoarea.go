@@ -109,19 +109,28 @@ func (c *Card) evict(u *undoArea, qualifies, needed func(keptFile) bool) (evicte
 
 func anyFile(keptFile) bool { return true }
 
-// admit makes room for a file at the cost of earlier runs, but not of its own.
-func (c *Card) admit(area, name string, run, size int64) (admitted bool) {
+// admit makes room for a file at the cost of earlier runs, but not of its own. settleKept must follow.
+func (c *Card) admit(area, name string, run, size int64) (file keptFile, admitted bool) {
 	budget := c.layout.UndoBytes
 	c.withUndo(func(u *undoArea) {
-		file := u.newFile(area, name, run, size)
-		if u.ownBytes+file.size > budget || budget == 0 {
-			return
+		file = u.newFile(area, name, run, size)
+		if admitted = u.ownBytes+file.size <= budget && budget > 0; admitted {
+			c.evict(u, anyFile, func(f keptFile) bool { return f.run != run && u.bytes+file.size > budget })
+			u.bytes, u.ownBytes = u.bytes+file.size, u.ownBytes+file.size
 		}
-		c.evict(u, anyFile, func(f keptFile) bool { return f.run != run && u.bytes+file.size > budget })
-		u.files, admitted = append(u.files, file), true
-		u.bytes, u.ownBytes = u.bytes+file.size, u.ownBytes+file.size
 	})
-	return admitted
+	return file, admitted
+}
+
+// settleKept says whether an admitted file has arrived. Only then can it be given up for room.
+func (c *Card) settleKept(file keptFile, arrived bool) {
+	c.withUndo(func(u *undoArea) {
+		if arrived {
+			u.files = append(u.files, file)
+		} else {
+			u.bytes, u.ownBytes = u.bytes-file.size, u.ownBytes-file.size
+		}
+	})
 }
 
 // MakeRoom gives up kept files on the disk of a folder until it has this much free.

@@ -17,7 +17,8 @@ func BenchmarkUndoArea(b *testing.B) {
 					if i == count {
 						card.undo.ownBytes = 0
 					}
-					if !card.admit(card.state, fmt.Sprint(i), int64(1+i/count), 1) {
+					file, admitted := card.admit(card.state, fmt.Sprint(i), int64(1+i/count), 1)
+					if card.settleKept(file, true); !admitted {
 						b.Fatal("file ", i, " was turned away")
 					}
 				}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"downloader/internal/fat"
 	"downloader/internal/interruptible"
 )
 
@@ -29,6 +30,9 @@ func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
 		err = buffered.Flush()
 	}
 	if err = errors.Join(err, file.Close()); err == nil {
+		err = fat.MakeWay(path)
+	}
+	if err == nil {
 		err = os.Rename(file.Name(), path)
 	}
 	if err != nil {

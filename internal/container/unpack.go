@@ -20,6 +20,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"downloader/formats"
+	"downloader/internal/fat"
 	"downloader/internal/interruptible"
 	"downloader/internal/relpath"
 )
@@ -242,6 +243,9 @@ func (u *unpacking) create(name string, attempt func(name string) error) (made s
 
 func (u *unpacking) commit() error {
 	for _, name := range u.replaced {
+		if err := fat.MakeWay(filepath.Join(u.root.Name(), name)); err != nil {
+			return err
+		}
 		if err := u.root.Rename(name+pendingSuffix, name); err != nil {
 			return err
 		}

@@ -17,6 +17,7 @@ type Disk struct {
 	Unchecked   bool                  // nothing is refused for space
 	HoldsState  bool
 	Copies      bool // keeping an old version takes a copy, as it has no hard links
+	Moves       bool // but ours is moved, and only the user's is copied
 }
 
 // A Room asks the undo area to give way until a disk has this much free.

@@ -107,7 +107,7 @@ func costOf(a *Action, disk *Disk, have int64) cost {
 	if a.Seen != nil {
 		switch old := disk.taken(a.Seen.Content.Size); {
 		case !a.Own:
-			if c.frees, c.growth = old, size-old; disk.Copies {
+			if c.frees, c.growth = old, size-old; disk.Copies && !disk.Moves {
 				c.undo = old
 			}
 		case disk.Copies: // The user's version is kept for good, and is there twice for a moment.

@@ -12,6 +12,7 @@ import (
 	"downloader/engine/internal/plan"
 	"downloader/install"
 	"downloader/internal/content"
+	"downloader/internal/fat"
 )
 
 // A Surveyor looks at one card for the length of one run.
@@ -44,6 +45,7 @@ func (s *Surveyor) Measure(at install.Location) *plan.Disk {
 		return nil
 	}
 	disk := &plan.Disk{Space: space, Reclaimable: s.card.Reclaimable(space.Name), Unchecked: s.config.SkipSpaceChecks, HoldsState: space.Name == s.config.SystemPath}
+	disk.Moves = fat.Holds(space.Name)
 	disk.Copies, disk.Partials = !install.HasHardLinks(space.Name), map[content.Sum]int64{}
 	for _, partial := range s.card.Partials(space.Name) {
 		disk.Partials[partial.MD5] = partial.Size

@@ -1,7 +1,9 @@
 package report
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -53,8 +55,10 @@ func rotateLogs(path string) {
 		extension := filepath.Ext(path)
 		return fmt.Sprintf("%s_old%d%s", strings.TrimSuffix(path, extension), age, extension)
 	}
-	for age := oldLogs; age > 0; age-- {
-		_ = os.Rename(name(age-1), name(age))
+	// Each name is free before it is taken, as a rename over a file loses its room on the MiSTer's card.
+	err := os.Remove(name(oldLogs))
+	for age := oldLogs; age > 0 && (err == nil || errors.Is(err, fs.ErrNotExist)); age-- {
+		err = os.Rename(name(age-1), name(age))
 	}
 }
 

@@ -1,0 +1,20 @@
+package fat
+
+import "golang.org/x/sys/unix"
+
+func holds(folder string) (bool, error) {
+	var disk unix.Statfs_t
+	if err := unix.Statfs(folder, &disk); err != nil {
+		return false, err
+	}
+	switch uint32(disk.Type) {
+	case unix.EXFAT_SUPER_MAGIC, unix.MSDOS_SUPER_MAGIC:
+		return true, nil
+	case unix.FUSE_SUPER_MAGIC:
+		// FUSE does not name its format. On a block device it is exFAT, or NTFS, which the rules do not hurt.
+		var stat unix.Stat_t
+		err := unix.Stat(folder, &stat)
+		return err == nil && unix.Major(stat.Dev) != 0, err
+	}
+	return false, nil
+}
