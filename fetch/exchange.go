@@ -84,6 +84,7 @@ func (c *Client) awaitTurn(ctx context.Context, h *host, t *transfer) (*ticket, 
 func (x *exchange) listen(patience time.Duration) {
 	x.patience.Store(int64(patience))
 	x.host.wait.patience.Store(int64(patience))
+	x.host.wait.listens.Add(1)
 	x.host.wait.listening.Add(1)
 	x.listening.Store(true)
 	x.watchdog.Reset(patience)

@@ -18,8 +18,12 @@ const (
 type wait struct {
 	listening atomic.Int32 // requests that are waiting for the server
 	patience  atomic.Int64 // how long the latest of them will
-	since     time.Time    // zero unless it is waiting
-	told      time.Time
+	listens   atomic.Int64 // begun so far; the watcher dates them, as each read begins one
+
+	since, told time.Time // zero unless it is waiting
+	lastListen  time.Time
+	listensSeen int64
+	successes   int // at the last look
 }
 
 // watch says which hosts keep the run waiting, until the Client is closed.
@@ -45,22 +49,34 @@ func (c *Client) watch() {
 
 func (h *host) news() string {
 	w, now := &h.wait, time.Now()
+	if listens := w.listens.Load(); listens != w.listensSeen {
+		w.listensSeen, w.lastListen = listens, now
+	}
 	why, left := h.whyWaiting()
-	switch {
-	case why == "":
+	switch answering := h.answeredAnew(); {
+	case why == "" || answering:
 		told := !w.told.IsZero()
-		if w.since, w.told = (time.Time{}), (time.Time{}); told && h.sinceDelivery() < longestSilentWait {
+		if w.since, w.told = (time.Time{}), (time.Time{}); told && (answering || h.sinceDelivery() < longestSilentWait) {
 			return h.name + " is answering again."
 		}
 	case w.since.IsZero():
 		w.since = now.Add(-time.Second)
 	case now.Sub(w.since) >= longestSilentWait && now.Sub(w.told) >= reminderEvery:
 		if w.told = now; left == 0 {
-			left = time.Duration(w.patience.Load()) - now.Sub(w.since)
+			left = time.Duration(w.patience.Load()) - now.Sub(w.lastListen)
 		}
 		return fmt.Sprintf("Waiting for %s, for up to %s more: %s.", h.name, max(left, time.Second).Round(time.Second), why)
 	}
 	return ""
+}
+
+// answeredAnew reports an answer since the last look. Redirects and 404s bring no bytes, but are no wait.
+func (h *host) answeredAnew() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	before := h.wait.successes
+	h.wait.successes = h.successes
+	return h.successes != before
 }
 
 // whyWaiting is "" unless requests are waiting and no byte is arriving. left is 0 if it is up to those requests.
