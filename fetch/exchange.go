@@ -177,7 +177,13 @@ func (x *exchange) fail(err error) error {
 // outOfReach tells a failure of the way to the host from one of the URL, before any answer.
 // An old connection may have died unnoticed, but a new one has just shown that the way is open.
 func (x *exchange) outOfReach(err error) bool {
-	return !x.got.connected.Load() || !x.host.hasAnswered() || x.got.reused.Load() && !errors.Is(err, errStalled) && !errors.As(err, new(streamError))
+	if !x.got.connected.Load() {
+		return true
+	}
+	if errors.Is(err, errStalled) {
+		return !x.host.hasAnswered()
+	}
+	return x.got.reused.Load() && !errors.As(err, new(streamError))
 }
 
 func (x *exchange) Read(p []byte) (int, error) {
