@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -167,5 +168,22 @@ func TestOneURLThatIsAlwaysTurnedAwayDoesNotCondemnItsHost(t *testing.T) {
 			n.Fatal("it succeeded")
 		}
 		n.mustGetAll(128, files("a.test", 20))
+	})
+}
+
+func TestAProbePrefersAFileThatHasNotBeenAskedFor(t *testing.T) {
+	onFakeNet(t, 3, func(r *http.Request, _ time.Duration) int {
+		if strings.Contains(r.URL.Path, "bad") {
+			return http.StatusServiceUnavailable
+		}
+		return http.StatusOK
+	}, func(n *fakeNet) {
+		n.mustGetAll(1, files("a.test/first", 1))
+		var broken sync.WaitGroup
+		defer broken.Wait()
+		broken.Go(func() { _, _ = n.getAll(10, files("a.test/bad", 10)) })
+		time.Sleep(time.Minute)
+		n.mustGetAll(1, files("a.test/good", 1))
+		n.endedBetween(time.Minute, 66*time.Second)
 	})
 }

@@ -117,11 +117,14 @@ func (p *pacer) update(change func()) {
 	}
 }
 
-// next picks the request to admit. When many URLs fail, the probe is one that has not been asked for,
-// from far down the queue, as broken files tend to lie together.
+// next picks the request to admit. A probe is one that has not been asked for, if there is any.
+// When many URLs fail it comes from far down the queue, as broken files tend to lie together.
 func (p *pacer) next() (at int, probe bool) {
-	if p.outage != nil || !p.manyFail() {
-		return 0, p.outage != nil
+	if p.outage != nil {
+		return max(slices.IndexFunc(p.waiting, func(t *ticket) bool { return t.tries == 0 }), 0), true
+	}
+	if !p.manyFail() {
+		return 0, false
 	}
 	var untried []int
 	for i, t := range p.waiting {

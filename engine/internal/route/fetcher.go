@@ -22,6 +22,7 @@ type fetcher struct {
 	to      Receiver
 	lanes   lanes
 	meter   meter
+	siding  siding
 }
 
 func (f *fetcher) dispatch(jobs []*Job) {
@@ -79,6 +80,9 @@ func (f *fetcher) single(a attempt, makeWay func()) (again bool) {
 	case byCopy:
 		staged, err = f.staging.StageCopy(f.ctx, job.waiting()[0].Location, job.content, job.copies[a.way.index])
 	case byLink:
+		if job.content.Size > largeSize {
+			defer f.siding.watch(f.meter.done, makeWay)()
+		}
 		staged, err = f.fill(job, func(sink fetch.Sink) error {
 			_, err := f.client.Download(f.ctx, a.request(), metered{sink, func() {
 				if size := job.content.Size; size > largeSize && size-sink.Size() < homeStretch {

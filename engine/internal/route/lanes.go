@@ -187,7 +187,15 @@ func (m *meter) reach(job *Job, bytes int64) {
 	}
 }
 
+func (m *meter) done() int64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.progress.Done
+}
+
 func (m *meter) end() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
 	m.progress.Done = m.progress.Total
 	m.emit(m.progress)
 }
