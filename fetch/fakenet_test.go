@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"net/http"
 	"slices"
@@ -23,6 +24,7 @@ type fakeNet struct {
 	*testing.T
 	client *Client
 	began  time.Time
+	header http.Header // of every answer
 
 	accepted chan net.Conn
 	closed   chan struct{}
@@ -44,6 +46,7 @@ func onFakeNet(t *testing.T, retries int, answer func(r *http.Request, at time.D
 			if status := answer(r, n.elapsed()); status == 0 {
 				<-r.Context().Done()
 			} else {
+				maps.Copy(w.Header(), n.header)
 				w.WriteHeader(status)
 				_, _ = io.WriteString(w, "content")
 			}

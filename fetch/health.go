@@ -230,7 +230,8 @@ func (p *pacer) patienceLeft() time.Duration {
 func (p *pacer) patienceEnded(f failure) bool {
 	probes := p.outage.failedProbes
 	if p.patient() {
-		return probes >= p.options.Retries && p.patienceLeft() <= 0
+		// Probes that Retry-After keeps minutes apart would run far past the time-out.
+		return (probes >= p.options.Retries || probes >= 1 && f.retryAfter > 0) && p.patienceLeft() <= 0
 	}
 	return probes >= p.options.Retries || probes >= 1 && f.timedOut
 }

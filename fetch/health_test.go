@@ -187,3 +187,11 @@ func TestAProbePrefersAFileThatHasNotBeenAskedFor(t *testing.T) {
 		n.endedBetween(time.Minute, 66*time.Second)
 	})
 }
+
+func TestRetryAfterStretchesTheTimeoutByOneWaitAtMost(t *testing.T) {
+	onFakeNet(t, 10, func(*http.Request, time.Duration) int { return http.StatusTooManyRequests }, func(n *fakeNet) {
+		n.header = http.Header{"Retry-After": {"100"}}
+		_, _ = n.getAll(128, files("a.test", 20))
+		n.endedBetween(200*time.Second, 205*time.Second)
+	})
+}
