@@ -57,7 +57,10 @@ func (l *Loop) Serve(ctx context.Context) {
 		case due.IsZero():
 			due = now.Add(longestSleep)
 		case retry > 0 && l.LastRun.Add(retry).Before(due):
-			due = l.LastRun.Add(retry)
+			if due = l.LastRun.Add(retry); !due.Equal(announced) && due.After(now) {
+				announced = due
+				l.Say("The network cut the run short. The next try is at " + due.Format(time.DateTime) + ".")
+			}
 		default:
 			if due = due.Add(time.Duration(luck * float64(plan.Jitter))); !due.Equal(announced) && due.After(now) {
 				announced = due

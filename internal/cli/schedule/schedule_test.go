@@ -20,12 +20,13 @@ type fake struct {
 	offline  int         // runs that find no network
 	onWaking func(*fake) // may move the clock or edit the schedule
 	runs     []time.Time
+	said     []string
 }
 
 func (f *fake) serve(t *testing.T, until time.Time) string {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
-	f.Now, f.Say = func() time.Time { return f.now }, func(string) {}
+	f.Now, f.Say = func() time.Time { return f.now }, func(line string) { f.said = append(f.said, line) }
 	f.Sleep = func(ctx context.Context, d time.Duration) error {
 		if f.now = f.now.Add(d); f.onWaking != nil {
 			f.onWaking(f)
@@ -102,5 +103,13 @@ func TestJitterSpreadsRunsWithoutLosingAny(t *testing.T) {
 	}
 	if len(f.runs) != 100 || len(delays) < 50 {
 		t.Errorf("%d runs with %d different delays", len(f.runs), len(delays))
+	}
+}
+
+func TestEachWaitForARetryIsAnnouncedOnce(t *testing.T) {
+	f := fake{now: start, spec: "0 4 * * *", offline: 7}
+	f.serve(t, start.Add(time.Hour))
+	if len(f.said) != 8 || !strings.HasSuffix(f.said[0], "The next try is at 2026-06-10 12:00:05.") {
+		t.Errorf("it said %q", f.said)
 	}
 }
