@@ -72,6 +72,7 @@ type Config struct {
 
 	systemPathSet bool
 	files         []string // the main INI and its drop-ins
+	listed        []Database
 }
 
 // A Database is one section of an INI.

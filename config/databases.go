@@ -50,6 +50,7 @@ func (c *Config) addDatabases(main []section, getenv func(string) string) error 
 		c.Databases = append(c.Databases, implied)
 	}
 	if at := slices.IndexFunc(c.Databases, func(d Database) bool { return d.ID == implied.ID }); at > 0 {
+		c.listed = c.Databases
 		c.Databases = slices.Concat(c.Databases[at:at+1], c.Databases[:at], c.Databases[at+1:])
 	}
 	return nil
@@ -128,4 +129,12 @@ func readDropIn(path string) ([]section, error) {
 		}
 	}
 	return sections, err
+}
+
+// InINIOrder is Databases as the INI and its drop-ins list them. A default one that none names is last.
+func (c *Config) InINIOrder() []Database {
+	if c.listed == nil {
+		return c.Databases
+	}
+	return c.listed
 }
