@@ -44,6 +44,13 @@ func (r *Reporter) OpenLog(path string, rotate bool) {
 	r.log.path, r.log.file, r.log.flushed = path, file, time.Now()
 }
 
+// FlushLog writes out the log, ahead of a step that the program may not outlive.
+func (r *Reporter) FlushLog() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.log.flush()
+}
+
 func rotateLogs(path string) {
 	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() {
 		return // LOGFILE may name a device.
