@@ -51,6 +51,7 @@ type Result struct {
 	Reboot       bool             // a file that calls for one was installed
 	Disconnected bool             // something failed for want of a network, or at a rate limit
 	Linux        *Linux           // the system on offer, if its database was part of the run
+	PassedOver   []PassedOver     // the other offers of a system
 
 	Removed      int
 	RemovedBytes int64
@@ -91,7 +92,8 @@ func (e *Engine) with(emit notify.Sink) *Engine {
 
 // report says how the reading went, and begins the Result. p may be nil.
 func (e *Engine) report(c *catalog.Catalog, p *plan.Plan) Result {
-	result := Result{Failures: c.Report(e.sink()), Linux: linuxOnOffer(c)}
+	result := Result{Failures: c.Report(e.sink())}
+	result.Linux, result.PassedOver = chooseLinux(e.Config, c)
 	pending := pendingDatabases(p)
 	for _, d := range c.Selected() {
 		one := DatabaseResult{ID: d.ID, Err: d.Err, Pending: pending[d.ID]}
