@@ -7,13 +7,12 @@ package mister
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"downloader/config"
 	"downloader/install"
@@ -25,12 +24,35 @@ const (
 	runSignal       = "tmp/downloader_run_signal"
 	rebootFlag      = "tmp/MiSTer_downloader_needs_reboot"
 	linuxRebootFlag = "tmp/downloader_needs_reboot_after_linux_update"
+	// flashMark is there from the start of a flash until one succeeds, or the board proves that it still starts.
+	flashMark = "tmp/downloader_linux_flash_unfinished"
 )
 
 var drivePaths = []string{"/media/usb0", "/media/usb1", "/media/usb2", "/media/usb3", "/media/usb4", "/media/usb5", "/media/fat/cifs"}
 
 // A Device is the machine that the program runs on, which may or may not be a MiSTer.
-type Device struct{ Root string }
+type Device struct {
+	Root    string
+	Watcher Watcher // may be nil
+}
+
+// A Watcher is whoever follows a Linux update or waits for a reboot.
+type Watcher interface {
+	// Output is where they read. Once it is a pipe with no reader, they have left.
+	Output() io.Writer
+	// Unpacked counts the bytes of the new system. At the end, even after a failure, done equals total.
+	Unpacked(done, total int64)
+	// Say gives them a line that they must not miss.
+	Say(line string)
+}
+
+type nobody struct{}
+
+func (nobody) Output() io.Writer   { return io.Discard }
+func (nobody) Unpacked(_, _ int64) {}
+func (nobody) Say(string)          {}
+
+func (d Device) watcher() Watcher { return cmp.Or[Watcher](d.Watcher, nobody{}) }
 
 func (d Device) path(name string) string { return filepath.Join(d.Root, filepath.FromSlash(name)) }
 
@@ -85,8 +107,8 @@ func (d Device) WidenAffinity() {
 	}
 }
 
-// run starts one of the system's commands. Under a fake root it never falls back on the real one.
-func (d Device) run(name string, args ...string) error {
+// command is one of the system's. Under a fake root it never falls back on the real one.
+func (d Device) command(name string, args ...string) *exec.Cmd {
 	if !filepath.IsAbs(name) {
 		found, _ := exec.LookPath(name)
 		if d.Root != "/" {
@@ -96,61 +118,12 @@ func (d Device) run(name string, args ...string) error {
 	}
 	command := exec.Command(name, args...)
 	shieldFromTerminal(command)
-	if out, err := command.CombinedOutput(); err != nil {
-		return fmt.Errorf("%s failed: %w: %s", filepath.Base(name), err, bytes.TrimSpace(out))
+	return command
+}
+
+func (d Device) run(name string, args ...string) error {
+	if out, err := d.command(name, args...).CombinedOutput(); err != nil {
+		return fmt.Errorf("%s failed: %w: %s", name, err, bytes.TrimSpace(out))
 	}
 	return nil
-}
-
-// A Reboot is one that is called for.
-type Reboot struct {
-	Kind string `key:"kind"` // "standard" or "linux"
-
-	device  Device
-	allowed bool
-}
-
-// Name makes a Reboot an event.
-func (Reboot) Name() string { return "reboot_required" }
-
-// PendingReboot returns the reboot that this run's files or a Linux update call for, or nil.
-// One that may not happen now is flagged for the front ends.
-func (d Device) PendingReboot(c *config.Config, filesNeedIt, attended bool) *Reboot {
-	ownCard := c.SystemPath == d.Card() && !c.Portable
-	r := &Reboot{Kind: "standard", device: d}
-	if ownCard && d.has(linuxRebootFlag) {
-		r.Kind = "linux"
-	} else if !filesNeedIt {
-		return nil
-	}
-	r.allowed = attended && d.IsReal(c) && (c.AllowReboot == config.RebootWhenNeeded || c.AllowReboot == config.RebootAfterLinux && r.Kind == "linux")
-	if !r.allowed && ownCard {
-		_ = os.WriteFile(d.path(rebootFlag), nil, 0o666) // The run also says it in words.
-	}
-	return r
-}
-
-// Allowed reports whether Carry may be called.
-func (r *Reboot) Allowed() bool { return r.allowed }
-
-// Delay is the time that the card gets to finish its own writing.
-func (r *Reboot) Delay() time.Duration {
-	if r.Kind == "linux" {
-		return 30 * time.Second
-	}
-	return 5 * time.Second
-}
-
-// Carry flushes, waits, and reboots. An interrupt during the wait calls it off and leaves the flag.
-func (r *Reboot) Carry(ctx context.Context, sleep func(context.Context, time.Duration) error) error {
-	flushAll()
-	err := sleep(ctx, r.Delay())
-	if err == nil {
-		flushAll()
-		err = r.device.run("reboot", "now")
-	}
-	if err != nil {
-		_ = os.WriteFile(r.device.path(rebootFlag), nil, 0o666)
-	}
-	return err
 }

@@ -23,6 +23,8 @@ type board struct {
 	system  Files // linux/ as it starts
 	archive string
 	waited  time.Duration
+	extra   Files    // more files for the release
+	packing []string // more flags for 7z
 }
 
 func (b *board) script(name, body string) string {
@@ -62,7 +64,7 @@ func (b *board) offerLinux(image, flasher string) {
 	if image != "" {
 		files["files/linux/linux.img"] = image
 	}
-	b.archive = b.SevenZip(files, "-mx=1")
+	b.archive = b.SevenZip(files.With(b.extra), append([]string{"-mx=1"}, b.packing...)...)
 	linux := b.Serve("linux.7z", b.archive)
 	linux.Version = "release_250402"
 	b.Publish("main", Database{Linux: linux})
@@ -79,24 +81,30 @@ func (b *board) checkUntouched() {
 func TestALinuxUpdateWithARealImage(t *testing.T) {
 	b := newBoard(t)
 	b.Mount("ext4", filepath.Join(b.Dir, "trial"), 4) // Skips where images cannot be mounted.
-	image := filepath.Join(b.Dir, "image")
-	Tool(t, b.Dir, "mkfs.ext4", "-d", b.Folder(Files{"etc/hostname": "MiSTer", "etc/resolv.conf": "-> /outside", "etc/fstab": "stock"}), image, "4M")
+	image, outside := filepath.Join(b.Dir, "image"), filepath.Join(b.Dir, "outside")
+	Tool(t, b.Dir, "mkfs.ext4", "-d", b.Folder(Files{"etc/hostname": "MiSTer", "etc/resolv.conf": "-> ../tmp/resolv.conf", "etc/hosts": "-> " + outside, "etc/fstab": "stock"}), image, "4M")
 	b.command("mount", `exec mount "$@"`)
 	b.command("umount", `exec umount "$@"`)
-	b.Write(b.Card, Files{"linux/resolv.conf": "my dns", "linux/interfaces": "my network"})
+	b.Write(b.Card, Files{"linux/resolv.conf": "my dns", "linux/hosts": "my hosts", "linux/interfaces": "my network"})
 	b.offerLinux(b.Contents(image), `cd "$(dirname "$0")" && grep -q new zImage_dtb && grep -q old linux.img && test -f linux.img.new`)
 	b.Env["DOWNLOADER_OUTPUT"] = "dlp1-ltsv"
 	b.Sync("check").Says("UPDATE_AVAILABLE")
-	b.Sync().Says("event:linux_start\tdb:main\tcurrent:240101\tnew:release_250402", "phase:user_files", "Do not power off", "event:linux_done", "kind:linux")
+	b.Sync().Says("event:linux_start\tdb:main\tcurrent:240101\tnew:release_250402", "phase:user_files", "resolv.conf stays a link", "Do not power off", "event:linux_done", "kind:linux")
 	if log := b.commands(); !strings.HasPrefix(log, "mount -t umount ") || !strings.HasSuffix(log, " updateboot reboot now") || b.waited != 30*time.Second {
 		t.Fatalf("it ran %q and waited %s", log, b.waited)
 	}
-	for name, want := range map[string]string{"hostname": "box", "resolv.conf": "my dns", "network/interfaces": "my network", "fstab": "stock"} {
+	for name, want := range map[string]string{"hostname": "box", "../tmp/resolv.conf": "my dns", ".." + outside: "my hosts", "network/interfaces": "my network", "fstab": "stock"} {
 		if got := Tool(t, b.Card, "debugfs", "-R", "cat /etc/"+name, "linux/linux.img"); !strings.HasSuffix(got, want) {
 			t.Errorf("/etc/%s holds %q", name, got)
 		}
 	}
-	if have, _ := Installed(b.Card); len(have) != 7 || have["linux/gamecontrollerdb/gamecontrollerdb.txt"] != "mine" || have["linux/zImage_dtb"] != "new kernel" {
+	if got := Tool(t, b.Card, "debugfs", "-R", "stat /etc/resolv.conf", "linux/linux.img"); !strings.Contains(got, `"../tmp/resolv.conf"`) {
+		t.Errorf("resolv.conf is no longer a link: %s", got)
+	}
+	if _, err := os.Stat(outside); err == nil {
+		t.Error("it followed a link out of the image")
+	}
+	if have, _ := Installed(b.Card); len(have) != 8 || have["linux/gamecontrollerdb/gamecontrollerdb.txt"] != "mine" || have["linux/zImage_dtb"] != "new kernel" {
 		t.Errorf("the card holds %.20q", have)
 	}
 	// Until the reboot the running version is the old one, which is no reason to flash again.

@@ -3,10 +3,8 @@ package mister
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -23,14 +21,12 @@ const (
 	archiveFolder = "files/linux"
 	imageName     = "linux.img"
 	flasherName   = "updateboot"
-	// RecoveryURL is where to get a card image for a board that no longer boots.
+	newImage      = imageName + ".new"
+	// RecoveryURL is where to get a whole card image.
+	//
+	// Deprecated: Writing one erases every save. Advise copying files/linux/ from the release instead.
 	RecoveryURL = "https://github.com/MiSTer-devel/mr-fusion"
 )
-
-// userFiles are the settings in linux/ that go into the new image, and their places there.
-var userFiles = [][2]string{
-	{"hostname", "etc"}, {"hosts", "etc"}, {"resolv.conf", "etc"}, {"dhcpcd.conf", "etc"}, {"fstab", "etc"}, {"interfaces", "etc/network"},
-}
 
 // The phases of a Linux update. Only the last touches the system.
 const (
@@ -47,9 +43,14 @@ func (d Device) LinuxVersion() string {
 }
 
 // NeedsLinux reports whether the offered version is neither running nor waiting for a reboot.
+// After an unfinished flash any version is needed, as the card may hold parts of two.
 func (d Device) NeedsLinux(offered string) bool {
-	return offered[max(len(offered)-6, 0):] != d.LinuxVersion() && !d.has(linuxRebootFlag)
+	return d.FlashUnfinished() || offered[max(len(offered)-6, 0):] != d.LinuxVersion() && !d.has(linuxRebootFlag)
 }
+
+// FlashUnfinished reports whether a flash has failed or been killed since the board started,
+// and none has succeeded since, ours or the original's.
+func (d Device) FlashUnfinished() bool { return d.has(flashMark) && !d.has(linuxRebootFlag) }
 
 type linuxUpdate struct {
 	Device
@@ -69,11 +70,29 @@ func (d Device) newLinuxUpdate() *linuxUpdate {
 }
 
 func (u *linuxUpdate) run(ctx context.Context, fetch func(func(io.ReaderAt, int64) error) error, begin func(string)) error {
-	if err := os.RemoveAll(u.work); err != nil {
+	defer func() { _ = os.RemoveAll(u.work) }()
+	moves, err := u.prepare(ctx, fetch, begin)
+	if err = cmp.Or(err, ctx.Err()); err == nil {
+		err = os.WriteFile(u.path(flashMark), nil, 0o666)
+	}
+	if err != nil {
+		return fmt.Errorf("%w; the system is untouched", err)
+	}
+	defer holdSignals()()
+	_ = os.Remove(u.path(rebootFlag)) // A front end would act on an earlier run's, however this one ends.
+	begin(PhaseFlash)
+	if err := u.flash(moves); err != nil {
 		return err
 	}
-	defer func() { _ = os.RemoveAll(u.work) }()
+	return os.Rename(u.path(flashMark), u.path(linuxRebootFlag))
+}
+
+// prepare does all that needs time or room, so that the flash needs neither.
+func (u *linuxUpdate) prepare(ctx context.Context, fetch func(func(io.ReaderAt, int64) error) error, begin func(string)) ([]move, error) {
 	begin(PhaseFetch)
+	if err := u.clearLeftovers(); err != nil {
+		return nil, err
+	}
 	err := fetch(func(archive io.ReaderAt, size int64) error {
 		begin(PhaseExtract)
 		return u.unpack(ctx, archive, size)
@@ -81,14 +100,22 @@ func (u *linuxUpdate) run(ctx context.Context, fetch func(func(io.ReaderAt, int6
 	if err == nil {
 		err = u.copyUserFiles(begin)
 	}
-	if err = cmp.Or(err, ctx.Err()); err != nil {
-		return fmt.Errorf("%w; the system is untouched", err)
+	if err != nil {
+		return nil, err
 	}
-	begin(PhaseFlash)
-	if err := u.flash(); err != nil {
-		return fmt.Errorf("%w; run the update again before you reboot, and if the board does not start, see %s", err, RecoveryURL)
+	return u.planMoves()
+}
+
+// clearLeftovers takes back the room that a killed update holds. It also frees the name of the
+// new image: the board's exFAT driver loses for good the clusters of a file that is renamed over.
+func (u *linuxUpdate) clearLeftovers() error {
+	if u.has(mountPoint) {
+		unmounted := u.Device.run("umount", u.path(mountPoint)) // It fails if the kill came before the mount.
+		if err := os.Remove(u.path(mountPoint)); err != nil {
+			return cmp.Or(unmounted, err)
+		}
 	}
-	return os.WriteFile(u.path(linuxRebootFlag), nil, 0o666)
+	return cmp.Or(os.RemoveAll(u.work), os.RemoveAll(filepath.Join(u.linux, newImage)))
 }
 
 func (u *linuxUpdate) unpack(ctx context.Context, file io.ReaderAt, size int64) error {
@@ -117,101 +144,26 @@ func (u *linuxUpdate) unpack(ctx context.Context, file io.ReaderAt, size int64) 
 			return fmt.Errorf("the archive has no %s/%s", archiveFolder, name)
 		}
 	}
-	return container.Unpack(ctx, archive, items, []string{archiveFolder}, u.work)
+	watcher := u.watcher()
+	watcher.Unpacked(0, needed)
+	defer watcher.Unpacked(needed, needed)
+	return container.Unpack(ctx, &meteredArchive{Archive: archive, watcher: watcher, total: needed}, items, []string{archiveFolder}, u.work)
 }
 
-func (u *linuxUpdate) copyUserFiles(begin func(string)) error {
-	present := slices.DeleteFunc(slices.Clone(userFiles), func(file [2]string) bool {
-		_, err := os.Stat(filepath.Join(u.linux, file[0]))
-		return errors.Is(err, fs.ErrNotExist)
-	})
-	if len(present) == 0 {
-		return nil
-	}
-	begin(PhaseUserFiles)
-	point, err := os.MkdirTemp(u.path("tmp"), "downloader-linux-")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = os.Remove(point) }()
-	if err := u.Device.run("mount", "-t", "ext4", filepath.Join(u.unpacked, imageName), point); err != nil {
-		return err
-	}
-	return errors.Join(u.copyInto(point, present), u.Device.run("umount", point))
+// A meteredArchive reports what is extracted from a 7z, which has one reader at a time.
+type meteredArchive struct {
+	formats.Archive
+	watcher     Watcher
+	done, total int64
 }
 
-func (u *linuxUpdate) copyInto(image string, files [][2]string) error {
-	root, err := os.OpenRoot(image)
-	if err != nil {
-		return err
-	}
-	defer root.Close()
-	for _, file := range files {
-		data, err := os.ReadFile(filepath.Join(u.linux, file[0]))
-		if err != nil {
-			return err
-		}
-		// It may be a link, as resolv.conf is, which would lead into the running system.
-		name := filepath.Join(file[1], file[0])
-		_ = root.Remove(name)
-		if err := errors.Join(root.MkdirAll(file[1], 0o755), root.WriteFile(name, data, 0o644)); err != nil {
-			return err
-		}
-	}
-	return nil
+func (m *meteredArchive) Extract(wanted []int, visit formats.Visit) error {
+	return m.Archive.Extract(wanted, func(members []int, body io.Reader) error { return visit(members, io.TeeReader(body, m)) })
 }
 
-// flash puts the system in place. Until the last rename the old image stays, and a failure
-// puts the old kernel back beside it.
-func (u *linuxUpdate) flash() error {
-	image := filepath.Join(u.linux, imageName)
-	var undo []func()
-	err := errors.Join(os.MkdirAll(u.linux, 0o777), u.rename(filepath.Join(u.unpacked, imageName), image+".new"))
-	if err == nil {
-		undo, err = u.placeTheRest()
+func (m *meteredArchive) Write(p []byte) (int, error) {
+	if m.done += int64(len(p)); m.done < m.total {
+		m.watcher.Unpacked(m.done, m.total)
 	}
-	if err == nil {
-		flushAll()
-		_ = os.Chmod(filepath.Join(u.linux, flasherName), 0o755) // An archive made on Windows has no modes; nor has the card.
-		err = u.Device.run(filepath.Join(u.linux, flasherName))
-	}
-	if flushAll(); err == nil {
-		err = u.rename(image+".new", image)
-	}
-	if err != nil {
-		for _, step := range undo {
-			step()
-		}
-		_ = os.Remove(image + ".new")
-	}
-	flushAll()
-	return err
-}
-
-// placeTheRest renames each new file over the old one, of which it first makes a copy.
-func (u *linuxUpdate) placeTheRest() (undo []func(), err error) {
-	err = fs.WalkDir(os.DirFS(u.unpacked), ".", func(name string, entry fs.DirEntry, err error) error {
-		target := filepath.Join(u.linux, name)
-		switch {
-		case err != nil:
-			return err
-		case entry.IsDir() && entry.Name() == "gamecontrollerdb": // Databases and users keep that one.
-			return fs.SkipDir
-		case entry.IsDir():
-			return os.MkdirAll(target, 0o777)
-		}
-		if old, err := os.ReadFile(target); err == nil {
-			saved := filepath.Join(u.work, fmt.Sprint("old", len(undo)))
-			if err := os.WriteFile(saved, old, 0o777); err != nil {
-				return err
-			}
-			undo = append(undo, func() { _ = os.Rename(saved, target) })
-		} else if errors.Is(err, fs.ErrNotExist) {
-			undo = append(undo, func() { _ = os.Remove(target) })
-		} else {
-			return err
-		}
-		return u.rename(filepath.Join(u.unpacked, name), target)
-	})
-	return undo, err
+	return len(p), nil
 }
