@@ -364,6 +364,7 @@ func TestAFullCardStopsTheUpdateBeforeTheFlash(t *testing.T) {
 		"fetching": {packed: 9 << 20}, "unpacking": {blank: 9 << 20}, "saving the old kernel": {oldKernel: 4 << 20},
 	} {
 		b := newBoard(t)
+		b.Must(os.RemoveAll(b.Card)) // FUSE wants an empty folder.
 		b.Mount("exfat", b.Card, 8)
 		b.system["zImage_dtb"] += noise(sizes.oldKernel)
 		b.Write(filepath.Join(b.Card, "linux"), b.system)
