@@ -33,6 +33,10 @@ func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found 
 	for i, source := range sources {
 		in := &inv.Sources[i]
 		if in.ID, in.Departed = source.ID, source.Database.LeftINI && !source.Fresh(); !source.Fresh() {
+			// Only its listing can tell a file that a mistaken filter leaves out from one that was dropped.
+			if source.Database.Misfiltered && source.Archive != nil && source.Condition == catalog.Unchanged {
+				inv.Stale[source.ID] = true
+			}
 			continue
 		}
 		var err error
