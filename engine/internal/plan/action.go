@@ -49,6 +49,7 @@ const (
 	ReasonAddedAndEdited
 	ReasonMisfiltered
 	ReasonBootFile
+	ReasonInTheWay
 )
 
 func (r Reason) String() string {
@@ -71,6 +72,7 @@ func (r Reason) String() string {
 		ReasonAddedAndEdited: "changed since it was installed",
 		ReasonMisfiltered:    "the filter has an unknown term, so it removes nothing; correct it, or pass --force",
 		ReasonBootFile:       "a MiSTer cannot start without it",
+		ReasonInTheWay:       "a file takes its name",
 	}[r]
 }
 

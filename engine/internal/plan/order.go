@@ -41,6 +41,7 @@ func (all gates[Name]) join(name Name, a *Action) {
 // schedule decides what fits and puts it in order: what is in the way goes first, then the installs,
 // and then all other removals. Where room is short, each removal follows its successor at once.
 func (p *Plan) schedule(sources []Source, card Card) {
+	p.clearFolders()
 	space := p.planSpace(sources, card)
 	p.markEarly()
 	p.withholdHopeless()
@@ -72,6 +73,41 @@ func (p *Plan) scheduleRemovals(roundOf func(*Action) int) {
 
 func keyed(at install.Location) install.Location {
 	return install.Location{Drive: at.Drive, Path: relpath.Key(at.Path)}
+}
+
+// clearFolders removes a folder that has a file's name, if the run leaves it empty. It may be
+// tracked by nothing, as when a rollback made it or takes back only what is in it.
+func (p *Plan) clearFolders() {
+	inTheWay := map[install.Location]*Action{}
+	for _, a := range p.Of(Install) {
+		if a.Seen != nil && a.Seen.Kind == install.Folder && a.Seen.Link == nil {
+			inTheWay[keyed(a.Location)] = a
+		}
+	}
+	if len(inTheWay) == 0 {
+		return
+	}
+	planned := map[install.Location]bool{}
+	for _, a := range p.Of(RemoveFolder) {
+		planned[a.Location] = true
+	}
+	for _, a := range slices.Concat(p.Of(Install), p.Of(Remove), p.Of(RemoveFolder)) {
+		var between []install.Location
+		at := a.Location
+		if a.Kind == Remove {
+			at = folderOf(at)
+		}
+		for ; a.Kind != Install && at.Path != "" && inTheWay[keyed(at)] == nil; at = folderOf(at) {
+			between = append(between, at)
+		}
+		file := inTheWay[keyed(at)]
+		for _, folder := range append(between, at) {
+			if file != nil && !planned[folder] {
+				planned[folder] = true
+				p.append(Action{Kind: RemoveFolder, Reason: ReasonInTheWay, Source: file.Source, Location: folder})
+			}
+		}
+	}
 }
 
 // markEarly finds the removals that make way for a folder where a file was, or the reverse.
