@@ -1,6 +1,9 @@
 package engine_test
 
 import (
+	"net/http"
+	"os"
+	"path/filepath"
 	"testing"
 
 	. "downloader/internal/testworld"
@@ -42,4 +45,25 @@ func TestAFolderThatARollbackLeavesGivesWayToAFile(t *testing.T) {
 		w.Sync("rollback", "pkg/app/cur/deep/x")
 		w.Holds(under("pkg", asFile))
 	})
+}
+
+func TestAPackageFilteredOutWhileItsDriveIsAway(t *testing.T) {
+	w := world(t)
+	plugUSB(w, true)
+	w.Must(os.MkdirAll(filepath.Join(usbOf(w), "games", "x"), 0o777))
+	pkg := offer(w, w.Pack("es", Files{"a": "1", "package.toml": minimalManifest}),
+		Package{Format: "es", Install: "unpack", Target: "games/x", Name: "demo", Version: "1.0.0", Tags: []string{"red"}})
+	w.Serve("main.json", `{"v": 1, "db_id": "main", "timestamp": 1, "files": {}, "folders": {}, "packages": {"p": {"path": "pext", `+w.JSON(pkg)[1:]+`}}`)
+	w.Sync()
+	w.Holds(nil)
+
+	plugUSB(w, false)
+	w.Configure("filter = !red", "main")
+	w.Sync()
+	if hits := w.Sync().Hits; len(hits) != 1 || hits[0].Status != http.StatusNotModified {
+		t.Errorf("a second run asked for %+v", hits)
+	}
+	w.Configure("", "main")
+	w.Sync()
+	w.Holds(Files{"games/x/a": "1"})
 }

@@ -20,7 +20,7 @@ func (r Reader) ChoosePackages(ctx context.Context, c *Catalog) {
 		offers, owners = c.offers()
 		c.selection, again = packages.Select(offers, r.Config), false
 		for _, d := range c.Selected() {
-			if d.unread() && slices.ContainsFunc(d.Reading.Offers, func(o *packages.Offer) bool { return !c.selection.Agrees(o, d.hasInstalled(o)) }) {
+			if d.unread() && slices.ContainsFunc(d.Reading.Offers, func(o *packages.Offer) bool { return !c.selection.Agrees(o, d.wasChosen(o)) }) {
 				r.open(ctx, c, d, false)
 				again = true
 			}
@@ -36,6 +36,11 @@ func (r Reader) ChoosePackages(ctx context.Context, c *Catalog) {
 func (d *Database) hasInstalled(o *packages.Offer) bool {
 	s := d.source(packages.SourceName(o.ID))
 	return s != nil && s.last.Shard != ""
+}
+
+// wasChosen is hasInstalled, but for a package that has gone and only waits for its drive to come back.
+func (d *Database) wasChosen(o *packages.Offer) bool {
+	return d.hasInstalled(o) && d.source(packages.SourceName(o.ID)).last.Identity != ""
 }
 
 func (c *Catalog) offers() (offers []*packages.Offer, owners map[*packages.Offer]*Database) {

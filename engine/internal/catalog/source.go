@@ -68,6 +68,8 @@ func (s *Source) Keeps(e *db.Entry) bool {
 func (s *Source) Identity() string {
 	var identity string
 	switch {
+	case s.Condition == Gone: // Its shard claims nothing, and may outlast it while a drive is away.
+		return ""
 	case s.Package != nil:
 		identity = s.Package.Identity()
 	case s.Archive != nil && s.Archive.Summary != nil:
