@@ -30,7 +30,8 @@ func mountTmpfs(w *World, folder string, megabytes int) {
 	if out, err := exec.Command("mount", "-t", "tmpfs", "-o", fmt.Sprintf("size=%dm", megabytes), "none", folder).CombinedOutput(); err != nil {
 		w.Skipf("cannot mount tmpfs here: %v: %s", err, out)
 	}
-	w.Cleanup(func() { _ = exec.Command("umount", folder).Run() })
+	// A child that another test is starting may have a file there open for a moment.
+	w.Cleanup(func() { _ = exec.Command("umount", "--lazy", folder).Run() })
 }
 
 func (m *model) mountCard() {

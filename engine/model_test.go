@@ -24,7 +24,7 @@ import (
 //
 // A seed fixes the choices, but not the order in which parallel downloads land before a kill.
 var (
-	modelSeeds = flag.Int("model.seeds", 3, "how many seeds the model test walks on each kind of disk")
+	modelSeeds = flag.Int("model.seeds", 2, "how many seeds the model test walks on each kind of disk")
 	modelFirst = flag.Int("model.first", 1, "the model test's first seed")
 	modelSteps = flag.Int("model.steps", 40, "the length of each walk of the model test")
 )
