@@ -67,3 +67,13 @@ func TestAPackageFilteredOutWhileItsDriveIsAway(t *testing.T) {
 	w.Sync()
 	w.Holds(Files{"games/x/a": "1"})
 }
+
+func TestAPackagesLinkIsNotLeftToPassForTheUsers(t *testing.T) {
+	w := world(t)
+	w.Configure("allow_delete = 0", "main")
+	for _, files := range []Files{{"lib/x": "1", "cur": "-> lib"}, {"lib/x": "1"}, {"lib/x": "1", "cur/x": "2"}} {
+		publishPackage(w, zipWithLinks(files), Package{Format: "zip", Install: "unpack", Target: "app"})
+		w.Sync()
+	}
+	w.Holds(Files{"app/lib/x": "1", "app/cur/x": "2"})
+}

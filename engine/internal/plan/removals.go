@@ -119,7 +119,7 @@ func (p *planner) fateOfDropped(s *slot, records []item, filtered bool) (Kind, R
 	case filtered && isBootFile(row.Location):
 		return Leave, ReasonBootFile
 	// A package's link holds nothing, and once untracked it would pass for the user's.
-	case !p.mayDelete(s.key) && (!row.Installed.Link || !p.folderClaimed(relpath.Key(row.Path))):
+	case !p.mayDelete(s.key) && !row.Installed.Link:
 		return Leave, ReasonSpared
 	}
 	return Remove, ReasonDropped
