@@ -35,6 +35,7 @@ type section struct {
 type pair struct {
 	position
 	key, value string
+	lastLine   int // of a value that goes on over several
 }
 
 func readINI(path string) ([]section, error) {
@@ -88,7 +89,7 @@ func parseINI(file string, lines []text.Line) ([]section, error) {
 			return nil, fmt.Errorf("%s: %q comes before any section; put a line [MiSTer], or the database's [id], above it", at, text.Shorten(key))
 		}
 		current := &sections[len(sections)-1]
-		current.pairs, current.lastLine, keyIndent = append(current.pairs, pair{at, key, value}), at.line, indent
+		current.pairs, current.lastLine, keyIndent = append(current.pairs, pair{at, key, value, at.line}), at.line, indent
 	}
 	return sections, nil
 }
@@ -106,7 +107,7 @@ func (s *section) continueValue(body string, at position) bool {
 		return false
 	}
 	last.value += " " + body
-	s.lastLine = at.line
+	s.lastLine, last.lastLine = at.line, at.line
 	return true
 }
 

@@ -10,17 +10,10 @@ import (
 
 // Tags reports each term of the databases named, or of all, with what it selects.
 func (e *Engine) Tags(ctx context.Context, only []string) (Result, error) {
-	databases, err := catalog.New(e.Config, e.Card, only)
+	databases, result, err := e.readListings(ctx, only)
 	if err != nil {
-		return Result{}, err
+		return result, err
 	}
-	e.relayWarnings()
-	databases.DistrustListings()
-	e.reader().ReadDatabases(ctx, databases)
-	if e.reader().ReadStale(ctx, databases); ctx.Err() != nil {
-		return Result{}, ctx.Err()
-	}
-	result := e.report(databases, nil)
 	for _, d := range databases.Selected() {
 		if d.Condition == catalog.Read {
 			for _, term := range explain.Terms(d) {
@@ -29,6 +22,21 @@ func (e *Engine) Tags(ctx context.Context, only []string) (Result, error) {
 		}
 	}
 	return result, nil
+}
+
+// readListings reads databases and their summaries afresh, without a look at the card.
+func (e *Engine) readListings(ctx context.Context, only []string) (*catalog.Catalog, Result, error) {
+	databases, err := catalog.New(e.Config, e.Card, only)
+	if err != nil {
+		return nil, Result{}, err
+	}
+	e.relayWarnings()
+	databases.DistrustListings()
+	e.reader().ReadDatabases(ctx, databases)
+	if e.reader().ReadStale(ctx, databases); ctx.Err() != nil {
+		return nil, Result{}, ctx.Err()
+	}
+	return databases, e.report(databases, nil), nil
 }
 
 // Why reports who claims a path, what the filter says, and what the next run would do with it.

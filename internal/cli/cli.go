@@ -24,6 +24,10 @@ type System struct {
 	Root            string                                     // where /media and /tmp are
 	Sleep           func(context.Context, time.Duration) error // nil is the real clock
 	OutliveTerminal func()                                     // if not nil, keeps SIGHUP from ending the program
+
+	// For a command that the menu runs:
+	showBar func(line string)
+	observe func(event.Event)
 }
 
 // An invocation is one command being carried out.
@@ -65,7 +69,7 @@ func Main(ctx context.Context, args []string, system System) int {
 func (in *invocation) newReporter() *report.Reporter {
 	columns, _ := strconv.Atoi(in.Getenv("COLUMNS"))
 	return report.New(report.Options{
-		Stdout: in.Stdout, Stderr: in.Stderr, Columns: columns,
+		Stdout: in.Stdout, Stderr: in.Stderr, Columns: columns, ShowBar: in.showBar, Observe: in.observe,
 		Quiet: in.flags.quiet, Verbose: in.flags.verbose, JSON: in.flags.json,
 		LTSV: strings.EqualFold(in.Getenv("DOWNLOADER_OUTPUT"), "dlp1-ltsv"),
 	})

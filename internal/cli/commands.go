@@ -27,7 +27,7 @@ func (c *command) takes(flag string) bool {
 
 // commands lists them in the order of the help. The first is the default.
 func commands() []*command {
-	return slices.Concat(cardCommands(), timeCommands(), archiveCommands(), publishingCommands())
+	return slices.Concat(cardCommands(), timeCommands(), menuCommands(), archiveCommands(), publishingCommands())
 }
 
 func cardCommands() []*command {

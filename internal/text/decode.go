@@ -93,3 +93,24 @@ func decode(line []byte, order binary.ByteOrder) string {
 	}
 	return string(runes)
 }
+
+// EncoderLike returns the means to add text to a file in its own manner: its encoding and its line end.
+// An 8-bit file gets UTF-8, which Lines reads beside any other.
+func EncoderLike(raw []byte) (encode func(string) []byte, lineEnd string) {
+	order, _ := sniff(raw)
+	encode = func(s string) []byte {
+		if order == nil {
+			return []byte(s)
+		}
+		units := utf16.Encode([]rune(s))
+		encoded := make([]byte, 2*len(units))
+		for i, unit := range units {
+			order.PutUint16(encoded[2*i:], unit)
+		}
+		return encoded
+	}
+	if bytes.Contains(raw, encode("\r\n")) {
+		return encode, "\r\n"
+	}
+	return encode, "\n"
+}

@@ -85,7 +85,7 @@ func (c *console) progress(p event.Progress) {
 // schedule redraws by the clock, so that a stall shows as a falling rate.
 func (c *console) schedule() {
 	every, current := pipedEvery, c.bar
-	if c.terminal != nil {
+	if c.terminal != nil || c.options.ShowBar != nil {
 		every = redrawEvery
 	}
 	c.timer = time.AfterFunc(every, func() {
@@ -97,6 +97,9 @@ func (c *console) schedule() {
 		if c.bar.sample(time.Now()); c.terminal != nil {
 			c.bar.render(c.width())
 			c.draw()
+		} else if c.options.ShowBar != nil {
+			c.bar.render(c.options.Columns)
+			c.options.ShowBar(c.bar.line)
 		} else {
 			fmt.Fprintf(c.options.Stdout, "%s %s\n", c.bar.Activity, c.bar.figures())
 		}
@@ -122,7 +125,9 @@ func (c *console) endBar() {
 	if c.bar != nil {
 		c.timer.Stop()
 		c.erase()
-		c.bar = nil
+		if c.bar = nil; c.options.ShowBar != nil {
+			c.options.ShowBar("")
+		}
 	}
 }
 

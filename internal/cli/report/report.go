@@ -20,6 +20,9 @@ type Options struct {
 	Bench          bool
 	JSON           bool
 	LTSV           bool
+	// ShowBar, if not nil, draws the progress bar in place of a terminal. It is given "" at the end.
+	ShowBar func(line string)
+	Observe func(event.Event) // if not nil, sees every event
 }
 
 // A Reporter renders one run. It is safe for concurrent use.
@@ -62,7 +65,9 @@ func (r *Reporter) Emit(e event.Event) {
 	case r.options.LTSV && inLTSV(e):
 		_, _ = r.options.Stdout.Write(ltsvLine(e))
 	}
-	r.summary.add(e)
+	if r.summary.add(e); r.options.Observe != nil {
+		r.options.Observe(e)
+	}
 	if progress, ok := e.(event.Progress); ok {
 		r.log.flushNowAndThen()
 		if r.console != nil {

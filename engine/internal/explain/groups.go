@@ -1,0 +1,50 @@
+package explain
+
+import (
+	"encoding/binary"
+
+	"downloader/db"
+	"downloader/engine/internal/catalog"
+	"downloader/internal/choice"
+)
+
+// Offer groups the files of a database that was read by their tags.
+func Offer(d *catalog.Database) choice.Database {
+	offer := choice.Database{ID: d.ID, Own: d.Filter, Rules: d.Parsed.Filter}
+	words, byTags := glossary{}, map[string]int{}
+	var key []byte
+	count := func(tags []db.Tag, size int64) {
+		key = key[:0]
+		for _, tag := range tags {
+			key = binary.AppendVarint(append(append(key, tag.Name...), 0), tag.Number)
+		}
+		at, known := byTags[string(key)]
+		if !known {
+			at, byTags[string(key)] = len(offer.Groups), len(offer.Groups)
+			offer.Groups = append(offer.Groups, words.newGroup(d, tags))
+		}
+		offer.Groups[at].Files++
+		offer.Groups[at].Bytes += size
+	}
+	for _, s := range d.Sources {
+		if s.Package != nil {
+			count(s.Package.Tags, s.Package.File.Content.Size)
+		}
+		for _, entry := range s.Entries() {
+			if !entry.Folder {
+				count(entry.Tags, entry.Content.Size)
+			}
+		}
+	}
+	return offer
+}
+
+func (g glossary) newGroup(d *catalog.Database, tags []db.Tag) choice.Group {
+	group := choice.Group{Tags: tags}
+	for _, tag := range tags {
+		if names := g.names(d, tag); len(names) > 0 {
+			group.Terms = append(group.Terms, names)
+		}
+	}
+	return group
+}
