@@ -13,7 +13,7 @@ import (
 
 // databaseKeys are the keys of a database's section.
 var databaseKeys = map[string]func(d *Database, ini, value string){
-	"db_url":      func(d *Database, ini, v string) { d.URL = location(ini, v) },
+	"db_url":      func(d *Database, ini, v string) { d.URL = databaseLocation(ini, v) },
 	"filter":      func(d *Database, _, v string) { d.Filter = &v },
 	"description": func(d *Database, _, v string) { d.Description = v },
 	"public_key":  func(d *Database, _, v string) { d.PublicKey = v },
@@ -22,10 +22,25 @@ var databaseKeys = map[string]func(d *Database, ini, value string){
 	},
 }
 
+// databaseLocation is location, except that a path with nothing there is tried from the working folder.
+// The original looks only there, and its launchers run in Scripts.
+func databaseLocation(ini, value string) string {
+	fromINI := location(ini, value)
+	if fromINI == value || exists(fromINI) || !exists(absolute(".", value)) {
+		return fromINI
+	}
+	return absolute(".", value)
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
 func (c *Config) addDatabases(main []section, getenv func(string) string) error {
 	implied := Database{
 		ID:  strings.ToLower(cmp.Or(getenv("DEFAULT_DB_ID"), officialID)),
-		URL: location(c.Path, cmp.Or(getenv("DEFAULT_DB_URL"), officialURL)),
+		URL: databaseLocation(c.Path, cmp.Or(getenv("DEFAULT_DB_URL"), officialURL)),
 	}
 	first := map[string]position{}
 	if err := c.addSections(main, implied, first); err != nil {
@@ -95,7 +110,7 @@ func (c *Config) dropIns(extra string) []string {
 	paths := slices.Concat(c.iniFiles(filepath.Join(folder, "downloader"), ""), c.iniFiles(folder, "downloader_"))
 	for name := range strings.FieldsSeq(extra) {
 		path := absolute(".", name)
-		if _, err := os.Stat(path); err == nil && !slices.Contains(paths, path) {
+		if exists(path) && !slices.Contains(paths, path) {
 			paths = append(paths, path)
 		}
 	}

@@ -89,7 +89,7 @@ func parseINI(file string, lines []text.Line) ([]section, error) {
 			return nil, fmt.Errorf("%s: %q comes before any section; put a line [MiSTer], or the database's [id], above it", at, text.Shorten(key))
 		}
 		current := &sections[len(sections)-1]
-		current.pairs, current.lastLine, keyIndent = append(current.pairs, pair{at, key, value, at.line}), at.line, indent
+		current.pairs, current.lastLine, keyIndent = append(current.pairs, pair{at, key, unescape(value), at.line}), at.line, indent
 	}
 	return sections, nil
 }
@@ -106,7 +106,7 @@ func (s *section) continueValue(body string, at position) bool {
 	if body[0] == '[' && strings.HasSuffix(body, "]") && !inherits {
 		return false
 	}
-	last.value += " " + body
+	last.value += " " + unescape(body)
 	s.lastLine, last.lastLine = at.line, at.line
 	return true
 }
@@ -133,6 +133,10 @@ func splitPair(body string) (key, value string, ok bool) {
 	}
 	return strings.ToLower(trim(body[:cut])), body[cut+1:], true
 }
+
+// unescape reads %% as one percent sign, which is the only spelling that the original accepts.
+// A single one stands for itself.
+func unescape(value string) string { return strings.ReplaceAll(value, "%%", "%") }
 
 func withoutComment(line string) string {
 	afterSpace := true
