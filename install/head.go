@@ -189,7 +189,7 @@ func (c *Card) writeState(head []byte) error {
 			return err
 		}
 	}
-	return c.disk.replaceFile(c.headPath(), c.newHeadPath(), seal(head))
+	return c.disk.replaceFile(c.headPath(), c.newHeadPath(), bytes.NewReader(seal(head)))
 }
 
 func (c *Card) dropOldShards() {

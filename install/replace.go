@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -42,8 +43,8 @@ func (d *disk) swap(from, path, aside string) error {
 }
 
 // replaceFile gives path new content, durably, along with everything written before.
-func (d *disk) replaceFile(path, temporary string, data []byte) error {
-	if err := d.writeFile(temporary, bytes.NewReader(data)); err != nil {
+func (d *disk) replaceFile(path, temporary string, body io.Reader) error {
+	if err := d.writeFile(temporary, body); err != nil {
 		return err
 	}
 	inheritMode(path, temporary)
@@ -67,7 +68,12 @@ func (d *disk) replaceFile(path, temporary string, data []byte) error {
 }
 
 // WriteFile replaces a small file outside the state, whole or not at all.
-func (c *Card) WriteFile(path string, data []byte) (err error) {
+func (c *Card) WriteFile(path string, data []byte) error {
+	return c.WriteFileFrom(path, bytes.NewReader(data))
+}
+
+// WriteFileFrom is WriteFile for content that is too large to hold.
+func (c *Card) WriteFileFrom(path string, body io.Reader) (err error) {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
@@ -76,7 +82,7 @@ func (c *Card) WriteFile(path string, data []byte) (err error) {
 		err = cmp.Or(c.disk.writeFile(note, strings.NewReader(c.portableName(path))), c.disk.flush())
 	}
 	if err == nil {
-		err = c.disk.replaceFile(path, temporary, data)
+		err = c.disk.replaceFile(path, temporary, body)
 	}
 	if noted && !exists(temporary+asideSuffix) && c.disk.flush() == nil {
 		_ = c.disk.remove(note)
