@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/md5"
 	"fmt"
+	"io"
 	"maps"
 	"os"
 	"path/filepath"
@@ -16,11 +17,13 @@ import (
 	"downloader/install"
 )
 
+// newerBasis marks a store of a later format, which is left as it is.
+const newerBasis = "newer"
+
+// The hash and size of a fingerprint match no database, so the original never takes our work for its own.
 const (
-	// newerBasis marks a store of a later format, which is left as it is.
-	newerBasis = "newer"
-	// mostExported keeps a store small. Beyond it, a database is listed without files.
-	mostExported = 5000
+	noHash = "none"
+	noSize = -1
 )
 
 // A Fingerprint is what front ends may show of an installed database.
@@ -29,7 +32,6 @@ type Fingerprint struct {
 	Filter    string `json:"filter"`
 }
 
-// writtenFingerprint has a hash and size that match no database, so the original never takes our work for its own.
 type writtenFingerprint struct {
 	Fingerprint
 	Hash string `json:"hash"`
@@ -39,114 +41,112 @@ type writtenFingerprint struct {
 // foreignBasis holds for as long as we change no file: until then the original's own stores are true.
 func (s Stores) foreignBasis() string { return fmt.Sprint("theirs, after run ", s.Card.LastRun()) }
 
-// ownBasis changes with the loose files, which are all that we export.
+// ownBasis changes with all that our stores are made from, and needs only the head.
 func (s Stores) ownBasis() string {
 	digest := md5.New()
+	fmt.Fprintf(digest, "%q %t\n", s.Config.BasePath, s.originalMayRun())
 	for _, id := range s.Card.Head.Sources() {
-		if id.Name == "" {
-			fmt.Fprintf(digest, "%s %s\n", id.Database, s.Card.Head.Source(id).Sum)
+		if _, exported := archiveOf(id); exported {
+			fmt.Fprintf(digest, "%q %q %s\n", id.Database, id.Name, s.Card.Head.Source(id).Sum)
+		}
+	}
+	for _, drive := range s.Card.Drives() {
+		if path := s.storeOf(drive); path != "" {
+			fmt.Fprintf(digest, "%q %t\n", drive.ID, stamp(path) != "")
 		}
 	}
 	return fmt.Sprintf("ours, %x", digest.Sum(nil))
 }
 
-// Export keeps the original's stores true, and writes only when they would not be.
-//
-// They get the loose files, so that the original goes on removing old cores. Archive members are
-// left out, which saves megabytes: the original finds them in place by their hashes.
+// originalMayRun reports whether the stores must be whole. Elsewhere only front ends read them.
+func (s Stores) originalMayRun() bool {
+	return s.Device.IsReal(s.Config) || s.Card.Head.Notes[sharedNote] != "" || stamp(s.configFile(freeSpaceName)) != ""
+}
+
+// Export keeps the original's stores true, and writes only those that would not be.
+// When nothing has changed it reads neither them nor our own rows.
 func (s Stores) Export(installed map[string]Fingerprint) error {
-	head, keys := &s.Card.Head, strings.Join(slices.Sorted(maps.Keys(installed)), "\n")
-	basis := head.Notes[basisNote]
+	head, ids := &s.Card.Head, slices.Sorted(maps.Keys(installed))
+	basis, keys := head.Notes[basisNote], strings.Join(ids, "\n")
 	current := keys == head.Notes[keysNote] && stamp(s.storeOf(s.Card.Drives()[0])) != ""
 	if basis == newerBasis || current && basis == s.foreignBasis() && stamp(s.configFile(fingerprintsName)) != "" {
 		return nil
 	}
+	// The fingerprints go first: while the original's own stand, it does not look at a store.
 	if err := s.writeFingerprints(installed); err != nil || current && basis == s.ownBasis() {
 		return err
 	}
-	for _, drive := range s.Card.Drives() {
-		if err := s.writeStore(drive, installed); err != nil {
-			return err
-		}
+	contents, err := s.takeStock(ids)
+	if err == nil {
+		err = s.writeStores(contents)
+	}
+	if err != nil {
+		return err
 	}
 	head.SetNote(keysNote, keys)
+	head.SetNote(abridgedNote, strings.Join(contents.abridged(), "\n"))
 	head.SetNote(basisNote, s.ownBasis())
 	return s.Card.Save()
-}
-
-func encode(value any) ([]byte, error) {
-	return json.Marshal(value, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
 }
 
 func (s Stores) writeFingerprints(installed map[string]Fingerprint) error {
 	written := map[string]writtenFingerprint{}
 	for id, fingerprint := range installed {
-		written[id] = writtenFingerprint{fingerprint, "none", -1}
+		written[id] = writtenFingerprint{fingerprint, noHash, noSize}
 	}
-	data, err := encode(written)
-	if old, _ := os.ReadFile(s.configFile(fingerprintsName)); err != nil || bytes.Equal(old, data) {
-		return err
-	}
-	return s.Card.WriteFile(s.configFile(fingerprintsName), data)
+	return s.writeSmall(s.configFile(fingerprintsName), written)
 }
 
-func (s Stores) writeStore(drive *install.Drive, installed map[string]Fingerprint) error {
-	path, external := s.storeOf(drive), drive.ID.External()
-	ours := store{Version: storeVersion, Internal: !external, Databases: map[string]storeDatabase{}}
-	for id := range installed {
-		database, err := s.describe(id, drive)
-		if err != nil {
-			return err
-		}
-		if !external || len(database.Files) > 0 {
-			ours.Databases[id] = database
-		}
-	}
-	if path == "" || external && len(ours.Databases) == 0 && stamp(path) == "" {
-		return nil
-	}
-	data, err := encode(ours)
-	if err != nil {
+func (s Stores) writeSmall(path string, value any) error {
+	data, err := json.Marshal(value, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
+	if old, _ := os.ReadFile(path); err != nil || bytes.Equal(old, data) {
 		return err
 	}
-	zipped := filepath.Ext(path) == ".zip"
+	return s.Card.WriteFile(path, data)
+}
+
+func (s Stores) writeStores(contents stock) error {
+	for _, drive := range s.Card.Drives() {
+		sums := contents.sumsOn(drive.ID)
+		if !drive.ID.External() || len(sums) == 0 && stamp(s.storeOf(drive)) == "" {
+			continue
+		}
+		// A drive's root may be read-only. The original then refuses to uninstall, as after a run of its own.
+		if s.writeStore(drive, contents) == nil {
+			_ = s.writeSmall(filepath.Join(drive.Root, driveSumsName), sums)
+		}
+	}
+	return s.writeStore(s.Card.Drives()[0], contents)
+}
+
+// writeStore renders a store twice rather than hold it: once to see whether it differs, then to the disk.
+func (s Stores) writeStore(drive *install.Drive, contents stock) error {
+	render := func(out io.Writer) error { return s.renderStore(out, contents, drive.ID) }
+	path := s.storeOf(drive)
 	plain := strings.TrimSuffix(path, ".zip")
-	if err = s.Card.WriteFile(plain, data); err == nil && zipped {
+	sum, err := sumOf(render)
+	if err != nil || path == plain && stamp(path) != "" && sum == s.Card.Head.Notes[sumNote+string(drive.ID)] {
+		return err
+	}
+	body, feed := io.Pipe()
+	rendered := make(chan struct{})
+	go func() {
+		defer close(rendered)
+		feed.CloseWithError(render(feed))
+	}()
+	err = s.Card.WriteFileFrom(plain, body)
+	_ = body.Close()
+	if <-rendered; err == nil && path != plain {
 		err = os.Remove(path) // The original would prefer it to the new one.
 	}
-	if err != nil && !external { // A drive's root may be read-only, and its store is only a help.
-		return err
+	if err == nil {
+		s.remember(drive, stamp(plain), sum)
 	}
-	s.Card.Head.SetNote(stampNote+string(drive.ID), stamp(plain))
-	return nil
+	return err
 }
 
-func (s Stores) describe(id string, drive *install.Drive) (storeDatabase, error) {
-	database := storeDatabase{Files: map[string]storeEntry{}, Folders: map[string]storeEntry{}}
-	if !drive.ID.External() {
-		database.BasePath = s.Config.BasePath
-	}
-	_, err := s.Card.Scan(install.SourceID{Database: id}, func(row *install.Row) {
-		here := row.Drive == drive.ID || !row.Drive.External() && !drive.ID.External()
-		if !here || !row.Installed.Exists || row.Backup || row.Suspect || row.Yielded || len(database.Files) > mostExported {
-			return
-		}
-		var entry storeEntry
-		if row.AnyDrive || row.Drive.External() {
-			entry.Place = "pext"
-		} else if row.Drive != install.BaseDrive {
-			entry.Place = "system"
-		}
-		if row.Folder {
-			database.Folders[row.Path] = entry
-			return
-		}
-		entry.Hash, entry.Size, entry.Tangle = row.Installed.MD5.String(), new(row.Installed.Size), row.Tangle
-		database.Files[row.Path] = entry
-	})
-	if len(database.Files) > mostExported {
-		clear(database.Files)
-		clear(database.Folders)
-	}
-	return database, err
+func sumOf(render func(io.Writer) error) (string, error) {
+	digest := md5.New()
+	err := render(digest)
+	return fmt.Sprintf("%x", digest.Sum(nil)), err
 }

@@ -1,10 +1,12 @@
 package mister
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -26,7 +28,9 @@ const (
 	storeName        = "downloader.json"
 	zippedStoreName  = "downloader.json.zip"
 	fingerprintsName = "downloader_fingerprints.json"
+	freeSpaceName    = "previous_free_space.json"
 	driveStoreName   = ".downloader_db.json"
+	driveSumsName    = ".downloader_db_fingerprints.json"
 
 	storeVersion  = 12
 	maxStoreBytes = 256 << 20
@@ -34,37 +38,39 @@ const (
 
 // Notes in our own head.
 const (
-	stampNote = "store stamp " // and a drive: how its store looked when we last read or wrote it
-	basisNote = "store basis"  // what the stores reflect
-	keysNote  = "store keys"   // the databases that they list
+	stampNote    = "store stamp "   // and a drive: how its store looked when we last read or wrote it
+	sumNote      = "store sum "     // and a drive: the MD5 of its store then
+	basisNote    = "store basis"    // what the stores reflect
+	keysNote     = "store keys"     // the databases that they list
+	abridgedNote = "store abridged" // those of them that lack files
+	sharedNote   = "store shared"   // set once the original has run on this card
 )
 
 type store struct {
-	Version      int                      `json:"migration_version"`
-	Internal     bool                     `json:"internal"`
-	Databases    map[string]storeDatabase `json:"dbs"`
-	Fingerprints struct{}                 `json:"db_fingerprints"`
+	Version   int                      `json:"migration_version"`
+	Databases map[string]storeDatabase `json:"dbs"`
 }
 
 type storeDatabase struct {
-	BasePath string                `json:"base_path,omitempty"`
+	BasePath string                `json:"base_path"`
 	Files    map[string]storeEntry `json:"files"`
 	Folders  map[string]storeEntry `json:"folders"`
-	Archives struct{}              `json:"zips"`
 }
 
 type storeEntry struct {
-	Hash    string   `json:"hash,omitempty"`
-	Size    *int64   `json:"size,omitempty"`
-	Place   string   `json:"path,omitempty"`
-	Archive string   `json:"zip_id,omitempty"`
-	Tangle  []string `json:"tangle,omitempty"`
+	Hash    string   `json:"hash"`
+	Size    *int64   `json:"size"`
+	Place   string   `json:"path"`
+	Archive string   `json:"zip_id"`
+	Backup  string   `json:"backup"`
+	Tangle  []string `json:"tangle"`
 }
 
 // Stores are the original's records on one card, which either program may have written last.
 type Stores struct {
 	Card   *install.Card
 	Config *config.Config
+	Device Device // on a real MiSTer, Export lists every file
 }
 
 func (s Stores) configFile(name string) string {
@@ -93,31 +99,71 @@ func stamp(path string) string {
 	return fmt.Sprint(info.Size(), " ", info.ModTime().UnixNano())
 }
 
+func (s Stores) remember(drive *install.Drive, stamp, sum string) {
+	s.Card.Head.SetNote(stampNote+string(drive.ID), stamp)
+	s.Card.Head.SetNote(sumNote+string(drive.ID), sum)
+}
+
+// sumOfFile is "" if the file cannot be read.
+func sumOfFile(path string) string {
+	file, err := os.Open(path)
+	if err != nil {
+		return ""
+	}
+	defer file.Close()
+	sum, err := sumOf(func(out io.Writer) error {
+		_, err := io.Copy(out, io.LimitReader(file, maxStoreBytes))
+		return err
+	})
+	if err != nil {
+		return ""
+	}
+	return sum
+}
+
 // TakeOver tracks what the original has installed since we last looked, on its word and without
 // hashing. It is saved with the run that follows. A store that cannot be read costs only time.
 func (s Stores) TakeOver() (warnings []string, err error) {
-	head := &s.Card.Head
+	notes := func(name string, drive *install.Drive) string { return s.Card.Head.Notes[name+string(drive.ID)] }
 	for _, drive := range s.Card.Drives() {
 		path := s.storeOf(drive)
 		now := stamp(path)
-		if now == "" || now == head.Notes[stampNote+string(drive.ID)] {
+		if now == "" || now == notes(stampNote, drive) {
 			continue
 		}
-		s.Card.Enrol(drive)
-		theirs, err := readStore(path)
-		basis := s.foreignBasis()
-		if err != nil {
-			warnings, basis = append(warnings, fmt.Sprintf("%s cannot be read, so its files are checked afresh: %v", path, err)), "unreadable"
-		} else if err := s.merge(theirs, drive); err != nil {
-			return warnings, err
+		// A new time alone is no news: exFAT rounds it at a remount, and another system may shift it by hours.
+		sum := sumOfFile(path)
+		if sum == "" || sum != notes(sumNote, drive) {
+			if theirs, err := readStore(path); err != nil {
+				warnings = append(warnings, fmt.Sprintf("%s cannot be read, so its files are checked afresh: %v", path, err))
+				s.Card.Enrol(drive)
+				s.Card.Head.SetNote(basisNote, "unreadable")
+			} else if err := s.adopt(theirs, drive); err != nil {
+				return warnings, err
+			}
 		}
-		if theirs.Version > storeVersion {
-			basis = newerBasis
-		}
-		head.SetNote(stampNote+string(drive.ID), now)
-		head.SetNote(basisNote, basis)
+		s.remember(drive, now, sum)
 	}
 	return warnings, nil
+}
+
+// adopt merges a store, and notes whether the stores may stay as they are until we change a file.
+func (s Stores) adopt(theirs store, drive *install.Drive) error {
+	head := &s.Card.Head
+	basis := head.Notes[basisNote]
+	switch {
+	case theirs.Version > storeVersion:
+		basis = newerBasis
+	case !drive.ID.External() && head.Notes[abridgedNote] != "": // It may have kept a part of ours that lacks files.
+		basis = ""
+	case !drive.ID.External(), basis == s.ownBasis(): // A drive's store says nothing for an outdated one on the card.
+		basis = s.foreignBasis()
+	}
+	head.SetNote(basisNote, basis)
+	if s.Card.Enrol(drive); !drive.ID.External() {
+		head.SetNote(sharedNote, "yes")
+	}
+	return s.merge(theirs, drive)
 }
 
 func readStore(path string) (theirs store, err error) {
@@ -163,12 +209,36 @@ func (s Stores) merge(theirs store, drive *install.Drive) error {
 	}
 	for id := range strings.SplitSeq(head.Notes[keysNote], "\n") {
 		if _, configured := s.Config.Database(id); !configured && !slices.Contains(keys, id) {
-			delete(head.Databases, id) // The original has uninstalled it.
+			s.forget(id)
 		}
 	}
 	slices.Sort(keys)
 	head.SetNote(keysNote, strings.Join(keys, "\n"))
 	return nil
+}
+
+// forget follows an uninstall by the original. Files that it was not told of are still
+// there, so their database stays known until our own uninstall removes them.
+func (s Stores) forget(id string) {
+	head := &s.Card.Head
+	database := head.Databases[id]
+	if database == nil {
+		return
+	}
+	database.Complete = false
+	if slices.Contains(strings.Split(head.Notes[abridgedNote], "\n"), id) {
+		for _, source := range database.Sources {
+			source.Complete = false
+		}
+		return
+	}
+	maps.DeleteFunc(database.Sources, func(name string, _ *install.SourceState) bool {
+		_, exported := archiveOf(install.SourceID{Database: id, Name: name})
+		return exported
+	})
+	if len(database.Sources) == 0 {
+		delete(head.Databases, id)
+	}
 }
 
 // rowsOf sorts a database's entries by source.
@@ -184,9 +254,13 @@ func (s Stores) rowsOf(database storeDatabase, home *install.Drive) map[string][
 		if entry.Place == "system" {
 			row.Drive = s.Card.SystemDrive()
 		}
-		if relpath.Check(row.Path) == nil {
-			name := install.ArchiveSource(entry.Archive)
-			sources[name] = append(sources[name], row)
+		if relpath.Check(row.Path) != nil {
+			return
+		}
+		name := install.ArchiveSource(entry.Archive)
+		sources[name] = append(sources[name], row)
+		if _, listed := database.Files[entry.Backup]; entry.Backup != "" && !listed {
+			sources[name] = append(sources[name], s.backupAt(install.Location{Drive: row.Drive, Path: entry.Backup})...)
 		}
 	}
 	for path, entry := range database.Files {
@@ -199,6 +273,19 @@ func (s Stores) rowsOf(database storeDatabase, home *install.Drive) map[string][
 		add(path, entry, install.Row{Installed: install.Version{Exists: true}, Folder: true})
 	}
 	return sources
+}
+
+// backupAt describes the earlier version that the original has put beside a file, if there is one.
+// Its store has only the name, and an unknown file there would be taken for the user's.
+func (s Stores) backupAt(at install.Location) []install.Row {
+	if relpath.Check(at.Path) != nil {
+		return nil
+	}
+	seen := s.Card.Observe(context.Background(), []install.Probe{{Location: at, Depth: install.Hashed}}, nil)[0]
+	if seen.Err != nil || seen.Kind != install.File || seen.Link != nil {
+		return nil
+	}
+	return []install.Row{{Location: at, Installed: seen.Version(), Backup: true}}
 }
 
 // MarkSuccess touches the file by which front ends, and the schedule, know the time of the last good run.

@@ -93,7 +93,7 @@ func (in *invocation) export(e *engine.Engine, outcome error) {
 	for _, d := range e.Installed() {
 		installed[d.ID] = mister.Fingerprint{Timestamp: d.Timestamp, Filter: d.Filter}
 	}
-	in.warnOf(stores(e).Export(installed))
+	in.warnOf(mister.Stores{Card: e.Card, Config: e.Config, Device: in.device}.Export(installed))
 }
 
 func (in *invocation) warnOf(err error) {

@@ -160,7 +160,7 @@ func Read(root string) (Files, error) {
 func Installed(root string) (Files, error) {
 	files, err := Read(root)
 	maps.DeleteFunc(files, func(name, _ string) bool {
-		return strings.HasPrefix(name, "Scripts/.config/downloader/") || strings.HasPrefix(name, ".downloader/") || name == ".downloader_db.json"
+		return strings.HasPrefix(name, "Scripts/.config/downloader/") || strings.HasPrefix(name, ".downloader/") || strings.HasPrefix(name, ".downloader_db")
 	})
 	return files, err
 }
