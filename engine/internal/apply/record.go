@@ -95,6 +95,7 @@ func SaveFloors(card *install.Card, c *catalog.Catalog) (err error) {
 		state := card.Head.Database(d.ID)
 		if last := catalog.LastReading(state); last.Floor < d.Reading.Floor {
 			last.Floor, raised = d.Reading.Floor, true
+			state.Complete = false // After a kill, the edition on record must not pass as unchanged.
 			if state.Memo, err = last.Encode(); err != nil {
 				return err
 			}
