@@ -86,7 +86,8 @@ func (build Build) Run(ctx context.Context) (built Built, err error) {
 	if b.Description != "" {
 		ini += "description = " + text.Clean(b.Description) + "\n"
 	}
-	b.addBytes(built.DropIn, []byte(ini))
+	// The original refuses a single percent sign.
+	b.addBytes(built.DropIn, []byte(strings.ReplaceAll(ini, "%", "%%")))
 	b.addBytes(DatabaseName, data) // Last, so that it never names what is not there yet.
 	if err := b.write(); err != nil || !changed {
 		return built, err
