@@ -42,7 +42,7 @@ func TestProtectedPaths(t *testing.T) {
 			"MiSTer.ini", "mister.INI.", "MiSTer.ini ", "MiSTer.ini/x", "miſter.ini", "MISTER~1.INI", "MiSTer_alt_3.ini", "MiSTer.new",
 			"downloader.ini", "Downloader_x.ini", "downloader/x.ini", "linux/linux.img", "linux./x", "linux", "screenshots/x", "savestates/x", "saves/x",
 			"Scripts/.config/downloader/state/head", "Scripts/.config/downloader./downloader.json", "Scripts/.config/downloader/x.log",
-			"Scripts/.config/downloader-go/downloader", strings.Repeat("a", 4097), strings.Repeat("a/", 64) + "a",
+			"Scripts/.config/downloader-go/downloader", "Scripts/update-all-go.sh", strings.Repeat("a", 4097), strings.Repeat("a/", 64) + "a",
 		},
 		official: {"MiSTer", "menu.rbf", "Scripts/update.sh", "linux/glow", "Scripts/.config/downloader/cacert.pem", "Scripts/.config/downloader/downloader_bin"},
 		anybody:  {"a/MiSTer.ini", "MiSTer_example.ini", "a/ b..c#%&+", "_M.I.A./x", "linux/gamecontrollerdb/gamecontrollerdb_user.txt", "linuxx/a", "Scripts/.config/x/y"},
