@@ -18,7 +18,7 @@ import (
 func process(w *World, before ...string) *exec.Cmd {
 	program, err := exec.LookPath("downloader")
 	w.Must(err)
-	words := append(append(before, strings.Fields(os.Getenv("TEST_EMULATOR"))...), program, "--verbose", "--config", w.INI, "--base-path", w.Card)
+	words := append(append(before, strings.Fields(os.Getenv("TEST_EMULATOR"))...), program, "--config", w.INI, "--base-path", w.Card)
 	command := exec.Command(words[0], words[1:]...)
 	command.Env = []string{"PATH=" + os.Getenv("PATH"), "WORK=" + w.Dir}
 	for name, value := range w.Env {
@@ -42,7 +42,7 @@ func TestWithoutAESHardwareChaChaIsUsedWhereverTheServerHasIt(t *testing.T) {
 			url, _ := w.Nginx(w.Site.Root, "log_format ciphers '$ssl_protocol $ssl_cipher';",
 				fmt.Sprintf("ssl_certificate %s; ssl_certificate_key %s; access_log %s ciphers; %s", certificate, key, log, test.server))
 			w.Site.URL = url
-			w.Configure("downloader_retries = 0", "main")
+			w.Configure("downloader_retries = 0\nverbose = true", "main")
 			w.PublishFiles(files)
 			w.Env["GODEBUG"] = "cpu.aes=off"
 			if output, err := process(w).CombinedOutput(); err != nil || !strings.Contains(string(output), "connected with "+test.shown) {

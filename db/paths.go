@@ -23,7 +23,7 @@ var (
 	}
 	programsOwn = []string{
 		configFolder + "/state", configFolder + "/rescued", configFolder + "/previous_free_space.json",
-		"scripts/.config/downloader-go", "scripts/downloader-go.sh", "scripts/update-all-go.sh",
+		"scripts/.config/downloader-go", "scripts/downloader-go.sh", "scripts/downloader-go-menu.sh", "scripts/update-all-go.sh",
 	}
 	officialOnly  = []string{"mister", firmwareBackup, "menu.rbf", "scripts/update.sh", configFolder}
 	officialFiles = []string{"linux/pdfviewer", "linux/lesskey", "linux/glow"}

@@ -21,7 +21,7 @@ type menu struct {
 
 func newMenu(t *testing.T) menu {
 	m := menu{t, t.TempDir()}
-	for _, name := range []string{"downloader-go.sh", "update-all-go.sh"} {
+	for _, name := range []string{"downloader-go.sh", "downloader-go-menu.sh", "update-all-go.sh"} {
 		script, err := os.ReadFile(name)
 		if err != nil {
 			t.Fatal(err)
@@ -90,4 +90,10 @@ func TestLaunchersSayWhenTheProgramIsMissing(t *testing.T) {
 	for _, name := range []string{"downloader-go.sh", "update-all-go.sh"} {
 		m.start(name, 1, "ROOT/"+program+" is missing. Unzip the release onto the card again.\n")
 	}
+}
+
+func TestTheMenusEntryOpensIt(t *testing.T) {
+	m := newMenu(t)
+	m.fake(program, `echo "$* $DOWNLOADER_INI_PATH"`)
+	m.start("downloader-go-menu.sh", 0, "menu ROOT/card 1/downloader.ini\n")
 }

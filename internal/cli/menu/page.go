@@ -139,17 +139,34 @@ func rule(width int, labelled bool, label string) string {
 	return strings.Repeat("-", width-len(label)-4) + " " + label + " --"
 }
 
-// fold breaks lines between words where it can. No row starts with the mark of the selected item.
+// fold breaks lines between words where it can, and indents the rest of each.
 func fold(lines []string, width int) (rows []string) {
 	for _, line := range lines {
 		line = text.Clean(line)
 		body := strings.TrimLeft(line, " ")
 		indent := strings.Repeat(" ", min(len(line)-len(body), width/4))
-		for row := range strings.SplitSeq(ansi.Wrap(body, width-len(indent), "/"), "\n") {
-			if rest, marked := strings.CutPrefix(row, ">"); marked {
-				row = "?" + rest
+		row, empty := indent, true
+		for word := range strings.SplitSeq(body, " ") {
+			if !empty && ansi.StringWidth(row)+1+ansi.StringWidth(word) > width {
+				rows, row, empty = append(rows, row), indent, true
 			}
-			rows = append(rows, indent+row)
+			if !empty {
+				row += " "
+			}
+			row, empty = row+word, false
+			for ansi.StringWidth(row) > width {
+				head := ansi.Truncate(row, width, "")
+				if slash := strings.LastIndexByte(head, '/'); slash > width/2 {
+					head = head[:slash+1]
+				}
+				rows, row = append(rows, head), indent+row[len(head):]
+			}
+		}
+		rows = append(rows, row)
+	}
+	for i, row := range rows { // Text from a database must not pass for the selected item.
+		if strings.HasPrefix(strings.TrimLeft(row, " "), ">") {
+			rows[i] = strings.Replace(row, ">", "?", 1)
 		}
 	}
 	return rows
