@@ -35,10 +35,12 @@ type Config struct {
 	FormerSystemPath string
 	Databases        []Database // in the order in which they win a shared path
 	Filter           *string    // nil if not set, which differs from empty
+	Exclude          string     // globs, one a line
 
 	FileChecking    FileChecking
 	StoragePriority StoragePriority
 	AllowDelete     AllowDelete
+	MaxRemovals     *int // nil is no limit
 	AllowReboot     AllowReboot
 	UpdateLinux     bool
 	Portable        bool // the card is in a PC: no drives, reboot or Linux update
@@ -84,6 +86,9 @@ type Database struct {
 	PublicKey     string
 	ExtensionsDir string
 	File          string // the INI that names it; "" for the implied default database
+	// Exclude is globs, one a line, which add to the global ones. The state has a hash of
+	// this type as JSON, which the tag keeps the same for a section that has none.
+	Exclude string `json:",omitempty"`
 }
 
 // FileChecking says how closely a run looks at files that should already be there.
@@ -139,8 +144,15 @@ type Sources struct {
 // Folders are where Load looks for the INI and its drop-ins.
 func (from Sources) Folders() []string {
 	path, _ := locate(from)
-	folder := filepath.Dir(absolute(".", path))
-	return []string{folder, filepath.Join(folder, "downloader")}
+	paths := []string{absolute(".", path)}
+	if own := from.cardINI(); own != "" && from.Path == "" {
+		paths = append(paths, own)
+	}
+	var folders []string
+	for _, path := range slices.Compact(paths) {
+		folders = append(folders, filepath.Dir(path), filepath.Join(filepath.Dir(path), "downloader"))
+	}
+	return folders
 }
 
 // Load reads the configuration.
@@ -161,6 +173,7 @@ func Load(from Sources) (*Config, error) {
 		return nil, err
 	}
 	c.FailOnFileError = chosenBy != byFrontEnd
+	c.warnOfCardINI(from)
 	c.defaultBasePaths(from)
 	if err := c.applySettings(sections); err != nil {
 		return nil, err

@@ -15,6 +15,7 @@ import (
 var databaseKeys = map[string]func(d *Database, ini, value string){
 	"db_url":      func(d *Database, ini, v string) { d.URL = databaseLocation(ini, v) },
 	"filter":      func(d *Database, _, v string) { d.Filter = &v },
+	excludeKey:    func(d *Database, _, v string) { addGlobs(&d.Exclude, v) },
 	"description": func(d *Database, _, v string) { d.Description = v },
 	"public_key":  func(d *Database, _, v string) { d.PublicKey = v },
 	"browser_extensions_dir": func(d *Database, ini, v string) {
@@ -72,6 +73,9 @@ func (c *Config) addDatabases(main []section, getenv func(string) string) error 
 }
 
 func (c *Config) addSections(sections []section, implied Database, first map[string]position) error {
+	if err := checkGlobs(sections); err != nil {
+		return err
+	}
 	inherited := pairsOf(sections, defaultSection)
 	for _, s := range sections {
 		if s.name == settingsSection || s.name == defaultSection {

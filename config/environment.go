@@ -30,9 +30,9 @@ func locate(from Sources) (string, chooser) {
 		return launcherINI(absolute(".", launcher)), byFrontEnd
 	}
 	if from.Card != "" {
-		return filepath.Join(from.Card, defaultName), byDevice
+		return from.orCardINI(filepath.Join(from.Card, defaultName)), byDevice
 	}
-	return defaultName, byNothing
+	return from.orCardINI(defaultName), byNothing
 }
 
 // launcherINI names the INI after the script, outside the script's Scripts folder.
@@ -66,14 +66,17 @@ func (c *Config) applyEnvironment(getenv func(string) string) {
 	} {
 		// Launchers pass the word "undefined" to leave UPDATE_LINUX to the INI.
 		if value := getenv(flag.name); value != "" && value != "undefined" {
-			if err := setBool(flag.into, value); err != nil {
+			if err := setBool(flag.into, value); err != nil && flag.into == &c.UpdateLinux {
+				c.UpdateLinux = false
+				c.warnf("%s: %v; Linux is not updated until it is corrected", flag.name, err)
+			} else if err != nil {
 				c.warnf("%s is ignored: %v", flag.name, err)
 			}
 		}
 	}
-	if value := getenv("ALLOW_REBOOT"); value != "" {
-		if err := setLevel(&c.AllowReboot, value); err != nil {
-			c.warnf("ALLOW_REBOOT is ignored: %v", err)
+	if value := getenv("ALLOW_REBOOT"); value != "" && value != "undefined" {
+		if err := setAllowReboot(c, value); err != nil {
+			c.warnf("ALLOW_REBOOT: %v; there is no reboot until it is corrected", err)
 		}
 	}
 	level := strings.ToLower(getenv("LOGLEVEL"))

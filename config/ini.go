@@ -106,7 +106,11 @@ func (s *section) continueValue(body string, at position) bool {
 	if body[0] == '[' && strings.HasSuffix(body, "]") && !inherits {
 		return false
 	}
-	last.value += " " + unescape(body)
+	separator := " "
+	if last.key == excludeKey {
+		separator = "\n"
+	}
+	last.value += separator + unescape(body)
 	s.lastLine, last.lastLine = at.line, at.line
 	return true
 }

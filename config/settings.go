@@ -23,18 +23,20 @@ var settings = map[string]func(c *Config, value string) error{
 	"base_path":        func(c *Config, v string) error { return c.setFolder(&c.BasePath, v) },
 	"base_system_path": setSystemPath,
 	"filter":           func(c *Config, v string) error { c.Filter = &v; return nil },
+	excludeKey:         func(c *Config, v string) error { addGlobs(&c.Exclude, v); return nil },
+	"max_removals":     setMaxRemovals,
 	"file_checking":    setFileChecking,
 	"storage_priority": setStoragePriority,
-	"allow_delete":     func(c *Config, v string) error { return setLevel(&c.AllowDelete, v) },
-	"allow_reboot":     func(c *Config, v string) error { return setLevel(&c.AllowReboot, v) },
+	"allow_delete":     setAllowDelete,
+	"allow_reboot":     setAllowReboot,
 	"update_linux":     func(c *Config, v string) error { return setBool(&c.UpdateLinux, v) },
 	"verbose":          func(c *Config, v string) error { return setBool(&c.Verbose, v) },
 	"bench":            func(c *Config, v string) error { return setBool(&c.Bench, v) },
 	"rotate_logs":      func(c *Config, v string) error { return setBool(&c.RotateLogs, v) },
 
-	"minimum_system_free_space_mb":   func(c *Config, v string) error { return setNumber(&c.SystemReserve, v, 0, 1<<20) },
-	"minimum_external_free_space_mb": func(c *Config, v string) error { return setNumber(&c.ExternalReserve, v, 0, 1<<20) },
-	"undo_mb":                        func(c *Config, v string) error { return setNumber(&c.UndoBytes, v, 0, 1<<20) },
+	"minimum_system_free_space_mb":   func(c *Config, v string) error { return setMegabytes(&c.SystemReserve, v) },
+	"minimum_external_free_space_mb": func(c *Config, v string) error { return setMegabytes(&c.ExternalReserve, v) },
+	"undo_mb":                        setUndoSize,
 	"downloader_timeout":             func(c *Config, v string) error { return setNumber(&c.Timeout, v, 1, time.Second) },
 	"downloader_retries":             func(c *Config, v string) error { return setNumber(&c.Retries, v, 0, 1) },
 	"downloader_threads_limit":       func(c *Config, v string) error { return setNumber(&c.MaxRequests, v, 0, 1) },
@@ -64,7 +66,9 @@ func (c *Config) applySettings(sections []section) error {
 			continue
 		}
 		err := set(c, unquote(p.value))
-		if errors.As(err, new(tolerable)) {
+		if mistake, ok := errors.AsType[cautious](err); ok {
+			c.warnf("%s: %s: %v; %s until it is corrected", p.position, p.key, err, mistake.outcome)
+		} else if errors.As(err, new(tolerable)) {
 			c.warnf("%s: %s: %v; using the default", p.position, p.key, err)
 		} else if err != nil {
 			return fmt.Errorf("%s: %s: %w", p.position, p.key, err)
@@ -80,7 +84,7 @@ func (c *Config) warnOfKeys(pairs []pair, belongs func(key string) bool) {
 		first, repeated := earlier[p.key]
 		switch {
 		case belongs(p.key):
-			if repeated && unquote(first.value) != unquote(p.value) {
+			if repeated && p.key != excludeKey && unquote(first.value) != unquote(p.value) {
 				c.warnf("%s: %s replaces the value on line %d", p.position, p.key, first.line)
 			}
 		case settings[p.key] != nil:
@@ -119,33 +123,13 @@ func location(ini, value string) string {
 
 func setBool(into *bool, value string) error {
 	switch strings.ToLower(value) {
-	case "true", "yes", "on", "1", "y", "t":
+	case "true", "yes", "on", "1", "y", "t", "always", "enabled":
 		*into = true
-	case "false", "no", "off", "0", "n", "f":
+	case "false", "no", "off", "0", "n", "f", "never", "none", "disabled":
 		*into = false
 	default:
 		return fmt.Errorf("%q is neither true nor false", value)
 	}
-	return nil
-}
-
-// setLevel reads 0, 1 or 2. Someone who writes "false" means 0, not the default.
-func setLevel[T ~int](into *T, value string) error {
-	if on := false; setBool(&on, value) == nil {
-		*into = 0
-		if on {
-			*into = 1
-		}
-		return nil
-	}
-	level, err := strconv.Atoi(value)
-	switch {
-	case err != nil:
-		return tolerable{fmt.Errorf("%q is not 0, 1 or 2", value)}
-	case level < 0 || level > 2:
-		return fmt.Errorf("%d is not 0, 1 or 2", level)
-	}
-	*into = T(level)
 	return nil
 }
 
@@ -174,7 +158,7 @@ func setStoragePriority(c *Config, value string) error {
 		c.StoragePriority = PreferSD
 	case "prefer_external":
 		c.StoragePriority = PreferExternal
-	case "off", "false", "no", "n", "f", "0", "base_path":
+	case "off", "false", "no", "n", "f", "0", "never", "none", "disabled", "base_path":
 		c.StoragePriority = BaseOnly
 	default:
 		return tolerable{fmt.Errorf("%q is not one of prefer_sd, prefer_external, off", value)}
