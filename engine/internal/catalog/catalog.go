@@ -18,6 +18,7 @@ import (
 	"downloader/engine/internal/packages"
 	"downloader/install"
 	"downloader/internal/content"
+	"downloader/internal/exclude"
 	"downloader/internal/text"
 )
 
@@ -56,6 +57,10 @@ func New(c *config.Config, card *install.Card, only []string) (*Catalog, error) 
 		d := remembered(section, card.Head.Databases[section.ID], settingsSum(c, section, card.Drives()), card.Head.Notes[name] != ranking)
 		if c.FileChecking == config.VerifyIntegrity { // A server can be wrong about what is unchanged, too.
 			d.Condition = Stale
+		}
+		var err error
+		if d.excludes, err = exclude.Parse(c.Exclude + "\n" + section.Exclude); err != nil {
+			return nil, fmt.Errorf("exclude: %w", err)
 		}
 		d.Selected = len(only) == 0 || names(only, d.ID)
 		catalog.Databases = append(catalog.Databases, d)
@@ -139,7 +144,7 @@ func (c *Catalog) MayWantMore() bool {
 func (c *Catalog) Goal() string {
 	digest := md5.New()
 	for _, d := range c.Selected() {
-		fmt.Fprintf(digest, "%s %s %s\n", d.ID, d.Reading.Hash, d.Reading.Filter)
+		fmt.Fprintf(digest, "%s %s %s\n%s", d.ID, d.Reading.Hash, d.Reading.Filter, d.excludes.Identity(""))
 	}
 	return string(digest.Sum(nil))
 }

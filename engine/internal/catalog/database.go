@@ -16,6 +16,7 @@ import (
 	"downloader/install"
 	"downloader/internal/address"
 	"downloader/internal/content"
+	"downloader/internal/exclude"
 )
 
 // A Database is one section of the INI, or what is left of one.
@@ -36,7 +37,8 @@ type Database struct {
 	// Misfiltered says that the user's filter asks for a term that no database is known to have.
 	Misfiltered bool
 
-	terms []string // of its filter, those that the user wrote
+	excludes exclude.List // the global globs and its own
+	terms    []string     // of its filter, those that the user wrote
 }
 
 // A Reading is what the state remembers of a database between runs. It is part of the state format.
@@ -105,7 +107,8 @@ func settingsSum(c *config.Config, section config.Database, drives []*install.Dr
 		Priority        config.StoragePriority
 		Drives          []install.DriveID
 		EdgelessVersion string
-	}{section, c.Filter, c.StoragePriority, nil, c.EdgelessVersion}
+		Exclude         string `json:",omitempty"`
+	}{section, c.Filter, c.StoragePriority, nil, c.EdgelessVersion, c.Exclude}
 	settings.Section.Description, settings.Section.File = "", ""
 	for _, drive := range drives {
 		settings.Drives = append(settings.Drives, drive.ID)
@@ -141,6 +144,23 @@ func (d *Database) Doubtful() bool {
 // unread reports whether the database has yet to be parsed, and could be.
 func (d *Database) unread() bool { return d.Condition == Unchanged || d.Condition == Stale }
 
+// A Verdict says whether an entry is kept, and what decides that. At most one of its strings is set.
+type Verdict struct {
+	Kept    bool
+	Term    string // of the filter, as it was written
+	Exclude string // the glob that leaves it out, as it was written
+}
+
+// Judge applies exclude and the filter to an entry of a database that was Read.
+// For a package, pass Source.AsEntry.
+func (d *Database) Judge(e *db.Entry) Verdict {
+	if glob := d.excludes.Match(e.Path); glob != "" {
+		return Verdict{Exclude: glob}
+	}
+	kept, term := d.Rules.Judge(e.Tags)
+	return Verdict{Kept: kept, Term: term}
+}
+
 // CheckPath applies the path rules of a database that was Read to an entry that it does not list.
 func (d *Database) CheckPath(e db.Entry) error {
 	_, err := d.Parsed.PackageListing([]db.Entry{e}, nil)
@@ -149,7 +169,7 @@ func (d *Database) CheckPath(e db.Entry) error {
 
 // Shelf is the packages of a database that was Read.
 func (d *Database) Shelf() packages.Shelf {
-	return packages.Shelf{Packages: d.Parsed.Packages, Filter: d.Rules}
+	return packages.Shelf{Packages: d.Parsed.Packages, Filter: d.Rules, Exclude: d.excludes}
 }
 
 func (d *Database) clone() *Database {

@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -73,7 +74,7 @@ func (c *Catalog) warnOfFilters(emit notify.Sink) {
 	var asked []string
 	for _, d := range c.Selected() {
 		if asked = append(asked, d.terms...); d.Condition == Read && d.filteredToNothing() {
-			emit.Warnf("filter_empty", "the filter %q leaves nothing of %s", d.Rules.Text, d.ID)
+			emit.Warnf("filter_empty", "%s nothing of %s", d.whatLeaves(), d.ID)
 		}
 	}
 	if slices.ContainsFunc(c.Databases, func(d *Database) bool { return !d.LeftINI && (d.Doubtful() || d.Condition == Stale) }) {
@@ -83,6 +84,17 @@ func (c *Catalog) warnOfFilters(emit notify.Sink) {
 	for _, term := range slices.DeleteFunc(slices.Compact(asked), c.knows) {
 		emit.Warnf("filter_unknown_term", "no database knows the filter term %q%s", term, c.suggest(term))
 	}
+}
+
+// whatLeaves begins a sentence about the settings that narrow a database.
+func (d *Database) whatLeaves() string {
+	switch {
+	case len(d.excludes) == 0:
+		return fmt.Sprintf("the filter %q leaves", d.Rules.Text)
+	case d.Rules.Text == "":
+		return "exclude leaves"
+	}
+	return fmt.Sprintf("the filter %q and exclude leave", d.Rules.Text)
 }
 
 func (c *Catalog) suggest(term string) string {

@@ -55,13 +55,22 @@ func (s *Source) Entries() []db.Entry {
 	return s.Listing.Entries
 }
 
-// Keeps reports whether the filter keeps one of the Entries.
+// Keeps reports whether the filter and exclude keep one of the Entries.
 func (s *Source) Keeps(e *db.Entry) bool {
 	if s.unfiltered {
-		return true
+		return !s.ExcludesMember(e.Path)
 	}
-	keep, _ := s.Database.Rules.Judge(e.Tags)
-	return keep
+	return s.Database.Judge(e).Kept
+}
+
+// ExcludesMember reports whether exclude picks a path out of a package. Only one that is unpacked can do without a part.
+func (s *Source) ExcludesMember(path string) bool {
+	return s.Package != nil && s.Package.Install == db.Unpacked && s.Database.excludes.Match(path) != ""
+}
+
+// AsEntry is a package as a whole, for Database.Judge.
+func (s *Source) AsEntry() *db.Entry {
+	return &db.Entry{Path: packages.Home(s.Package), Tags: s.Package.Tags}
 }
 
 // Identity is equal in two runs only if the source's shard can stand in for reading it.
@@ -70,10 +79,12 @@ func (s *Source) Identity() string {
 	switch {
 	case s.Condition == Gone: // Its shard claims nothing, and may outlast it while a drive is away.
 		return ""
+	case s.Package != nil && s.Package.Install == db.Unpacked:
+		identity = s.Package.Identity() + s.Database.excludes.Identity(s.Package.Target)
 	case s.Package != nil:
 		identity = s.Package.Identity()
 	case s.Archive != nil && s.Archive.Summary != nil:
-		identity = s.Archive.Identity() + s.Database.Rules.Identity()
+		identity = s.Archive.Identity() + s.Database.Rules.Identity() + s.Database.excludes.Identity("")
 	default:
 		return ""
 	}

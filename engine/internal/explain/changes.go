@@ -60,7 +60,7 @@ func (g glossary) whyDropped(s *catalog.Source, a *plan.Action) string {
 	}
 	if s.Package != nil {
 		if !s.Database.Shelf().Keeps(s.Package) {
-			return g.verdict(s.Database, s.Package.Tags)
+			return g.verdict(s.Database, s.AsEntry())
 		}
 		return a.Reason.String()
 	}
@@ -68,5 +68,5 @@ func (g glossary) whyDropped(s *catalog.Source, a *plan.Action) string {
 	if !listed {
 		return "no longer in the database"
 	}
-	return g.verdict(s.Database, s.Entries()[at].Tags)
+	return g.verdict(s.Database, &s.Entries()[at])
 }

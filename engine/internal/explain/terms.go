@@ -33,9 +33,13 @@ func (g glossary) names(d *catalog.Database, tag db.Tag) []string {
 	return g[d][number]
 }
 
-// verdict says what the filter does with these tags, and by which term.
-func (g glossary) verdict(d *catalog.Database, tags []db.Tag) string {
-	keep, term := d.Rules.Judge(tags)
+// verdict says what the filter does with an entry, and by which term or glob.
+func (g glossary) verdict(d *catalog.Database, e *db.Entry) string {
+	judged := d.Judge(e)
+	if judged.Exclude != "" {
+		return "dropped by exclude = " + judged.Exclude
+	}
+	keep, term := judged.Kept, judged.Term
 	bare := db.UserTerms(&term, nil)
 	if len(bare) == 1 {
 		if others := slices.DeleteFunc(slices.Clone(g.names(d, db.Tag{Name: bare[0]})), func(name string) bool { return name == bare[0] }); len(others) > 0 {

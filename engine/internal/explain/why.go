@@ -61,8 +61,11 @@ func (g glossary) claim(s *catalog.Source, e db.Entry) event.Claim {
 	d := s.Database
 	c := event.Claim{Path: e.Path, DB: d.ID, Archive: catalog.Label(s.ID), Kept: true, Verdict: "installed earlier, and kept while the database is not read"}
 	if d.Condition == catalog.Read {
-		c.Kept, _ = d.Rules.Judge(e.Tags)
-		c.Verdict = g.verdict(d, e.Tags)
+		judged := &e
+		if s.Package != nil && !s.ExcludesMember(e.Path) { // It stays or goes with its package.
+			judged = s.AsEntry()
+		}
+		c.Kept, c.Verdict = d.Judge(judged).Kept, g.verdict(d, judged)
 	}
 	for _, tag := range e.Tags {
 		c.Tags = append(c.Tags, strings.Join(g.names(d, tag), "="))

@@ -57,6 +57,7 @@ func (m *Mirror) WriteIndex() error {
 	if m.config.Filter != nil {
 		ini += "filter = " + *m.config.Filter + "\n"
 	}
+	ini += excludeLines(m.config.Exclude)
 	for _, d := range m.config.Databases {
 		path := filepath.Join(root, copyName(d.ID))
 		ini, current = ini+fmt.Sprintf("\n[%s]\ndb_url = %s\n", d.ID, copyName(d.ID)), append(current, path, path+signing.Suffix)
@@ -68,8 +69,17 @@ func (m *Mirror) WriteIndex() error {
 		if d.Filter != nil {
 			ini += "filter = " + *d.Filter + "\n"
 		}
+		ini += excludeLines(d.Exclude)
 	}
 	return errors.Join(failures, m.writeIfChanged(filepath.Join(root, iniName), []byte(ini)), prune(root, current))
+}
+
+// excludeLines repeats the key, as an indented glob in brackets would be read as a section.
+func excludeLines(globs string) (lines string) {
+	for glob := range strings.Lines(globs) {
+		lines += "exclude = " + strings.TrimSpace(glob) + "\n"
+	}
+	return lines
 }
 
 func exists(path string) bool {

@@ -38,12 +38,25 @@ func (k edgelessKind) ownPlace(o *opening) string {
 		return k.plain.ownPlace(o)
 	case pkg.Format == "eth", pkg.Format == "els":
 		return ""
-	case pkg.Resolved():
-		return edgeless.ResourceFolder + "/" + edgeless.ResourceName(pkg.Name, pkg.Version, pkg.Format)
 	case pkg.IsPlugin():
 		return pluginPlace(o)
 	}
-	return edgeless.PartPlace(o.pkg.Format)
+	return homeOnDrive(o.pkg)
+}
+
+// homeOnDrive is where a package goes on a boot drive that has no earlier version of it.
+func homeOnDrive(pkg *db.Package) string {
+	switch {
+	case pkg.Format == "eth":
+		return edgeless.ThemeFolder
+	case pkg.Format == "els":
+		return edgeless.PictureFolder
+	case pkg.Resolved():
+		return edgeless.ResourceFolder + "/" + edgeless.ResourceName(pkg.Name, pkg.Version, pkg.Format)
+	case pkg.IsPlugin():
+		return edgeless.ResourceFolder + "/" + edgeless.Plugin{Name: pkg.Name, Version: pkg.Version, Author: pkg.Author, Extension: ".7z"}.String()
+	}
+	return edgeless.PartPlace(pkg.Format)
 }
 
 // pluginPlace keeps the extension that the user gave the plugin, which is its on or off switch.

@@ -13,6 +13,7 @@ import (
 	"downloader/db"
 	"downloader/engine/internal/packages/resolve"
 	"downloader/formats/edgeless"
+	"downloader/internal/exclude"
 )
 
 var errNoEdgeless = errors.New("the Edgeless version is unknown: the base path has no " + edgeless.VersionFile + "; point it at a boot drive, or set edgeless_version")
@@ -24,12 +25,21 @@ type Offer = resolve.Offer
 type Shelf struct {
 	Packages []*db.Package
 	Filter   *db.Filter
+	Exclude  exclude.List
 }
 
-// Keeps reports whether the filter keeps a package.
+// Keeps reports whether the filter and exclude keep a package.
 func (s Shelf) Keeps(pkg *db.Package) bool {
 	keep, _ := s.Filter.Judge(pkg.Tags)
-	return keep
+	return keep && s.Exclude.Match(Home(pkg)) == ""
+}
+
+// Home is the file or folder by which exclude knows a package before it is fetched.
+func Home(pkg *db.Package) string {
+	if pkg.Install == db.OnDrive {
+		return homeOnDrive(pkg)
+	}
+	return pkg.Target
 }
 
 // Offers lists the packages that take part in resolving dependencies.

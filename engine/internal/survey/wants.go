@@ -79,7 +79,7 @@ type exclusions map[*catalog.Database]func() *plan.Exclusion
 func (all exclusions) of(s *catalog.Source) func(file string, tangle []string) bool {
 	d := s.Database
 	if s.Package != nil {
-		return func(string, []string) bool { return s.FilteredOut() }
+		return func(file string, _ []string) bool { return s.FilteredOut() || s.ExcludesMember(file) }
 	}
 	if all[d] == nil {
 		all[d] = sync.OnceValue(func() *plan.Exclusion { return exclusionOf(d) })
