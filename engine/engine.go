@@ -40,7 +40,8 @@ type Engine struct {
 	// Exclusive says that the base path is a device's own card, where an unchanged
 	// amount of free space is good evidence that no file has gone.
 	Exclusive bool
-	// Force lets a filter remove files although it has a term that no database knows.
+	// Force lets a filter remove files although it has a term that no database knows,
+	// and lets a run remove more files than max_removals.
 	Force bool
 }
 
@@ -53,6 +54,7 @@ type Result struct {
 	Linux        *Linux           // the system on offer, if its database was part of the run
 	PassedOver   []PassedOver     // the other offers of a system
 
+	OverLimit    int // files that were not removed, as they are more than max_removals
 	Removed      int
 	RemovedBytes int64
 }
@@ -109,11 +111,21 @@ func (e *Engine) report(c *catalog.Catalog, p *plan.Plan) Result {
 func pendingDatabases(p *plan.Plan) map[string]bool {
 	pending := map[string]bool{}
 	for _, a := range cmp.Or(p, &plan.Plan{}).Actions {
-		if a.Kind == plan.Install || a.Kind == plan.NoRoom || a.Kind == plan.Remove || a.Kind == plan.MakeFolder {
+		if a.Kind == plan.Install || a.Kind == plan.NoRoom || a.Kind == plan.Remove || a.Kind == plan.MakeFolder || a.Reason == plan.ReasonOverLimit {
 			pending[p.Sources[a.Source].Database] = true
 		}
 	}
 	return pending
+}
+
+// reportLimit says so if max_removals stopped a plan's removals, and returns how many.
+func (e *Engine) reportLimit(p *plan.Plan) int {
+	if p.OverLimit > 0 {
+		e.Emit(event.Error{Code: "max_removals", Message: fmt.Sprintf(
+			"%s would be removed and max_removals is %d, so none is; to remove them, pass --force or raise max_removals in %s",
+			text.Count(p.OverLimit, "file"), *e.Config.MaxRemovals, e.Config.Path)})
+	}
+	return p.OverLimit
 }
 
 func (r *Result) add(done apply.Outcome) {

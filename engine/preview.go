@@ -54,6 +54,7 @@ func (e *Engine) Preview(ctx context.Context, only []string) (Result, error) {
 	total.Download += download
 	survey.New(e.Card, e.Config).PointOutOldCores(ledger, e.sink())
 	e.noteHolds()
+	result.OverLimit = e.reportLimit(planned)
 	e.Emit(total)
 	return result, err
 }

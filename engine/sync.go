@@ -50,6 +50,7 @@ func (e *Engine) Sync(ctx context.Context, only []string) (result Result, err er
 	changes.Aim(databases.Goal(), false)
 	done, err := e.applier(databases, changes).Run(ctx, planned)
 	result.add(done)
+	result.OverLimit = e.reportLimit(planned)
 	if err = cmp.Or(err, e.checkDrives()); err != nil {
 		return result, err
 	}
@@ -118,6 +119,9 @@ func (e *Engine) plan(ctx context.Context, databases *catalog.Catalog, reader ca
 			return nil, nil, err
 		}
 		inventory.ConfirmRemovals = reader.OpenPackages == nil // Nothing is fetched that the hashing could overlap.
+		if !e.Force {
+			inventory.MaxRemovals = e.Config.MaxRemovals
+		}
 		draft := plan.NewDraft(inventory.Input, surveyor.Answers(ctx))
 		needed := maps.Clone(inventory.Stale)
 		for _, i := range draft.Wake {

@@ -41,7 +41,7 @@ func (f *flags) define() {
 	s.BoolVar(&f.quiet, "quiet", false, "show only warnings and errors")
 	s.BoolVar(&f.json, "json", false, "write one JSON event a line, and nothing else")
 	s.BoolVar(&f.dryRun, "dry-run", false, "show the plan and its cost, and write nothing")
-	s.BoolVar(&f.force, "force", false, "go on although a drive is absent or a filter term is unknown")
+	s.BoolVar(&f.force, "force", false, "go on although a drive is absent, a filter term is unknown or max_removals is passed")
 	s.BoolVar(&f.all, "all", false, "release every held path")
 
 	s.StringVar(&f.unpack, "unpack", "", "asar: keep files that match this `GLOB` outside")

@@ -83,7 +83,7 @@ func exitOf(result engine.Result, failOnFiles bool) int {
 		return exitNoNetwork
 	case failed > 0:
 		return exitDatabasesFailed
-	case result.Failures > 0 && failOnFiles:
+	case result.Failures > 0 && failOnFiles, result.OverLimit > 0:
 		return exitFilesFailed
 	}
 	return exitOK

@@ -71,7 +71,7 @@ func (u *update) carryOut(ctx context.Context, e *engine.Engine) (int, error) {
 	u.export(e, err)
 	u.disconnected = result.Disconnected
 	linuxDue := err == nil && !u.unattended && u.linuxDue(e.Config, result)
-	if err != nil || linuxDue {
+	if err != nil || linuxDue || result.OverLimit > 0 {
 		u.out.Summarise("")
 	} else {
 		u.out.Summarise(upToDate(e))

@@ -50,6 +50,9 @@ const (
 	ReasonMisfiltered
 	ReasonBootFile
 	ReasonInTheWay
+	ReasonOverLimit
+	ReasonSuperseded
+	ReasonUnreplaced
 )
 
 func (r Reason) String() string {
@@ -73,6 +76,9 @@ func (r Reason) String() string {
 		ReasonMisfiltered:    "the filter has an unknown term, so it removes nothing; correct it, or pass --force",
 		ReasonBootFile:       "a MiSTer cannot start without it",
 		ReasonInTheWay:       "a file takes its name",
+		ReasonOverLimit:      "no longer wanted, but more files would go than max_removals allows",
+		ReasonSuperseded:     "a published core supersedes it; it would be kept aside",
+		ReasonUnreplaced:     "the core that supersedes it is missing or changed; the verify command repairs that",
 	}[r]
 }
 

@@ -20,6 +20,7 @@ import (
 type Input struct {
 	Sources     []Source // in the order in which they win a shared path
 	AllowDelete config.AllowDelete
+	MaxRemovals *int // nil is no limit
 	Holds       []install.Hold
 	// ConfirmRemovals has the files to remove hashed now, for a plan that is shown before it is carried out.
 	ConfirmRemovals bool
@@ -74,6 +75,7 @@ type Plan struct {
 	Needed    int64   // what the installs add to the disks
 	Shortages []*Shortage
 	Ballast   int64 // to set aside for the state, if the run may fill its disk
+	OverLimit int   // how many files stay because they are more than MaxRemovals
 	Warnings  []string
 	// Wake lists standing sources whose shards no longer say all, such as one that now owns a path which it has not installed.
 	// The plan is sound without them, and complete once they are fresh.
@@ -154,6 +156,7 @@ func (d *Draft) Decide() *Plan {
 	p.planBackups()
 	p.awaitSuccessors()
 	p.awaitDependencies(d.input.Sources)
+	p.limitRemovals()
 	if d.input.ConfirmRemovals {
 		p.confirmRemovals(d.card)
 	}

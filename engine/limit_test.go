@@ -1,0 +1,118 @@
+package engine_test
+
+import (
+	"strings"
+	"testing"
+
+	. "downloader/internal/testworld"
+)
+
+func limited(t *testing.T, old Files) *World {
+	w := world(t)
+	w.Configure("max_removals = 2", "main")
+	w.PublishFiles(old)
+	w.Sync()
+	return w
+}
+
+func TestTooManyRemovalsStopEveryRunUntilForced(t *testing.T) {
+	old, added := Many("a", 3, 10), Files{"b/new": "1"}
+	w := limited(t, old)
+	w.PublishFiles(added)
+	w.Env["FAIL_ON_FILE_ERROR"] = "false"
+	for _, args := range [][]string{{"--dry-run"}, nil, {"--quiet"}, nil, {"--dry-run"}} {
+		if out := w.Run(args...).Exits(20).Says("3 files would be removed and max_removals is 2", "--force").Output; strings.Contains(out, "up to date") {
+			t.Fatal(out)
+		}
+	}
+	w.Holds(old.With(added))
+	w.Sync("check").Says("UPDATE_AVAILABLE")
+	w.Sync("--force")
+	w.Holds(added)
+	checkGone(w, "a")
+	checkSettled(w)
+	w.Sync("rollback")
+	w.Holds(old.With(added))
+}
+
+func TestFilesThatStayAnywayDoNotCount(t *testing.T) {
+	staying := Files{"held": "1", "edited": "mine"}
+	w := limited(t, Many("a", 2, 10).With(Files{"held": "1", "edited": "2"}))
+	w.Sync("hold", "held")
+	w.Write(w.Card, staying)
+	w.PublishFiles(nil)
+	w.Sync()
+	w.Holds(staying)
+}
+
+func TestTheLimitCountsAllDatabasesAndPackagesTogether(t *testing.T) {
+	w := limited(t, Files{"x": "1"})
+	w.Configure("max_removals = 2", "main", "other")
+	members := Many("p", 2, 10)
+	w.Publish("other", Database{Packages: Packages{"p": offer(w, Zip(members), Package{Format: "zip", Install: "unpack", Target: "."})}})
+	w.Sync()
+	w.PublishFiles(nil)
+	w.Publish("other", Database{})
+	w.Run().Exits(20).Says("3 files")
+	w.Run().Exits(20).Says("3 files")
+	w.Holds(members.With(Files{"x": "1"}))
+	w.Configure("max_removals = 3", "main", "other")
+	w.Sync()
+	w.Holds(nil)
+}
+
+func TestTheLimitIsNotForRollbackOrUninstall(t *testing.T) {
+	for _, args := range [][]string{{"rollback"}, {"uninstall", "main"}} {
+		t.Run(args[0], func(t *testing.T) {
+			w := limited(t, Many("a", 3, 10))
+			w.Sync(args...)
+			w.Holds(nil)
+		})
+	}
+}
+
+func TestWhatNeedsTheNameOfAKeptFileWaits(t *testing.T) {
+	old, updated := Files{"file": "1", "folder/x": "2", "y": "3"}, Files{"file/x": "4", "folder": "5"}
+	w := limited(t, old)
+	w.Publish("main", Database{Files: map[string]*Entry{"file/x": w.Serve("four", "4"), "folder": w.Serve("five", "5")}})
+	w.Run("--dry-run").Exits(20).Says("max_removals keeps is in its way")
+	w.Run().Exits(20).Says("2 failed")
+	w.Holds(old)
+	w.Sync("--force")
+	w.Holds(updated)
+}
+
+func TestTheLimitOutlastsAKill(t *testing.T) {
+	old, added := Many("a", 3, 10), Files{"first": "1", "slow": "123"}
+	w := limited(t, old)
+	w.PublishFiles(added)
+	killWhen(w, "first", "1")
+	w.Run().Exits(20).Says("3 files")
+	w.Holds(old.With(added))
+}
+
+func TestNoInstallCountsOnRoomThatTheLimitKeeps(t *testing.T) {
+	w := smallCard(t, "ext4", 16)
+	old, wanted := Many("old", 3, 2*mebibyte), Files{"big": Noise("big", 7*mebibyte)}
+	publishTagged(w, "main", map[string]Files{"old": old, "big": wanted})
+	w.Sync("--filter", "old")
+	w.Configure("minimum_system_free_space_mb = 1\nmax_removals = 2\nfilter = big", "main")
+	if hits := w.Run().Exits(20).Says("not enough space", "max_removals").Hits.For("big"); len(hits) > 0 {
+		t.Fatalf("it asked for %+v", hits)
+	}
+	w.Holds(old)
+	w.Sync("--force")
+	w.Holds(wanted)
+}
+
+func TestAllowDeleteNeverOrMisspeltRemovesNothing(t *testing.T) {
+	for _, word := range []string{"never", "nevre"} {
+		t.Run(word, func(t *testing.T) {
+			w := limited(t, Files{"x": "1"})
+			w.Configure("allow_delete = "+word, "main")
+			w.PublishFiles(nil)
+			w.Sync().Says("allow_delete spares it")
+			w.Holds(Files{"x": "1"})
+		})
+	}
+}
