@@ -50,6 +50,11 @@ func (d *Database) checkPath(e *Entry) error {
 	return d.checkProtection(relpath.Key(e.Path), e.Folder, e.KeepExisting)
 }
 
+// Protected reports whether a file's path is one that an ordinary database may not overwrite.
+func Protected(path string) bool {
+	return new(Database).checkProtection(relpath.Key(path), false, false) != nil
+}
+
 func (d *Database) checkProtection(key string, folder, keepExisting bool) error {
 	within := func(protected string) bool {
 		rest, found := strings.CutPrefix(key, protected)

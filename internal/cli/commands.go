@@ -91,6 +91,7 @@ func timeCommands() []*command {
 			details: "Puts back what it replaced or removed, takes away what it added, and holds those paths.\nWith paths, it undoes the last change of each, and of the files tangled with it.",
 			example: "_Console/NES_20240101.rbf",
 		},
+		tidyCommand(),
 		{
 			name: "hold", args: "PATH...", least: 1, most: -1, run: (*invocation).hold,
 			summary: "keep updates away from paths",

@@ -45,7 +45,7 @@ func updates(history History, mayJoin func(later []install.Change) bool) iter.Se
 	return func(yield func([]install.Change, error) bool) {
 		var later *install.Record
 		for record, err := range history {
-			if err == nil && later != nil && !record.Rollback && !record.Finished && record.Goal != "" && record.Goal == later.Goal && mayJoin(later.Changes) {
+			if err == nil && later != nil && !record.Rollback && !record.Finished && record.Goal != "" && record.Goal == later.Goal && (later.Goal == TidyGoal || mayJoin(later.Changes)) {
 				later.Changes = join(record.Changes, later.Changes)
 				continue
 			}
