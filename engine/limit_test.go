@@ -1,6 +1,8 @@
 package engine_test
 
 import (
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -33,6 +35,19 @@ func TestTooManyRemovalsStopEveryRunUntilForced(t *testing.T) {
 	checkSettled(w)
 	w.Sync("rollback")
 	w.Holds(old.With(added))
+}
+
+func TestTheDaemonKeepsToTheLimitAndGoesOn(t *testing.T) {
+	old := Many("a", 3, 10)
+	w := limited(t, old)
+	w.Configure("max_removals = 2\nschedule = @every 1s", "main")
+	w.PublishFiles(nil)
+	earlierLog := filepath.Join(w.Card, "Scripts/.config/downloader/downloader_old2.log")
+	w.RunUntil(interruptWhen(t, func() bool { // The log of the first sync gets there in the second turn.
+		_, err := os.Stat(earlierLog)
+		return err == nil
+	}), "daemon").Exits(0).Says("max_removals is 2")
+	w.Holds(old)
 }
 
 func TestFilesThatStayAnywayDoNotCount(t *testing.T) {
@@ -94,9 +109,10 @@ func TestTheLimitOutlastsAKill(t *testing.T) {
 func TestNoInstallCountsOnRoomThatTheLimitKeeps(t *testing.T) {
 	w := smallCard(t, "ext4", 16)
 	old, wanted := Many("old", 3, 2*mebibyte), Files{"big": Noise("big", 7*mebibyte)}
-	publishTagged(w, "main", map[string]Files{"old": old, "big": wanted})
+	publishTagged(w, "roms", map[string]Files{"old": old, "big": wanted})
+	w.Configure("minimum_system_free_space_mb = 1", "roms")
 	w.Sync("--filter", "old")
-	w.Configure("minimum_system_free_space_mb = 1\nmax_removals = 2\nfilter = big", "main")
+	w.Configure("minimum_system_free_space_mb = 1\nmax_removals = 2\nfilter = big", "roms")
 	if hits := w.Run().Exits(20).Says("not enough space", "max_removals").Hits.For("big"); len(hits) > 0 {
 		t.Fatalf("it asked for %+v", hits)
 	}
