@@ -80,6 +80,7 @@ type Entry struct {
 	Link    string // its target, if it is a symbolic link in a package
 	Tags    []Tag
 	Tangle  []string
+	Frames  *Frames
 	Problem error // why it is refused
 
 	Place        Place
@@ -162,7 +163,7 @@ func (d *Database) parse(s *scale, file io.ReaderAt, size int64) (*Database, err
 		d.Archives = append(d.Archives, d.newArchive(s, raw, top.listing.baseURL))
 	}
 	for _, raw := range lastOfEachID(top.packages, func(p *rawPackage) string { return p.ID }) {
-		d.Packages = append(d.Packages, d.newPackage(raw))
+		d.Packages = append(d.Packages, d.newPackage(s, raw))
 	}
 	if top.linux != nil {
 		d.Linux = d.newLinux(top.linux)

@@ -162,6 +162,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(testworld.Zip(testworld.Files{"db.json": plain}), "!all")
 	f.Add(document("x", `"tag_dictionary": {"a": 1}, "linux": {`+sum+`, "url": "l", "version": "1"}, "zips": {"z": {"kind": "extract_all_contents", "description": "",
 		"target_folder_path": "|g/", "contents_file": {`+sum+`, "url": "z"}, "internal_summary": {"files": {"|g/a": {`+sum+`, "zip_id": "z", "tags": [1, "b"], "backup": "g/b"}}}}}`), "a")
+	f.Add(document("x", `"files": {"a": {`+sum+`, "url": "a", "zstd": {"url": "z", "size": 1}, "patches": [{"url": "p", "size": 1, "from_hash": "", "from_size": 1}, 2]}}`), "")
 	f.Fuzz(func(t *testing.T, text, terms string) {
 		d, err := parse(text)
 		if err != nil {

@@ -24,6 +24,7 @@ type rawListing struct {
 type rawBlob struct {
 	content          content.ID
 	url              string
+	frames           *Frames
 	hasHash, hasSize bool
 	problems         problems
 }
@@ -47,6 +48,10 @@ func (b *rawBlob) readField(r *reader, key []byte) {
 		}
 	case "url":
 		b.url = strings.TrimSpace(r.text("url", &b.problems))
+	case "zstd":
+		b.readFrame(r, "zstd", false)
+	case "patches":
+		r.elements(func() { b.readFrame(r, "a patch", true) })
 	}
 }
 
@@ -130,7 +135,7 @@ func (l *rawListing) readEntry(r *reader, path string, folder bool) {
 	if e.Path, external = strings.CutPrefix(path, "|"); external {
 		e.Place = OnAnyDrive
 	}
-	e.Content, e.url, e.Problem = blob.content, blob.url, p.err()
+	e.Content, e.url, e.Frames, e.Problem = blob.content, blob.url, blob.frames, p.err()
 	if e.Problem != nil {
 		r.weigh(ofProblems, times(textWeight, len(e.Problem.Error())))
 	}
@@ -207,6 +212,7 @@ func (d *Database) checkEntry(s *scale, e *Entry, listing *Listing) (err error) 
 			e.Backup = ""
 		}
 	}
+	e.Frames = d.checkFrames(s, e.Path, e.Frames, e.Content.Size)
 	if written := e.url; written != "" {
 		e.url, err = d.resolve(e.Path, written)
 		_ = s.addURL(e.url, len(written))

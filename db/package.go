@@ -39,6 +39,7 @@ type Package struct {
 	Target      string // a file for AsFile; for Unpacked a folder, where "" is the top
 	Description string
 	File        Blob
+	Frames      *Frames `json:"-"` // of File
 	Tags        []Tag
 	Place       Place
 	Reboot      bool
@@ -114,11 +115,13 @@ func (r *reader) strong(field string, p *problems) *content.Strong {
 	return sum
 }
 
-func (d *Database) newPackage(raw *rawPackage) *Package {
+func (d *Database) newPackage(s *scale, raw *rawPackage) *Package {
 	pkg, p := &raw.Package, &raw.problems
 	var err error
 	if pkg.File, err = d.newBlob("package_file", raw.file); err != nil {
 		p.add("%v", err)
+	} else {
+		pkg.Frames = d.checkFrames(s, pkg.ID, raw.file.frames, pkg.File.Content.Size)
 	}
 	if !slices.Contains(packageFormats, pkg.Format) {
 		p.add("format is %q, not one of %s", text.Shorten(pkg.Format), strings.Join(packageFormats, ", "))

@@ -43,6 +43,8 @@ type Engine struct {
 	// Force lets a filter remove files although it has a term that no database knows,
 	// and lets a run remove more files than max_removals.
 	Force bool
+	// Compress has Mirror add a compressed copy of each file.
+	Compress bool
 }
 
 // A Result sums up a run. The details went out as events.

@@ -39,7 +39,13 @@ func (e *Engine) Mirror(ctx context.Context) (Result, error) {
 		return result, err
 	}
 	result.Failures += m.CopyCompanions(ctx, e.sink())
-	return result, cmp.Or(ctx.Err(), m.WriteIndex())
+	if err = cmp.Or(ctx.Err(), m.WriteIndex()); err != nil {
+		return result, err
+	}
+	if !e.Compress {
+		return result, m.DropCopies()
+	}
+	return result, m.Compress(ctx)
 }
 
 func (e *Engine) syncObjects(ctx context.Context, objects *catalog.Catalog, last bool) (result Result, err error) {

@@ -56,6 +56,7 @@ type builder struct {
 	outputs   []output
 	summaries map[content.Sum][]byte
 	usedRules map[int]bool
+	shortener *shortener
 	scratch   string
 	files     int
 }
@@ -70,10 +71,11 @@ func (build Build) Run(ctx context.Context) (built Built, err error) {
 		return built, err
 	}
 	defer func() { _ = os.RemoveAll(b.scratch) }()
+	previous := readPrevious(b.Out)
+	b.shortener = newShortener(b, previous.versions)
 	if err := b.describe(); err != nil {
 		return built, err
 	}
-	previous := readPrevious(b.Out)
 	data, changed, err := b.stamp(previous)
 	if err != nil {
 		return built, err
@@ -184,6 +186,7 @@ func isEmpty(folder string) bool {
 // list describes files and empty folders, and the folders above them. For an archive, members are named without root.
 func (b *builder) list(items []tree.Item, archiveID, root string) (listing, error) {
 	l, parents := newListing(), map[string][]entry{}
+	var files []*version
 	for _, item := range items {
 		e := b.attributes(item.Name)
 		for parent := range relpath.Parents(item.Name) {
@@ -201,11 +204,12 @@ func (b *builder) list(items []tree.Item, archiveID, root string) (listing, erro
 			e.Member = strings.TrimPrefix(item.Name, root)
 		}
 		l.Files[item.Name], b.files = e, b.files+1
+		files = append(files, &version{path: item.Name, tangle: e.Tangle, content: id, file: item.Path, record: e.blob})
 	}
 	for name, inside := range parents {
 		l.Folders[name] = folderOf(inside, archiveID)
 	}
-	return l, nil
+	return l, b.shortener.shorten(files)
 }
 
 // folderOf has the tags that all its content shares, so that a filter which drops the content drops it too.

@@ -40,9 +40,25 @@ type blob struct {
 	SHA256 *content.Strong `json:"sha256"`
 	Size   int64           `json:"size"`
 	URL    string          `json:"url,omitempty"`
+
+	Zstd    *frameRecord  `json:"zstd,omitzero"`
+	Patches []patchRecord `json:"patches,omitempty"`
 }
 
-func blobOf(id content.ID, url string) *blob { return &blob{id.MD5, id.SHA256, id.Size, url} }
+type frameRecord struct {
+	URL  string `json:"url"`
+	Size int64  `json:"size"`
+}
+
+type patchRecord struct {
+	frameRecord
+	FromHash content.Sum `json:"from_hash"`
+	FromSize int64       `json:"from_size"`
+}
+
+func blobOf(id content.ID, url string) *blob {
+	return &blob{Hash: id.MD5, SHA256: id.SHA256, Size: id.Size, URL: url}
+}
 
 type entry struct {
 	*blob              // nil for a folder

@@ -103,6 +103,7 @@ type previous struct {
 	data      []byte
 	timestamp int64
 	loose     []string
+	versions  []*version
 	hashed    map[string]bool // base names
 }
 
@@ -127,10 +128,15 @@ func readPrevious(out string) (p previous) {
 	}
 	for _, pkg := range d.Packages {
 		p.hashed[baseOf(pkg.File.URL)] = true
+		p.versions = append(p.versions, &version{
+			path: packagePath(pkg.ID), tangle: packageKin(pkg.Name, pkg.ExtensionID, pkg.Target), content: pkg.File.Content,
+			file: filepath.Join(out, "packages", baseOf(pkg.File.URL)), frames: pkg.Frames,
+		})
 	}
 	for _, e := range entries {
 		if !e.Folder && e.Problem == nil {
 			p.loose = append(p.loose, looseFolder+e.Path)
+			p.versions = append(p.versions, &version{path: e.Path, tangle: e.Tangle, content: e.Content, file: filepath.Join(out, looseFolder, e.Path), frames: e.Frames})
 		}
 	}
 	return p
@@ -144,7 +150,7 @@ func baseOf(rawURL string) string {
 }
 
 // prune removes only what an earlier build wrote. The last build's archives stay for one more,
-// since a cache may still hand out its database.
+// since a cache may still hand out its database. Its frames need not, as the files stand in for them.
 func (b *builder) prune(p previous) (failures error) {
 	current, spelt := map[string]bool{}, map[string]string{}
 	for _, o := range b.outputs {
@@ -159,7 +165,7 @@ func (b *builder) prune(p previous) (failures error) {
 			_ = os.Remove(filepath.Join(b.Out, parent)) // Only if it is empty.
 		}
 	}
-	for _, folder := range []string{"archives/", "summaries/", "packages/"} {
+	for _, folder := range []string{"archives/", "summaries/", "packages/", framesFolder} {
 		names, _ := fs.Glob(os.DirFS(b.Out), folder+hashedName)
 		for _, name := range names {
 			if file := strings.TrimSuffix(name, ".unpacked"); !current[file] && !p.hashed[path.Base(file)] {

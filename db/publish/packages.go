@@ -47,8 +47,10 @@ func (b *builder) addPackage(recipe packageRecipe) error {
 		}
 	}
 	record.File, b.files = b.blobAt(file), b.files+1
-	b.document.Packages[id] = record
-	return err
+	if b.document.Packages[id] = record; err != nil {
+		return err
+	}
+	return b.shortener.shorten([]*version{{path: packagePath(id), tangle: packageKin(record.Name, record.ExtensionID, record.Target), content: file.id, file: source, record: record.File}})
 }
 
 func (b *builder) inspectPackage(source string, record *packageRecord) (outside []asar.Outside, err error) {

@@ -26,6 +26,10 @@ type Recipe struct {
 	Archives  []string `toml:"archives"`
 	Selective []string `toml:"selective"`
 
+	// Compress and Patches add the shorter forms of each file and package.
+	Compress bool `toml:"compress"`
+	Patches  bool `toml:"patches"`
+
 	Rules    []rule          `toml:"rule"`
 	Packages []packageRecipe `toml:"package"`
 }
@@ -73,7 +77,7 @@ func ReadRecipe(path string) (recipe Recipe, err error) {
 	return recipe, nil
 }
 
-var recipeKeys = strings.Fields("id base_url description default_filter archives selective rule package glob tags tangle pext overwrite reboot file install target name version author")
+var recipeKeys = strings.Fields("id base_url description default_filter archives selective compress patches rule package glob tags tangle pext overwrite reboot file install target name version author")
 
 // attributes gives an entry what the rules say of its path, and notes the rules that applied.
 func (b *builder) attributes(path string) (e entry) {

@@ -26,6 +26,7 @@ type flags struct {
 	id, baseURL, out, recipe                   string
 	archives, selective                        []string
 	online                                     bool
+	compress, patches                          bool
 	crxVersion                                 int
 }
 
@@ -58,6 +59,8 @@ func (f *flags) define() {
 	s.StringVar(&f.recipe, "recipe", "", "read settings, rules and packages from this TOML `FILE`")
 	s.StringArrayVar(&f.archives, "archive", nil, "bundle this `FOLDER` to be unpacked whole; repeatable")
 	s.StringArrayVar(&f.selective, "selective", nil, "bundle this `FOLDER` to be picked from; repeatable")
+	s.BoolVar(&f.compress, "compress", false, "add a compressed copy of each file")
+	s.BoolVar(&f.patches, "patches", false, "add a patch from the last build's version of each file")
 	s.BoolVar(&f.online, "online", false, "also fetch and check everything that it names")
 	f.set = s
 }

@@ -150,7 +150,7 @@ func publishingCommands() []*command {
 	return []*command{
 		{
 			name: "db build", args: "DIR --id ID --base-url URL --out FOLDER", least: 1, most: 1, run: plainly((*invocation).buildDatabase),
-			flags:   "id base-url out recipe archive selective",
+			flags:   "id base-url out recipe archive selective compress patches",
 			summary: "publish a folder as a database",
 			details: "Writes db.json.zip, all that it names, and a drop-in INI for users.\nUnchanged content gives identical output.",
 			example: "content --id me/extras --base-url https://example.org/x/ --out site --archive Cheats",
@@ -174,7 +174,7 @@ func publishingCommands() []*command {
 			example: "site/db.json.zip --key release.key",
 		},
 		{
-			name: "mirror", args: "--out FOLDER", flags: "out filter force", run: (*invocation).mirror,
+			name: "mirror", args: "--out FOLDER", flags: "out filter force compress", run: (*invocation).mirror,
 			summary: "copy the databases and their content",
 			details: "For a USB stick or a web server. A later run fetches what is new and prunes what is unused.",
 			example: "--out /media/usb0/mirror",

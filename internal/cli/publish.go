@@ -45,6 +45,7 @@ func (in *invocation) buildDatabase(ctx context.Context) (err error) {
 	}
 	build.ID, build.BaseURL = cmp.Or(f.id, build.ID), cmp.Or(f.baseURL, build.BaseURL)
 	build.Archives, build.Selective = append(build.Archives, f.archives...), append(build.Selective, f.selective...)
+	build.Compress, build.Patches = build.Compress || f.compress, build.Patches || f.patches
 	if build.ID == "" || build.BaseURL == "" || build.Out == "" {
 		return usagef("db build needs --id, --base-url and --out; a recipe may give the first two")
 	}
@@ -153,7 +154,7 @@ func (in *invocation) mirror(ctx context.Context) int {
 	defer card.Close()
 	client := in.newClient(c, roots)
 	defer client.Close()
-	result, err := (&engine.Engine{Config: c, Card: card, Client: client, Emit: in.out.Emit, Force: in.flags.force}).Mirror(ctx)
+	result, err := (&engine.Engine{Config: c, Card: card, Client: client, Emit: in.out.Emit, Force: in.flags.force, Compress: in.flags.compress}).Mirror(ctx)
 	if err != nil {
 		in.out.Summarise("")
 		return in.finish(err)

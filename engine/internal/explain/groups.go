@@ -8,12 +8,16 @@ import (
 	"downloader/internal/choice"
 )
 
-// Offer groups the files of a database that was read by their tags.
+// Offer groups the files of a database that was read by their tags. It leaves out what exclude does.
 func Offer(d *catalog.Database) choice.Database {
 	offer := choice.Database{ID: d.ID, Own: d.Filter, Rules: d.Parsed.Filter}
 	words, byTags := glossary{}, map[string]int{}
 	var key []byte
-	count := func(tags []db.Tag, size int64) {
+	count := func(e *db.Entry, size int64) {
+		if e.Folder || d.Judge(e).Exclude != "" {
+			return
+		}
+		tags := e.Tags
 		key = key[:0]
 		for _, tag := range tags {
 			key = binary.AppendVarint(append(append(key, tag.Name...), 0), tag.Number)
@@ -28,12 +32,10 @@ func Offer(d *catalog.Database) choice.Database {
 	}
 	for _, s := range d.Sources {
 		if s.Package != nil {
-			count(s.Package.Tags, s.Package.File.Content.Size)
+			count(s.AsEntry(), s.Package.File.Content.Size)
 		}
-		for _, entry := range s.Entries() {
-			if !entry.Folder {
-				count(entry.Tags, entry.Content.Size)
-			}
+		for i := range s.Entries() {
+			count(&s.Listing.Entries[i], s.Listing.Entries[i].Content.Size)
 		}
 	}
 	return offer

@@ -73,7 +73,7 @@ func (m *Mirror) addSource(c *databaseCopy, s *catalog.Source) {
 	case s.Package != nil && s.Package.Problem != nil:
 		c.failures[s.ID] = s.Package.Problem
 	case s.Package != nil:
-		m.add(c, "the package "+s.Package.ID, s.Package.File)
+		m.addWith(c, "the package "+s.Package.ID, s.Package.File, s.Package.Frames)
 		c.packages = append(c.packages, s.Package)
 	case s.Archive == nil:
 		for _, e := range keptFiles(s) {
@@ -90,13 +90,16 @@ func (m *Mirror) addSource(c *databaseCopy, s *catalog.Source) {
 	}
 }
 
-func (m *Mirror) add(c *databaseCopy, name string, blob db.Blob) {
-	path := origin.ObjectPath(blob.Content.MD5)
-	c.objects[blob.Content.MD5], m.names[path] = db.EntryFor(path, blob), name
+func (m *Mirror) add(c *databaseCopy, name string, blob db.Blob) { m.addWith(c, name, blob, nil) }
+
+func (m *Mirror) addWith(c *databaseCopy, name string, blob db.Blob, frames *db.Frames) {
+	object := db.EntryFor(origin.ObjectPath(blob.Content.MD5), blob)
+	object.Frames = frames
+	c.objects[blob.Content.MD5], m.names[object.Path] = object, name
 }
 
 func (m *Mirror) addEntry(c *databaseCopy, s *catalog.Source, e *db.Entry) {
-	m.add(c, e.Path, db.Blob{Content: e.Content, URL: s.Listing.URL(e)})
+	m.addWith(c, e.Path, db.Blob{Content: e.Content, URL: s.Listing.URL(e)}, e.Frames)
 }
 
 // keptFiles lists the files that a sync would install.

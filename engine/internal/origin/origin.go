@@ -23,11 +23,12 @@ type Origin struct {
 	reach  address.Reach
 	login  *url.URL
 	mirror string // a URL with its final slash, or ""
+	copies *lazyCopies
 }
 
 // New takes the mirror and db_url as the INI has them, and how near to the user the database came from.
 func New(client *fetch.Client, mirror, database string, reach address.Reach) Origin {
-	o := Origin{Client: client, reach: reach}
+	o := Origin{Client: client, reach: reach, copies: &lazyCopies{}}
 	o.login, _ = address.Locate(database) // A malformed one has failed its database.
 	if root, err := address.Locate(mirror); mirror != "" && err == nil {
 		o.mirror = strings.TrimSuffix(root.String(), "/") + "/"

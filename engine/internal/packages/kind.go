@@ -26,9 +26,9 @@ type kind interface {
 
 	// ownPlace is where the package itself goes, or "" if only its contents are installed.
 	ownPlace(o *opening) string
-	// patch fills sink with the help of what the card has. If it reports false, the package is
-	// downloaded, and sink is empty or holds a start worth resuming.
-	patch(ctx context.Context, o *opening, sink fetch.Sink) bool
+	// reuse fills sink with the help of what the card has, unless that takes more bytes than the next way.
+	// If it reports false, sink is empty or holds a start worth resuming.
+	reuse(ctx context.Context, o *opening, sink fetch.Sink, otherwise int64) bool
 	// check applies the kind's own rules, once the index is read and before the members are.
 	check(ctx context.Context, o *opening) error
 	// list adds the package's entries.
@@ -60,14 +60,14 @@ func kindOf(format string) kind {
 // plain is an archive with no rules of its own, such as a zip.
 type plain struct{}
 
-func (plain) handles(string) bool                              { return true }
-func (plain) family(*db.Package) string                        { return "" }
-func (plain) supersedes(_, _ *db.Package) bool                 { return false }
-func (plain) patch(context.Context, *opening, fetch.Sink) bool { return false }
-func (plain) check(context.Context, *opening) error            { return nil }
-func (plain) companions(func() formats.Archive) []Companion    { return nil }
-func (plain) attach(formats.Archive, companionOpener)          {}
-func (plain) derive(Derivation) error                          { return nil }
+func (plain) handles(string) bool                                     { return true }
+func (plain) family(*db.Package) string                               { return "" }
+func (plain) supersedes(_, _ *db.Package) bool                        { return false }
+func (plain) reuse(context.Context, *opening, fetch.Sink, int64) bool { return false }
+func (plain) check(context.Context, *opening) error                   { return nil }
+func (plain) companions(func() formats.Archive) []Companion           { return nil }
+func (plain) attach(formats.Archive, companionOpener)                 {}
+func (plain) derive(Derivation) error                                 { return nil }
 
 func (plain) renamed(_ context.Context, _ *install.Card, at install.Location) install.Location {
 	return at

@@ -190,12 +190,9 @@ func (o *opening) fetch(ctx context.Context, fetched func(int64)) (*install.Stag
 	if err != nil {
 		return nil, err
 	}
-	sink := origin.Counting(staged, fetched)
-	if staged.Size() > 0 || !o.kind.patch(ctx, o, sink) {
-		if err := o.origin.Download(ctx, o.pkg.File, sink); err != nil {
-			staged.Suspend()
-			return nil, err
-		}
+	if err := o.download(ctx, origin.Counting(staged, fetched)); err != nil {
+		staged.Suspend()
+		return nil, err
 	}
 	return staged, nil
 }

@@ -28,10 +28,11 @@ const (
 
 // A way is one route to a job's content.
 type way struct {
-	kind   wayKind
-	mirror bool
-	index  int // into the job's copies or targets
-	bit    uint64
+	kind     wayKind
+	mirror   bool
+	index    int // into the job's copies or targets
+	bit      uint64
+	shortcut *origin.Shortcut // if the link leads to a frame
 }
 
 type attempt struct {
@@ -46,7 +47,18 @@ func (a attempt) host() string {
 	return hostOf(a.request().URL)
 }
 
+// bytes is what an attempt moves if it serves its job alone.
+func (a attempt) bytes() int64 {
+	if a.way.shortcut != nil {
+		return a.way.shortcut.Size
+	}
+	return a.job.content.Size
+}
+
 func (a attempt) request() fetch.Request {
+	if a.way.shortcut != nil {
+		return a.way.shortcut.Request
+	}
 	target := a.job.targets[a.way.index]
 	if a.way.mirror {
 		return target.source.Database.Origin.AtMirror(a.job.content.MD5)
@@ -83,11 +95,16 @@ var emptySum = md5.Sum(nil)
 // untried lists a job's remaining ways: the card, then the mirror, then the publisher.
 func (job *Job) untried() []way {
 	ways, bit := make([]way, 0, 4), uint64(1)
-	add := func(kind wayKind, index int, mirror bool) {
-		if job.tried&bit == 0 {
-			ways = append(ways, way{kind, mirror, index, bit})
+	addWay := func(w way) {
+		if w.bit = bit; job.tried&bit == 0 {
+			ways = append(ways, w)
 		}
 		bit <<= 1
+	}
+	add := func(kind wayKind, index int, mirror bool) { addWay(way{kind: kind, mirror: mirror, index: index}) }
+	var shortcuts []origin.Shortcut
+	if job.shortcuts != nil {
+		shortcuts = *job.shortcuts
 	}
 	if job.content.MD5 == emptySum {
 		add(byNothing, 0, false)
@@ -104,6 +121,11 @@ func (job *Job) untried() []way {
 					add(byRange, i, mirror)
 				}
 				add(byWhole, i, mirror)
+			}
+		}
+		for i := range shortcuts {
+			if shortcuts[i].AtMirror == mirror {
+				addWay(way{kind: byLink, mirror: mirror, shortcut: &shortcuts[i]})
 			}
 		}
 		for i, target := range targets {
@@ -206,7 +228,7 @@ func (b batch) unresumableBytes() (bytes int64) {
 func (b batch) cost() (bytes, requests int64) {
 	count := int64(len(b.attempts))
 	for _, a := range b.attempts {
-		bytes += a.job.content.Size
+		bytes += a.bytes()
 	}
 	switch a := b.archive; b.attempts[0].way.kind {
 	case byLink:

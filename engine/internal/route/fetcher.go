@@ -37,7 +37,7 @@ func (f *fetcher) dispatch(jobs []*Job) {
 		}
 		g := &group{fetcher: f, pending: len(b.attempts)}
 		for _, a := range b.attempts {
-			tasks = append(tasks, task{a.host(), a.job.content.Size, false, func(makeWay func()) { g.ended(a.job, f.single(a, makeWay)) }})
+			tasks = append(tasks, task{a.host(), a.bytes(), false, func(makeWay func()) { g.ended(a.job, f.single(a, makeWay)) }})
 		}
 	}
 	// The largest go first, so that the run does not end on one lone stream.
@@ -80,21 +80,30 @@ func (f *fetcher) single(a attempt, makeWay func()) (again bool) {
 	case byCopy:
 		staged, err = f.staging.StageCopy(f.ctx, job.waiting()[0].Location, job.content, job.copies[a.way.index])
 	case byLink:
-		if job.content.Size > largeSize {
-			defer f.siding.watch(f.meter.done, makeWay)()
-		}
-		staged, err = f.fill(job, func(sink fetch.Sink) error {
-			_, err := f.client.Download(f.ctx, a.request(), metered{sink, func() {
-				if size := job.content.Size; size > largeSize && size-sink.Size() < homeStretch {
-					makeWay()
-				}
-			}})
-			return err
-		})
+		staged, err = f.download(a, makeWay)
 	default:
 		staged, err = f.fill(job, fetch.Sink.Verify)
 	}
 	return f.settle(a, staged, err)
+}
+
+func (f *fetcher) download(a attempt, makeWay func()) (*install.Staged, error) {
+	job, large := a.job, a.bytes() > largeSize
+	if large {
+		defer f.siding.watch(f.meter.done, makeWay)()
+	}
+	return f.fill(job, func(staged fetch.Sink) error {
+		sink := metered{staged, func() {
+			if large && job.content.Size-staged.Size() < homeStretch {
+				makeWay()
+			}
+		}}
+		if a.way.shortcut != nil {
+			return job.targets[0].source.Database.Origin.Take(f.ctx, *a.way.shortcut, job.content, sink)
+		}
+		_, err := f.client.Download(f.ctx, a.request(), sink)
+		return err
+	})
 }
 
 // fill stages a job's content by a function that writes and verifies it.
@@ -164,11 +173,11 @@ type failures struct {
 	firstWay    way
 }
 
-// noteFailure lets a later error push out one that explains little: a stale copy, a gap in
-// a mirror, or ranges that failed where the whole archive then did too.
+// noteFailure lets a later error push out one that explains little: a stale copy, a bad frame,
+// a gap in a mirror, or ranges that failed where the whole archive then did too.
 func (job *Job) noteFailure(w way, err error) {
 	f := job.failures
-	if f == nil || f.firstWay.kind == byCopy || f.firstWay.mirror || f.firstWay.kind == byRange && w.kind == byWhole {
+	if f == nil || f.firstWay.kind == byCopy || f.firstWay.shortcut != nil || f.firstWay.mirror || f.firstWay.kind == byRange && w.kind == byWhole {
 		job.failures = &failures{first: err, firstWay: w}
 	} else {
 		f.last = err

@@ -56,7 +56,29 @@ func (r Router) jobs(ctx context.Context, installs []*plan.Action, ledger *plan.
 		}
 		job.targets = append(job.targets, target{a, sources[a.Source]})
 	}
-	return jobs, r.findCopies(ledger, bySum)
+	bases := map[content.Sum]string{}
+	for _, job := range jobs {
+		for _, f := range job.targets[0].Entry.Frames.All() {
+			if f.From != nil {
+				bases[f.From.MD5] = ""
+			}
+		}
+	}
+	err := r.findOnCard(ledger, bySum, bases)
+	for _, job := range jobs {
+		job.findShortcuts(ctx, bases)
+	}
+	return jobs, err
+}
+
+func (job *Job) findShortcuts(ctx context.Context, bases map[content.Sum]string) {
+	first := job.targets[0]
+	if first.source.Opened != nil { // Its bytes are at hand.
+		return
+	}
+	if found := first.source.Database.Origin.Shortcuts(ctx, job.content, first.Entry.Frames, func(sum content.Sum) string { return bases[sum] }); found != nil {
+		job.shortcuts = new(found)
+	}
 }
 
 // sameDemands keeps an entry with a SHA-256 from being served by bytes that were checked without it.
@@ -107,13 +129,17 @@ func listedMembers(s *catalog.Source) map[string]bool {
 	return listed
 }
 
-// findCopies gives each job the tracked files that should have its content already.
-func (r Router) findCopies(ledger *plan.Ledger, jobs map[content.Sum]*Job) error {
+// findOnCard gives each job the tracked files that should have its content already, and each of
+// the patches' bases one such file.
+func (r Router) findOnCard(ledger *plan.Ledger, jobs map[content.Sum]*Job, bases map[content.Sum]string) error {
 	if len(jobs) == 0 {
 		return nil
 	}
 	const enough = 2
 	return ledger.EachRow(r.Card.Scan, func(row *install.Row) {
+		if known, wanted := bases[row.Installed.MD5]; wanted && (known == "" || !row.Suspect) && r.Card.Present(row.Drive) {
+			bases[row.Installed.MD5] = r.Card.Path(row.Location)
+		}
 		job := jobs[row.Installed.MD5]
 		if job != nil && len(job.copies) < enough && !row.Suspect && !row.Installed.Link && r.Card.Present(row.Drive) && !wantedAt(job, row.Location) {
 			job.copies = append(job.copies, r.Card.Path(row.Location))

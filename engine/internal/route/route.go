@@ -1,7 +1,7 @@
 // Package route gets each wanted content by the cheapest way, and by the next if that fails.
 //
-// The routes are equal content on the card, a mirror, a file's own URL, byte ranges of its
-// archive, and the whole archive. Each is priced as bytes plus a price a request. All of them
+// The routes are equal content on the card, a mirror, a patch, a compressed copy, a file's own URL,
+// byte ranges of its archive, and the whole archive. Each is priced as bytes plus a price a request. All
 // end in the same hash check, so falling back is no special case and part of an archive is safe to read.
 package route
 
@@ -11,6 +11,7 @@ import (
 
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/notify"
+	"downloader/engine/internal/origin"
 	"downloader/engine/internal/plan"
 	"downloader/fetch"
 	"downloader/install"
@@ -20,9 +21,10 @@ import (
 // A Job is one content and the places that want it. There can be hundreds of thousands,
 // so it holds no URLs, but asks its targets.
 type Job struct {
-	content content.ID
-	targets []target
-	copies  []string // files on this machine that should have the content
+	content   content.ID
+	targets   []target
+	copies    []string           // files on this machine that should have the content
+	shortcuts *[]origin.Shortcut // of its first target; nil for most
 
 	tried    uint64 // a bit for each way, in the order of untried
 	failures *failures

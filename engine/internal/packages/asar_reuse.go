@@ -30,12 +30,12 @@ type piece struct {
 	at   int64
 }
 
-// patch builds a new asar from the blocks that the card has and ranges of the rest.
-func (asarKind) patch(ctx context.Context, o *opening, sink fetch.Sink) bool {
+// reuse builds a new asar from the blocks that the card has and ranges of the rest.
+func (asarKind) reuse(ctx context.Context, o *opening, sink fetch.Sink, otherwise int64) bool {
 	const firstRead = 16 << 10
 	size, request := o.pkg.File.Content.Size, o.origin.AtPublisher(o.pkg.File.URL)
 	find := blockFinder(o)
-	if find == nil || size < 4*firstRead || o.origin.HasMirror() {
+	if find == nil || otherwise < 4*firstRead || o.origin.HasMirror() {
 		return false
 	}
 	remote, err := o.origin.Client.OpenRemote(ctx, request, size, 0, firstRead, func() (fetch.Sink, error) { return sink, nil })
@@ -44,7 +44,12 @@ func (asarKind) patch(ctx context.Context, o *opening, sink fetch.Sink) bool {
 	}
 	archive, err := asar.Open(remote, size)
 	if err == nil {
-		err = assemble(ctx, sink, remote, size, usable(ctx, archive.Blocks(), find))
+		pieces := usable(ctx, archive.Blocks(), find)
+		if cost := rangesCost(pieces, size); otherwise < size && cost > otherwise {
+			err = fmt.Errorf("its changed ranges take %d bytes, and its compressed copy %d", cost, otherwise)
+		} else {
+			err = assemble(ctx, sink, remote, size, pieces)
+		}
 	}
 	if err != nil {
 		o.Emit(event.Debug{Message: fmt.Sprintf("%s is fetched whole: %v", o.pkg.ID, err)})
@@ -127,6 +132,18 @@ func usable(ctx context.Context, blocks []asar.Block, find func(asar.Block) piec
 	}
 	closeRun()
 	return pieces
+}
+
+// rangesCost prices the gaps between pieces.
+func rangesCost(pieces []piece, size int64) (cost int64) {
+	end := int64(0)
+	for _, p := range pieces {
+		if p.Offset > end {
+			cost += p.Offset - end + origin.RequestPrice
+		}
+		end = p.Offset + p.Size
+	}
+	return cost + size - end
 }
 
 func assemble(ctx context.Context, sink fetch.Sink, remote *fetch.Remote, size int64, pieces []piece) error {
