@@ -59,11 +59,24 @@ type builder struct {
 	shortener *shortener
 	scratch   string
 	files     int
+
+	// In a preview these stand in for the changes to the output folder.
+	wouldWrite  func(name string, size int64)
+	wouldRemove func(name string)
 }
 
 // Run checks the whole result before it writes any of it.
-func (build Build) Run(ctx context.Context) (built Built, err error) {
-	b := &builder{Build: build, ctx: ctx, summaries: map[content.Sum][]byte{}, usedRules: map[int]bool{}}
+func (build Build) Run(ctx context.Context) (Built, error) {
+	return (&builder{Build: build, ctx: ctx}).run()
+}
+
+// Preview is Run that leaves the output folder alone, and names what it would write and remove there.
+func (build Build) Preview(ctx context.Context, write func(name string, size int64), remove func(name string)) (Built, error) {
+	return (&builder{Build: build, ctx: ctx, wouldWrite: write, wouldRemove: remove}).run()
+}
+
+func (b *builder) run() (built Built, err error) {
+	b.summaries, b.usedRules = map[content.Sum][]byte{}, map[int]bool{}
 	if !strings.HasSuffix(b.BaseURL, "/") {
 		b.BaseURL += "/"
 	}

@@ -85,6 +85,10 @@ func (b *builder) write() error {
 		if have, err := b.identify(target); err == nil && have.Matches(o.id) {
 			continue
 		}
+		if b.wouldWrite != nil {
+			b.wouldWrite(o.name, o.id.Size)
+			continue
+		}
 		if err := atomicfile.Write(b.ctx, target, func(out io.Writer) error {
 			checker := content.NewChecker(o.id)
 			if err := o.fill(io.MultiWriter(out, checker)); err != nil || checker.Verify() == nil {
@@ -158,7 +162,7 @@ func (b *builder) prune(p previous) (failures error) {
 	}
 	for _, name := range p.loose {
 		// On a disk that ignores case, the old spelling is the new file.
-		if old := filepath.Join(b.Out, name); isSame(old, filepath.Join(b.Out, spelt[relpath.Key(name)])) || os.Remove(old) != nil {
+		if old := filepath.Join(b.Out, name); isSame(old, filepath.Join(b.Out, spelt[relpath.Key(name)])) || b.remove(name, os.Remove) != nil || b.wouldRemove != nil {
 			continue
 		}
 		for parent := range relpath.Parents(name) {
@@ -169,9 +173,20 @@ func (b *builder) prune(p previous) (failures error) {
 		names, _ := fs.Glob(os.DirFS(b.Out), folder+hashedName)
 		for _, name := range names {
 			if file := strings.TrimSuffix(name, ".unpacked"); !current[file] && !p.hashed[path.Base(file)] {
-				failures = errors.Join(failures, os.RemoveAll(filepath.Join(b.Out, name)))
+				failures = errors.Join(failures, b.remove(name, os.RemoveAll))
 			}
 		}
 	}
 	return failures
+}
+
+func (b *builder) remove(name string, how func(path string) error) error {
+	target := filepath.Join(b.Out, name)
+	if b.wouldRemove == nil {
+		return how(target)
+	}
+	if _, err := os.Lstat(target); err == nil {
+		b.wouldRemove(name)
+	}
+	return nil
 }

@@ -38,6 +38,8 @@ type Options struct {
 	// Transform may return a filter for a packed file's content, or nil to leave it as it is.
 	// It and its filters are called from several goroutines.
 	Transform func(name string) func(out io.Writer, in io.Reader) error
+	// Outside, if not nil, is told of each file of the .unpacked folder, which is then not written.
+	Outside func(path string, size int64)
 }
 
 type packed struct {
@@ -79,7 +81,7 @@ func Pack(out io.Writer, folder, file string, options Options) error {
 			return err
 		}
 	}
-	return errors.Join(w.Flush(), writeOutside(entries, file+".unpacked", buffer))
+	return errors.Join(w.Flush(), options.writeOutside(entries, file+".unpacked", buffer))
 }
 
 // arrange puts items in the order of storing and marks those that stay outside.
@@ -197,12 +199,16 @@ func assignOffsets(entries []*packed) (stored []*packed) {
 	return stored
 }
 
-func writeOutside(entries []*packed, folder string, buffer []byte) error {
+func (o Options) writeOutside(entries []*packed, folder string, buffer []byte) error {
 	for _, e := range entries {
 		if !e.unpacked || e.Kind == formats.Folder {
 			continue
 		}
 		target := filepath.Join(folder, filepath.FromSlash(e.Name))
+		if o.Outside != nil {
+			o.Outside(target, e.Size)
+			continue
+		}
 		if err := os.MkdirAll(filepath.Dir(target), 0o777); err != nil {
 			return err
 		}
