@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"downloader/engine/event"
 	"downloader/engine/internal/plan"
 	"downloader/install"
 	"downloader/internal/relpath"
@@ -13,11 +14,46 @@ import (
 // Hold has runs leave paths alone, with what is under them and what shares a tangle with them.
 func (e *Engine) Hold(ctx context.Context, typed []string) error {
 	defer e.relayWarnings()()
+	holds, err := e.planHolds(ctx, typed)
+	if err != nil {
+		return err
+	}
+	e.addHolds(holds)
+	return e.Card.Save()
+}
+
+// PreviewHold reports the holds that Hold would add.
+func (e *Engine) PreviewHold(ctx context.Context, typed []string) error {
+	defer e.relayWarnings()()
+	holds, err := e.planHolds(ctx, typed)
+	if err != nil {
+		return err
+	}
+	var added []string
+	held := map[string]bool{}
+	for i, hold := range slices.Concat(e.Card.Head.Holds, holds) {
+		if i >= len(e.Card.Head.Holds) && !held[relpath.Key(hold.Path)] {
+			added = append(added, hold.Path)
+		}
+		held[relpath.Key(hold.Path)] = true
+	}
+	e.describeHolds("hold", "runs would leave it alone", added)
+	return nil
+}
+
+func (e *Engine) describeHolds(action, reason string, paths []string) {
+	for _, path := range paths {
+		e.Emit(event.Planned{Action: action, Path: path, Reason: reason})
+	}
+	e.Emit(event.PlanTotal{Changes: len(paths)})
+}
+
+func (e *Engine) planHolds(ctx context.Context, typed []string) ([]install.Hold, error) {
 	holds := make([]install.Hold, len(typed))
 	for i := range typed {
 		name, err := e.cardPath(typed[i])
 		if err != nil {
-			return err
+			return nil, err
 		}
 		key, tracked := relpath.Key(name), false
 		holds[i].Path = name
@@ -27,15 +63,14 @@ func (e *Engine) Hold(ctx context.Context, typed []string) error {
 					tracked, holds[i].Tangle = true, append(holds[i].Tangle, row.Tangle...)
 				}
 			}); err != nil {
-				return err
+				return nil, err
 			}
 		}
 		if !tracked && e.Card.Observe(ctx, []install.Probe{{Location: install.Location{Path: name}}}, nil)[0].Kind == install.Absent {
 			e.sink().Warnf("hold", "%s is neither tracked nor on the card; it is held all the same, so check its spelling", name)
 		}
 	}
-	e.addHolds(holds)
-	return e.Card.Save()
+	return holds, nil
 }
 
 func (e *Engine) addHolds(holds []install.Hold) {
@@ -58,11 +93,35 @@ func (e *Engine) addHolds(holds []install.Hold) {
 func (e *Engine) Release(typed []string) (released []string, err error) {
 	defer e.relayWarnings()()
 	head := &e.Card.Head
+	kept, released, err := e.planRelease(typed)
+	if err != nil {
+		return nil, err
+	}
+	head.Holds = kept
+	// A hold can have kept an untracked file from being displaced, which left no other trace.
+	for _, state := range head.Databases {
+		state.Complete = state.Complete && len(released) == 0
+	}
+	return released, e.Card.Save()
+}
+
+// PreviewRelease reports the holds that Release would end.
+func (e *Engine) PreviewRelease(typed []string) error {
+	defer e.relayWarnings()()
+	_, released, err := e.planRelease(typed)
+	if err == nil {
+		e.describeHolds("release", "the next run would bring it up to date", released)
+	}
+	return err
+}
+
+func (e *Engine) planRelease(typed []string) (kept []install.Hold, released []string, err error) {
+	head := &e.Card.Head
 	var keys, tangle []string
 	for _, path := range typed {
 		name, err := e.cardPath(path)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		keys = append(keys, relpath.Key(name))
 		held := false
@@ -72,19 +131,15 @@ func (e *Engine) Release(typed []string) (released []string, err error) {
 			}
 		}
 		if !held {
-			return nil, fmt.Errorf("%s is not held; the history command lists what is", name)
+			return nil, nil, fmt.Errorf("%s is not held; the history command lists what is", name)
 		}
 	}
-	head.Holds = slices.DeleteFunc(head.Holds, func(hold install.Hold) bool {
+	kept = slices.DeleteFunc(slices.Clone(head.Holds), func(hold install.Hold) bool {
 		goes := len(typed) == 0 || plan.Within(hold.Path, keys...) || plan.ShareTangle(hold.Tangle, tangle)
 		if goes {
 			released = append(released, hold.Path)
 		}
 		return goes
 	})
-	// A hold can have kept an untracked file from being displaced, which left no other trace.
-	for _, state := range head.Databases {
-		state.Complete = state.Complete && len(released) == 0
-	}
-	return released, e.Card.Save()
+	return kept, released, nil
 }

@@ -3,7 +3,9 @@ package engine
 import (
 	"cmp"
 	"context"
+	"slices"
 
+	"downloader/engine/internal/apply"
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/mirror"
 	"downloader/engine/internal/plan"
@@ -13,21 +15,10 @@ import (
 // Mirror copies the databases and all that their filters select into the card's base path.
 // The Engine's own mirror must be that folder, so that summaries are fetched only once.
 func (e *Engine) Mirror(ctx context.Context) (Result, error) {
-	if err := mirror.CheckFolder(e.Config.BasePath); err != nil {
-		return Result{}, err
-	}
-	databases, err := catalog.New(e.Config, e.Card, nil)
+	m, err := e.readMirror(ctx)
 	if err != nil {
 		return Result{}, err
 	}
-	e.relayWarnings()
-	reader := e.reader()
-	reader.KeepBodies = true
-	databases.DistrustListings()
-	reader.ReadDatabases(ctx, databases)
-	reader.ReadSummaries(ctx, databases)
-	reader.LearnTerms(databases)
-	m := mirror.New(databases, e.Card, e.Config)
 
 	// What a first pass brings shows what else is needed, so only the second reports failures or prunes.
 	if result, err := e.with(m.Naming(e.sink(), false)).syncObjects(ctx, m.Objects(), false); err != nil {
@@ -48,18 +39,66 @@ func (e *Engine) Mirror(ctx context.Context) (Result, error) {
 	return result, m.Compress(ctx)
 }
 
-func (e *Engine) syncObjects(ctx context.Context, objects *catalog.Catalog, last bool) (result Result, err error) {
-	surveyor := survey.New(e.Card, e.Config)
+// PreviewMirror reports what Mirror would fetch and prune, as far as that is known without the archives that it lacks.
+func (e *Engine) PreviewMirror(ctx context.Context) (Result, error) {
+	m, err := e.readMirror(ctx)
+	if err != nil {
+		return Result{}, err
+	}
+	m.AddWhatPresentArchivesLack(ctx)
+	objects, named := m.Objects(), e.with(m.Naming(e.sink(), true))
+	_, planned, err := e.planObjects(ctx, objects, survey.New(e.Card, e.Config), true, true)
+	if err != nil {
+		return Result{}, err
+	}
+	result := named.report(objects, planned)
+	result.Failures += apply.ReportDecisions(planned, named.sink())
+	total := named.describe(planned, objects.Sources())
+	for _, a := range slices.Concat(planned.Of(plan.Install), planned.Of(plan.NoRoom)) {
+		total.Download += a.Size()
+	}
+	e.sink().Notef("dry_run", "Not counted: the mirror's INI and copies of the databases, and any file that a new archive turns out to lack or to keep beside it.")
+	e.Emit(total)
+	return result, nil
+}
+
+func (e *Engine) readMirror(ctx context.Context) (*mirror.Mirror, error) {
+	if err := mirror.CheckFolder(e.Config.BasePath); err != nil {
+		return nil, err
+	}
+	databases, err := catalog.New(e.Config, e.Card, nil)
+	if err != nil {
+		return nil, err
+	}
+	e.relayWarnings()
+	reader := e.reader()
+	reader.KeepBodies = true
+	databases.DistrustListings()
+	reader.ReadDatabases(ctx, databases)
+	reader.ReadSummaries(ctx, databases)
+	reader.LearnTerms(databases)
+	return mirror.New(databases, e.Card, e.Config), nil
+}
+
+// planObjects prunes only in the last pass. A preview has no download during which to hash what would go.
+func (e *Engine) planObjects(ctx context.Context, objects *catalog.Catalog, surveyor *survey.Surveyor, last, preview bool) (*survey.Inventory, *plan.Plan, error) {
 	inventory, err := surveyor.TakeInventory(ctx, objects, survey.Findings{})
 	if err != nil {
-		return result, err
+		return nil, nil, err
 	}
 	for i, s := range inventory.Sources {
 		inventory.Sources[i].Doubtful = s.Doubtful || !last || s.Misfiltered
 	}
+	inventory.ConfirmRemovals = preview
 	planned := plan.NewDraft(inventory.Input, surveyor.Answers(ctx)).Decide()
-	if ctx.Err() != nil {
-		return result, ctx.Err()
+	return inventory, planned, ctx.Err()
+}
+
+func (e *Engine) syncObjects(ctx context.Context, objects *catalog.Catalog, last bool) (result Result, err error) {
+	surveyor := survey.New(e.Card, e.Config)
+	inventory, planned, err := e.planObjects(ctx, objects, surveyor, last, false)
+	if err != nil {
+		return result, err
 	}
 	if last {
 		result = e.report(objects, planned)

@@ -60,7 +60,8 @@ func (e *Engine) Preview(ctx context.Context, only []string) (Result, error) {
 }
 
 // describe reports each change of a plan and any want of space. Its total lacks the downloads of installs.
-func (e *Engine) describe(planned *plan.Plan, sources []*catalog.Source) (total event.PlanTotal) {
+func (e *Engine) describe(planned *plan.Plan, sources []*catalog.Source) event.PlanTotal {
+	total := explain.Counts(planned)
 	for _, change := range explain.Changes(planned, sources, e.Card) {
 		e.Emit(change)
 		if total.Changes++; change.Action == explain.FetchPackage {

@@ -174,7 +174,7 @@ type (
 	}
 	// Planned is one change that a run would make.
 	Planned struct {
-		Action string `key:"action"` // "add", "replace", "remove" or "fetch package"
+		Action string `key:"action"` // "add", "replace", "remove", "fetch package", "hold" or "release"
 		DB     string `key:"db"`
 		Path   string `key:"path"` // a folder's ends in a slash
 		Size   int64  `key:"size"`
@@ -186,6 +186,11 @@ type (
 		Changes  int   `key:"changes"`
 		Download int64 `key:"download_bytes"` // an estimate
 		Space    int64 `key:"space_bytes"`
+		// The files that a real run would count. Changes also has folders and packages.
+		Added   int `key:"added"`
+		Updated int `key:"updated"`
+		Removed int `key:"removed"`
+		NoRoom  int `key:"no_room"` // would fail for want of space
 	}
 	// Term is a filter term and what it selects in one database.
 	Term struct {
@@ -194,6 +199,17 @@ type (
 		Aliases []string `key:"aliases,optional"`
 		Files   int      `key:"files"`
 		Bytes   int64    `key:"bytes"`
+	}
+	// Match is a file or a term that a search found.
+	Match struct {
+		DB        string   `key:"db"`
+		Path      string   `key:"path,optional"`
+		Term      string   `key:"term,optional"`
+		Aliases   []string `key:"aliases,optional"`
+		Files     int      `key:"files"`
+		Size      int64    `key:"size"`
+		Installed bool     `key:"installed"` // of a term, all of its files
+		Status    string   `key:"status"`
 	}
 	// Claim is what one database says of a path.
 	Claim struct {

@@ -27,5 +27,6 @@ func (UninstallStart) Name() string { return "uninstall_start" }
 func (Planned) Name() string        { return "plan" }
 func (PlanTotal) Name() string      { return "plan_total" }
 func (Term) Name() string           { return "tag" }
+func (Match) Name() string          { return "match" }
 func (Claim) Name() string          { return "why_claim" }
 func (Fate) Name() string           { return "why" }

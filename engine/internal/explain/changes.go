@@ -70,3 +70,28 @@ func (g glossary) whyDropped(s *catalog.Source, a *plan.Action) string {
 	}
 	return g.verdict(s.Database, &s.Entries()[at])
 }
+
+// Counts walks through a plan as a run in which nothing goes wrong would, and gives that run's figures.
+func Counts(p *plan.Plan) (total event.PlanTotal) {
+	ledger := plan.NewLedger(p)
+	for _, round := range p.Rounds {
+		for _, a := range slices.Concat(round.NewFolders, round.Installs, round.Removals, round.FolderRemovals) {
+			if ledger.Awaited(a) != nil {
+				if a.Kind == plan.Install {
+					total.NoRoom++
+				}
+				continue
+			}
+			switch ledger.Done(a, install.Version{}); {
+			case a.Kind == plan.Remove:
+				total.Removed++
+			case a.Kind == plan.Install && a.Seen == nil:
+				total.Added++
+			case a.Kind == plan.Install:
+				total.Updated++
+			}
+		}
+	}
+	total.NoRoom += len(p.Of(plan.NoRoom))
+	return total
+}

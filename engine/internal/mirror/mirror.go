@@ -134,6 +134,12 @@ func (m *Mirror) Naming(emit notify.Sink, withFailures bool) notify.Sink {
 			if e.Path = cmp.Or(m.names[e.Path], e.Path); withFailures {
 				emit(e)
 			}
+		case event.Planned:
+			if e.Action == "remove" {
+				e.Reason = "no longer needed"
+			}
+			e.Path = cmp.Or(m.names[e.Path], e.Path)
+			emit(e)
 		case event.FileDone:
 			e.Path = cmp.Or(m.names[e.Path], e.Path)
 			emit(e)
@@ -150,9 +156,21 @@ func (m *Mirror) objectFile(sum content.Sum) string {
 // AddWhatArchivesLack reads the archives that have arrived, and falls back on single files as a
 // sync would, so that the mirror needs no such help.
 func (m *Mirror) AddWhatArchivesLack(ctx context.Context, emit notify.Sink) {
+	m.addWhatArchivesLack(ctx, emit, false)
+}
+
+// AddWhatPresentArchivesLack is for a preview, in which an absent archive has yet to be asked for.
+func (m *Mirror) AddWhatPresentArchivesLack(ctx context.Context) {
+	m.addWhatArchivesLack(ctx, nil, true)
+}
+
+func (m *Mirror) addWhatArchivesLack(ctx context.Context, emit notify.Sink, onlyPresent bool) {
 	for _, c := range m.copies {
 		for _, s := range c.archives {
 			inside, err := m.contentOf(ctx, s.Archive)
+			if onlyPresent && errors.Is(err, os.ErrNotExist) {
+				continue
+			}
 			covered := true
 			for _, e := range keptFiles(s) {
 				if !inside[e.Content.MD5] && s.Listing.HasURL(e) {
