@@ -105,7 +105,7 @@ func TestARollbackCanBePreviewed(t *testing.T) {
 	want := Files{"a/x": "one", "b/z": "3"}
 	w.PublishFiles(want)
 	w.Sync()
-	w.Sync("rollback", "--dry-run").Says("replace a/x", "add     a/y", "remove  b/z", "4 changes")
+	w.Sync("rollback", "--dry-run").Says("replace a/x", "add     a/y", "remove  b/z", "1 added, 1 updated, 1 removed")
 	w.Holds(want)
 	w.Sync().Says("Everything is up to date") // Nothing is held.
 }

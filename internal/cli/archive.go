@@ -243,11 +243,34 @@ func (in *invocation) verifyArchive(ctx context.Context) error {
 
 func (in *invocation) extractArchive(ctx context.Context) error {
 	folder, names := in.args[1], in.args[2:]
-	return in.withArchive(ctx, len(names) > 0, func(a *namedArchive) error {
+	return in.withArchive(ctx, len(names) > 0 || in.flags.dryRun, func(a *namedArchive) error {
 		items, err := container.Survey(a)
 		if err != nil {
 			return err
 		}
+		if in.flags.dryRun {
+			return in.previewExtraction(a, items, names, folder)
+		}
 		return container.Unpack(ctx, a, items, names, folder)
 	})
+}
+
+// previewExtraction goes by the index alone.
+func (in *invocation) previewExtraction(a formats.Archive, items []container.Item, names []string, folder string) error {
+	chosen, err := container.Select(items, names)
+	if err != nil {
+		return err
+	}
+	dry := &dryRun{in: in, folder: folder}
+	for _, item := range chosen {
+		switch item.Kind {
+		case formats.File:
+			dry.write(item.Name, max(a.Members()[item.Index].Size, 0), "into "+folder)
+		case formats.Link:
+			dry.write(item.Name, 0, "a link to "+item.Target)
+		}
+	}
+	in.out.Emit(event.Notice{Code: "dry_run", Message: "The members were not read; archive verify checks them."})
+	dry.finish()
+	return nil
 }

@@ -1,16 +1,12 @@
 package cli
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
-
-	"downloader/internal/text"
 )
 
 // flags holds every command's flags. Each command names those that it takes.
@@ -39,9 +35,9 @@ func (f *flags) define() {
 	s.BoolVar(&f.verbose, "verbose", false, "show details")
 	s.BoolVarP(&f.help, "help", "h", false, "show help")
 	s.BoolVarP(&f.version, "version", "v", false, "show the version")
-	s.BoolVar(&f.quiet, "quiet", false, "show only warnings and errors")
+	s.BoolVarP(&f.quiet, "quiet", "q", false, "show only warnings and errors")
 	s.BoolVar(&f.json, "json", false, "write one JSON event a line, and nothing else")
-	s.BoolVar(&f.dryRun, "dry-run", false, "show the plan and its cost, and write nothing")
+	s.BoolVarP(&f.dryRun, "dry-run", "n", false, "show the plan and its cost, and write nothing")
 	s.BoolVar(&f.force, "force", false, "go on although a drive is absent, a filter term is unknown or max_removals is passed")
 	s.BoolVar(&f.all, "all", false, "release every held path")
 
@@ -69,8 +65,9 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 
 func (in *invocation) parse(args []string) error {
 	in.flags.define()
-	if err := in.flags.set.Parse(in.tidy(args)); err != nil {
-		return usagef("%v%s", err, in.flagHint(err))
+	args = in.tidy(args)
+	if err := in.flags.set.Parse(args); err != nil {
+		return usagef("%v%s", err, in.flagHint(err, args))
 	}
 	if err := in.findCommand(in.flags.set.Args()); err != nil || in.flags.help || in.flags.version {
 		return err
@@ -98,21 +95,14 @@ func (in *invocation) tidy(args []string) (tidied []string) {
 		case isValue || arg != "":
 			tidied = append(tidied, arg)
 		}
-		flag := in.flags.set.Lookup(strings.TrimPrefix(arg, "--"))
-		isValue = !isValue && strings.HasPrefix(arg, "--") && flag != nil && flag.NoOptDefVal == ""
+		isValue = !isValue && in.takesValue(arg)
 	}
 	return tidied
 }
 
-func (in *invocation) flagHint(err error) string {
-	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok {
-		var names []string
-		in.flags.set.VisitAll(func(f *pflag.Flag) { names = append(names, "--"+f.Name) })
-		if hint := text.Suggest("--"+unknown.GetSpecifiedName(), names); hint != "" {
-			return hint
-		}
-	}
-	return "; see --help"
+func (in *invocation) takesValue(arg string) bool {
+	flag := in.flags.set.Lookup(strings.TrimPrefix(arg, "--"))
+	return strings.HasPrefix(arg, "--") && flag != nil && flag.NoOptDefVal == ""
 }
 
 func (in *invocation) findCommand(words []string) error {
@@ -138,9 +128,9 @@ func (in *invocation) findCommand(words []string) error {
 	}
 	switch {
 	case family == nil:
-		return usagef("unknown command %q%s", words[0], cmp.Or(text.Suggest(words[0], names), "; see --help"))
+		return usagef("unknown command %q%s", words[0], commandHint("", words[0], names))
 	case len(words) > 1:
-		return usagef("unknown command %q%s", words[0]+" "+words[1], cmp.Or(text.Suggest(words[1], family), "; see --help"))
+		return usagef("unknown command %q%s", words[0]+" "+words[1], commandHint(words[0], words[1], family))
 	case in.flags.help:
 		in.args = words
 		return nil

@@ -3,6 +3,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"os"
@@ -70,7 +71,8 @@ func (in *invocation) newReporter() *report.Reporter {
 	columns, _ := strconv.Atoi(in.Getenv("COLUMNS"))
 	return report.New(report.Options{
 		Stdout: in.Stdout, Stderr: in.Stderr, Columns: columns, ShowBar: in.showBar, Observe: in.observe,
-		Quiet: in.flags.quiet, Verbose: in.flags.verbose, JSON: in.flags.json,
+		Subject: subjects[cmp.Or(in.command, &command{}).name],
+		Quiet:   in.flags.quiet, Verbose: in.flags.verbose, JSON: in.flags.json,
 		LTSV: strings.EqualFold(in.Getenv("DOWNLOADER_OUTPUT"), "dlp1-ltsv"),
 	})
 }

@@ -67,8 +67,14 @@ func cardCommands() []*command {
 		{
 			name: "tags", args: "[DB...]", most: -1, run: (*invocation).tags,
 			summary: "list the filter terms",
-			details: "With the files and bytes that each selects. Terms joined by = are one tag:\nkeeping or dropping one does the same to the others.",
+			details: "With the files and bytes that each selects. Terms joined by = are one tag.\nKeeping or dropping one does the same to the others.",
 			example: "distribution_mister",
+		},
+		{
+			name: "search", args: "WORD...", least: 1, most: -1, flags: "filter", run: (*invocation).search,
+			summary: "find paths and terms",
+			details: "Lists those that hold every word, each with its size.\nSays whether each is installed, or which term leaves it out.\n--verbose lists all of a long answer.",
+			example: "mega drive",
 		},
 		{
 			name: "why", args: "PATH", least: 1, most: 1, flags: "filter", run: (*invocation).why,
@@ -82,8 +88,10 @@ func cardCommands() []*command {
 func timeCommands() []*command {
 	return []*command{
 		{
-			name: "history", run: (*invocation).history,
-			summary: "list recent runs and held paths", details: "Newest first. --verbose lists every run and file.", example: "--verbose",
+			name: "history", args: "[PATH]", most: 1, run: (*invocation).history,
+			summary: "list recent runs and held paths",
+			details: "Newest first: cores and other single files, then a count for each large folder.\nWith a path, only what happened at or under it, or to other versions of that core.\n--verbose lists every run and file.",
+			example: "_Console",
 		},
 		{
 			name: "rollback", args: "[PATH...]", most: -1, flags: "dry-run", run: (*invocation).rollback,
@@ -93,13 +101,13 @@ func timeCommands() []*command {
 		},
 		tidyCommand(),
 		{
-			name: "hold", args: "PATH...", least: 1, most: -1, run: (*invocation).hold,
+			name: "hold", args: "PATH...", least: 1, most: -1, flags: "dry-run", run: (*invocation).hold,
 			summary: "keep updates away from paths",
 			details: "A hold also covers what is under the path, and other versions of the same core.",
 			example: "_Console/NES_20240101.rbf",
 		},
 		{
-			name: "release", args: "PATH...|--all", most: -1, flags: "all", run: (*invocation).release,
+			name: "release", args: "PATH...|--all", most: -1, flags: "all dry-run", run: (*invocation).release,
 			summary: "end holds", details: "The next run brings the paths up to date.", example: "--all",
 		},
 		{
@@ -125,7 +133,7 @@ func archiveCommands() []*command {
 			example: "app.asar --verbose",
 		},
 		{
-			name: "archive extract", args: "FILE DIR [MEMBER...]", least: 2, most: -1, run: plainly((*invocation).extractArchive),
+			name: "archive extract", args: "FILE DIR [MEMBER...]", least: 2, most: -1, flags: "dry-run", run: plainly((*invocation).extractArchive),
 			summary: "unpack one, whole or in part",
 			details: "FILE may be a URL, and a MEMBER may be a folder.\nIf a member fails its checks, DIR is left as it was.",
 			example: "app.asar app lib/main.js",
@@ -138,7 +146,7 @@ func archiveCommands() []*command {
 		},
 		{
 			name: "archive pack", args: "DIR FILE", least: 2, most: 2, run: plainly((*invocation).packArchive),
-			flags:   "unpack unpack-dir ordering exclude-hidden key crx-version manifest",
+			flags:   "unpack unpack-dir ordering exclude-hidden key crx-version manifest dry-run",
 			summary: "make a zip, asar, crx, es or esz",
 			details: "FILE's extension picks the format. The same input gives the same bytes.\nA CRX's key is made if it is missing; by default it is FILE with the extension .pem.",
 			example: "app app.asar --unpack '*.node'",
@@ -150,7 +158,7 @@ func publishingCommands() []*command {
 	return []*command{
 		{
 			name: "db build", args: "DIR --id ID --base-url URL --out FOLDER", least: 1, most: 1, run: plainly((*invocation).buildDatabase),
-			flags:   "id base-url out recipe archive selective compress patches",
+			flags:   "id base-url out recipe archive selective compress patches dry-run",
 			summary: "publish a folder as a database",
 			details: "Writes db.json.zip, all that it names, and a drop-in INI for users.\nUnchanged content gives identical output.",
 			example: "content --id me/extras --base-url https://example.org/x/ --out site --archive Cheats",
@@ -162,19 +170,19 @@ func publishingCommands() []*command {
 			example: "site/db.json.zip --online",
 		},
 		{
-			name: "db keygen", args: "[KEY]", most: 1, flags: "key", run: plainly((*invocation).makeKey),
+			name: "db keygen", args: "[KEY]", most: 1, flags: "key dry-run", run: plainly((*invocation).makeKey),
 			summary: "make a minisign key pair",
 			details: "Writes KEY, by default minisign.key, and its public half with the extension .pub.\nIf DOWNLOADER_KEY_PASSWORD is set, the secret key is encrypted with it.",
 			example: "--key release.key",
 		},
 		{
-			name: "db sign", args: "DATABASE", least: 1, most: 1, flags: "key", run: plainly((*invocation).signDatabase),
+			name: "db sign", args: "DATABASE", least: 1, most: 1, flags: "key dry-run", run: plainly((*invocation).signDatabase),
 			summary: "sign a database",
 			details: "Writes DATABASE.minisig. The key is minisign.key unless --key names one.\nIts password comes from DOWNLOADER_KEY_PASSWORD or the terminal.",
 			example: "site/db.json.zip --key release.key",
 		},
 		{
-			name: "mirror", args: "--out FOLDER", flags: "out filter force compress", run: (*invocation).mirror,
+			name: "mirror", args: "--out FOLDER", flags: "out filter force compress dry-run", run: (*invocation).mirror,
 			summary: "copy the databases and their content",
 			details: "For a USB stick or a web server. A later run fetches what is new and prunes what is unused.",
 			example: "--out /media/usb0/mirror",

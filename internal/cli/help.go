@@ -31,7 +31,7 @@ func (in *invocation) printOverview() {
 	in.out.Printf("Commands:")
 	for _, c := range commands() {
 		if len(in.args) == 0 || strings.HasPrefix(c.name, in.args[0]+" ") {
-			in.out.Printf("  %-16s %s", c.name, c.summary)
+			in.out.Row(16, c.name, c.summary)
 		}
 	}
 	in.printFlags(func(flag string) bool { return flag == "version" || len(in.args) == 0 && commands()[0].takes(flag) })
@@ -47,7 +47,10 @@ func (in *invocation) printFlags(shown func(name string) bool) {
 	in.out.Printf("Flags:")
 	in.flags.set.VisitAll(func(f *pflag.Flag) {
 		if value, usage := pflag.UnquoteUsage(f); shown(f.Name) {
-			in.out.Printf("  %-22s %s", "--"+f.Name+" "+value, usage)
+			if f.Shorthand != "" {
+				value += "(-" + f.Shorthand + ")"
+			}
+			in.out.Row(22, strings.TrimSpace("--"+f.Name+" "+value), usage)
 		}
 	})
 }

@@ -6,13 +6,11 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/install"
 	"downloader/internal/address"
-	"downloader/internal/text"
 )
 
 // Events of the commands that only look.
@@ -155,72 +153,4 @@ func (in *invocation) why(ctx context.Context) int {
 		in.out.Summarise("")
 		return exitOf(result, false), err
 	})
-}
-
-// shownOfEach is how many runs, files of a run and holds the history lists unless asked for all.
-const shownOfEach = 12
-
-func (in *invocation) shown(count int) int {
-	if in.flags.verbose || in.flags.json {
-		return count
-	}
-	return min(count, shownOfEach)
-}
-
-func (in *invocation) noteRest(count int) {
-	if rest := count - in.shown(count); rest > 0 {
-		in.out.Printf("  and %d more, shown with --verbose", rest)
-	}
-}
-
-func (in *invocation) history(ctx context.Context) int {
-	return in.withEngine(ctx, looking, func(e *engine.Engine) (int, error) {
-		runs := 0
-		for record, err := range e.Card.History() {
-			if err != nil {
-				return 0, err
-			}
-			if runs++; in.shown(runs) < runs {
-				in.out.Printf("Earlier runs are shown with --verbose.")
-				break
-			}
-			in.printRun(record)
-		}
-		if runs == 0 {
-			in.out.Printf("No run has changed anything yet.")
-		}
-		if holds := e.Card.Head.Holds; len(holds) > 0 {
-			in.out.Printf("Held:")
-			for _, hold := range holds[:in.shown(len(holds))] {
-				in.out.Answer(heldPath{hold.Path}, "  %s", hold.Path)
-			}
-			in.noteRest(len(holds))
-		}
-		return exitOK, nil
-	})
-}
-
-func (in *invocation) printRun(record *install.Record) {
-	changes := slices.DeleteFunc(record.Changes, func(c install.Change) bool { return c.Folder })
-	slices.SortFunc(changes, func(a, b install.Change) int { return strings.Compare(a.Path, b.Path) })
-	run := pastRun{Run: record.Number, Time: record.Time.Format(time.RFC3339), Kind: "update", Changes: len(changes)}
-	if record.Rollback {
-		run.Kind = "rollback"
-	}
-	for _, change := range changes {
-		if !slices.Contains(run.DBs, change.Source.Database) {
-			run.DBs = append(run.DBs, change.Source.Database)
-		}
-	}
-	in.out.Answer(run, "Run %d, %s: %s of %s, %s", run.Run, record.Time.Format("2006-01-02 15:04"), run.Kind, strings.Join(run.DBs, ", "), text.Count(run.Changes, "file"))
-	for _, change := range changes[:in.shown(len(changes))] {
-		past := pastChange{run.Run, change.Source.Database, "replaced", change.Path}
-		if !change.Old.Exists {
-			past.Action = "added"
-		} else if !change.New.Exists {
-			past.Action = "removed"
-		}
-		in.out.Answer(past, "  %-8s %s", past.Action, past.Path)
-	}
-	in.noteRest(len(changes))
 }

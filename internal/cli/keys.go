@@ -33,12 +33,22 @@ func (keyMade) Name() string { return "key_made" }
 func (in *invocation) makeKey(ctx context.Context) error {
 	file := cmp.Or(append(in.args, in.flags.key, defaultKey)...)
 	publicFile := strings.TrimSuffix(file, ".key") + ".pub"
+	if _, err := os.Lstat(file); err == nil {
+		return keyExists(file)
+	}
+	if in.flags.dryRun {
+		dry := &dryRun{in: in}
+		dry.write(file, 0, "a new secret key")
+		dry.write(publicFile, 0, "its public half")
+		dry.finish()
+		return nil
+	}
 	secret, public, forINI, err := signing.NewKey(in.Getenv(passwordVariable))
 	if err == nil {
 		err = atomicfile.CreateSecret(file, secret)
 	}
 	if errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("%s exists, and a key is never replaced; name another with --key", file)
+		return keyExists(file)
 	}
 	if err == nil {
 		err = atomicfile.Write(ctx, publicFile, atomicfile.Bytes(public))
@@ -49,6 +59,10 @@ func (in *invocation) makeKey(ctx context.Context) error {
 	in.out.Emit(event.Notice{Code: "key", Message: fmt.Sprintf("Made %s, which must stay secret, and %s. Users add this to your section:", file, filepath.Base(publicFile))})
 	in.out.Answer(keyMade{file, forINI}, "public_key = %s", forINI)
 	return nil
+}
+
+func keyExists(file string) error {
+	return fmt.Errorf("%s exists, and a key is never replaced; name another with --key", file)
 }
 
 func (in *invocation) signDatabase(ctx context.Context) error {
@@ -63,6 +77,12 @@ func (in *invocation) signDatabase(ctx context.Context) error {
 		return err
 	}); err != nil {
 		return fmt.Errorf("cannot sign %s with %s: %w", in.args[0], keyFile, err)
+	}
+	if in.flags.dryRun {
+		dry := &dryRun{in: in}
+		dry.write(in.args[0]+signing.Suffix, int64(len(signature)), "signed with "+keyFile)
+		dry.finish()
+		return nil
 	}
 	if err := atomicfile.Write(ctx, in.args[0]+signing.Suffix, atomicfile.Bytes(signature)); err != nil {
 		return err

@@ -20,6 +20,7 @@ import (
 	"downloader/formats/zip"
 	"downloader/internal/atomicfile"
 	"downloader/internal/container"
+	"downloader/internal/interruptible"
 	"downloader/internal/tree"
 )
 
@@ -37,7 +38,7 @@ var packFlags = map[string][]string{
 	"key": {"crx"}, "crx-version": {"crx"}, "manifest": {"es", "esz"},
 }
 
-func (in *invocation) packArchive(ctx context.Context) error {
+func (in *invocation) packArchive(ctx context.Context) (err error) {
 	folder, file := in.args[0], in.args[1]
 	packed := archivePacked{Path: file}
 	packed.Format, _ = container.Named(file)
@@ -47,14 +48,15 @@ func (in *invocation) packArchive(ctx context.Context) error {
 		}
 	}
 	var pack func(out io.Writer) error
+	dry := &dryRun{in: in}
 	switch packed.Format {
 	case "zip":
 		pack = func(out io.Writer) error { return in.packZip(out, tree.Options{}) }
 	case "asar":
-		pack = in.packAsar
+		pack = func(out io.Writer) error { return in.packAsar(out, dry) }
 	case "crx":
 		pack = func(out io.Writer) (err error) {
-			packed.ExtensionID, err = in.packCRX(out)
+			packed.ExtensionID, err = in.packCRX(out, dry)
 			return err
 		}
 	case "es", "esz":
@@ -62,8 +64,19 @@ func (in *invocation) packArchive(ctx context.Context) error {
 	default:
 		return usagef("%s must end in .zip, .asar, .crx, .es or .esz, which picks the format", file)
 	}
-	if err := atomicfile.Write(ctx, file, pack); err != nil {
+	var size byteCount
+	if in.flags.dryRun {
+		err = pack(interruptible.Writer(ctx, &size))
+	} else {
+		err = atomicfile.Write(ctx, file, pack)
+	}
+	if err != nil {
 		return fmt.Errorf("cannot pack %s as %s: %w", folder, file, err)
+	}
+	if in.flags.dryRun {
+		dry.write(file, int64(size), "packed from "+folder)
+		dry.finish()
+		return nil
 	}
 	in.out.Remark(packed, "Packed %s", strings.TrimSpace(file+" "+packed.ExtensionID))
 	return nil
@@ -84,17 +97,20 @@ func (in *invocation) packZip(out io.Writer, options tree.Options) error {
 	return zip.Pack(out, items)
 }
 
-func (in *invocation) packAsar(out io.Writer) (err error) {
+func (in *invocation) packAsar(out io.Writer, dry *dryRun) (err error) {
 	options := asar.Options{Unpack: in.flags.unpack, UnpackDir: in.flags.unpackDir, ExcludeHidden: in.flags.excludeHidden}
 	if in.flags.ordering != "" {
 		if options.Ordering, err = os.ReadFile(in.flags.ordering); err != nil {
 			return err
 		}
 	}
+	if in.flags.dryRun {
+		options.Outside = func(path string, size int64) { dry.write(path, size, "kept outside the archive") }
+	}
 	return asar.Pack(out, in.args[0], in.args[1], options)
 }
 
-func (in *invocation) packCRX(out io.Writer) (id string, err error) {
+func (in *invocation) packCRX(out io.Writer, dry *dryRun) (id string, err error) {
 	keyFile := cmp.Or(in.flags.key, strings.TrimSuffix(in.args[1], filepath.Ext(in.args[1]))+".pem")
 	err = withScratch(func(scratch *os.File) error {
 		// Chromium leaves dot files out too. The key must never ship.
@@ -106,7 +122,7 @@ func (in *invocation) packCRX(out io.Writer) (id string, err error) {
 		if err != nil {
 			return err
 		}
-		key, err := in.signingKey(keyFile)
+		key, err := in.signingKey(keyFile, dry)
 		if err == nil {
 			id, err = crx.Sign(out, scratch, size, key, in.flags.crxVersion)
 		}
@@ -115,12 +131,16 @@ func (in *invocation) packCRX(out io.Writer) (id string, err error) {
 	return id, err
 }
 
-func (in *invocation) signingKey(file string) ([]byte, error) {
+func (in *invocation) signingKey(file string, dry *dryRun) ([]byte, error) {
 	key, err := os.ReadFile(file)
 	if !errors.Is(err, fs.ErrNotExist) {
 		return key, err
 	}
-	if key, err = crx.NewKey(); err == nil {
+	if key, err = crx.NewKey(); in.flags.dryRun {
+		dry.write(file, 0, "a new secret key")
+		return key, err
+	}
+	if err == nil {
 		err = atomicfile.CreateSecret(file, key)
 	}
 	if err == nil {

@@ -54,6 +54,9 @@ func (in *invocation) buildDatabase(ctx context.Context) (err error) {
 			return fmt.Errorf("SOURCE_DATE_EPOCH is %q, not a number of seconds", epoch)
 		}
 	}
+	if f.dryRun {
+		return in.previewBuild(ctx, build)
+	}
 	built, err := build.Run(ctx)
 	if in.printFindings(built.Findings); err != nil {
 		return err
@@ -68,6 +71,17 @@ func (in *invocation) buildDatabase(ctx context.Context) (err error) {
 		in.warn("signature", "its signature is now stale; run db sign again before you upload it")
 	}
 	return nil
+}
+
+func (in *invocation) previewBuild(ctx context.Context, build publish.Build) error {
+	dry := &dryRun{in: in, folder: build.Out}
+	built, err := build.Preview(ctx,
+		func(name string, size int64) { dry.write(name, size, "into "+build.Out) },
+		func(name string) { dry.remove(name, "left by an earlier build") })
+	if in.printFindings(built.Findings); err == nil {
+		dry.finish()
+	}
+	return err
 }
 
 func (in *invocation) printFindings(findings []publish.Finding) (errorCount int) {
@@ -147,18 +161,24 @@ func (in *invocation) mirror(ctx context.Context) int {
 	roots := filepath.Join(c.SystemPath, install.ConfigFolder, "cacert.pem")
 	c.BasePath, c.SystemPath, c.Mirror = out, filepath.Join(out, ".mirror"), out
 	c.AllowDelete, c.SystemReserve = config.DeleteAll, c.ExternalReserve
-	card, err := install.Open(ctx, install.Layout{Base: c.BasePath, System: c.SystemPath})
+	in.nameSettings(c)
+	card, err := install.Open(ctx, install.Layout{Base: c.BasePath, System: c.SystemPath, ReadOnly: in.flags.dryRun})
 	if err != nil {
 		return in.finish(err)
 	}
 	defer card.Close()
 	client := in.newClient(c, roots)
 	defer client.Close()
-	result, err := (&engine.Engine{Config: c, Card: card, Client: client, Emit: in.out.Emit, Force: in.flags.force, Compress: in.flags.compress}).Mirror(ctx)
+	e := &engine.Engine{Config: c, Card: card, Client: client, Emit: in.out.Emit, Force: in.flags.force, Compress: in.flags.compress}
+	run, ifNothing := e.Mirror, "The mirror is up to date."
+	if in.flags.dryRun {
+		run, ifNothing = e.PreviewMirror, ""
+	}
+	result, err := run(ctx)
 	if err != nil {
 		in.out.Summarise("")
 		return in.finish(err)
 	}
-	in.out.Summarise("The mirror is up to date.")
+	in.out.Summarise(ifNothing)
 	return exitOf(result, true)
 }

@@ -89,9 +89,12 @@ func (u *update) carryOut(ctx context.Context, e *engine.Engine) (int, error) {
 		u.warn("linux_unfinished", "the board may not start again: do not reboot or power off until a Linux update has succeeded")
 	}
 	if u.reboot = u.device.PendingReboot(e.Config, result.Reboot, !u.unattended && err == nil && ctx.Err() == nil); u.reboot != nil {
-		if u.reboot.Allowed() {
+		switch {
+		case u.reboot.Allowed():
 			u.out.Remark(*u.reboot, "Rebooting in %s.", u.reboot.Delay())
-		} else {
+		case u.device.Card() == "" || e.Config.Portable: // A PC has nothing to restart.
+			u.out.Emit(*u.reboot)
+		default:
 			u.out.Remark(*u.reboot, "A reboot is needed to use what was installed.")
 		}
 	}

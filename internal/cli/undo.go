@@ -93,6 +93,9 @@ func (in *invocation) rollback(ctx context.Context) int {
 }
 
 func (in *invocation) hold(ctx context.Context) int {
+	if in.flags.dryRun {
+		return in.previewWith(ctx, func(e *engine.Engine) (engine.Result, error) { return engine.Result{}, e.PreviewHold(ctx, in.args) })
+	}
 	return in.withEngine(ctx, changing, func(e *engine.Engine) (int, error) {
 		if err := e.Hold(ctx, in.args); err != nil {
 			return 0, err
@@ -107,6 +110,9 @@ func (in *invocation) hold(ctx context.Context) int {
 func (in *invocation) release(ctx context.Context) int {
 	if in.flags.all == (len(in.args) > 0) {
 		return in.finish(usagef("release takes paths or --all"))
+	}
+	if in.flags.dryRun {
+		return in.previewWith(ctx, func(e *engine.Engine) (engine.Result, error) { return engine.Result{}, e.PreviewRelease(in.args) })
 	}
 	return in.withEngine(ctx, changing, func(e *engine.Engine) (int, error) {
 		released, err := e.Release(in.args)

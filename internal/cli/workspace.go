@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"os"
 	"path/filepath"
 
 	"downloader/config"
@@ -41,6 +42,18 @@ func (in *invocation) loadConfig() (*config.Config, error) {
 	return c, nil
 }
 
+// nameSettings says where a run takes its settings from, and where its files go.
+func (in *invocation) nameSettings(c *config.Config) {
+	ini, short := c.Path, "Using "+c.Path+" for "+c.BasePath
+	if _, err := os.Stat(c.Path); err != nil {
+		ini, short = c.Path+" (absent)", "Using "+c.BasePath+", with no "+filepath.Base(c.Path)
+	} else if filepath.Dir(c.Path) == c.BasePath {
+		short = "Using " + filepath.Base(c.Path) + " in " + c.BasePath
+	}
+	in.out.Logf("INI: %s; base path: %s; system path: %s", ini, c.BasePath, c.SystemPath)
+	in.out.Emit(event.Notice{Code: "settings", Message: short})
+}
+
 func (in *invocation) warn(code string, messages ...string) {
 	for _, message := range messages {
 		in.out.Emit(event.Warning{Code: code, Message: message})
@@ -53,6 +66,9 @@ func (in *invocation) withEngine(ctx context.Context, mode access, use func(*eng
 	c, err := in.loadConfig()
 	if err != nil {
 		return in.finish(err)
+	}
+	if mode == changing || in.flags.dryRun {
+		in.nameSettings(c)
 	}
 	layout := install.Layout{Base: c.BasePath, System: c.SystemPath, FormerSystem: c.FormerSystemPath, UndoBytes: c.UndoBytes, ReadOnly: mode == looking}
 	if !c.Portable {

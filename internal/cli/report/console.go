@@ -59,8 +59,10 @@ func (c *console) print(l line) {
 		switch l.level {
 		case ticker:
 			l.text = elide(l.text, c.width())
+		case answer:
+			l.text = breakPaths(wrapWithSizes(l.text, c.width()), c.width())
 		case remark, trouble:
-			l.text = wrap(l.text, c.width())
+			l.text = wrapWithSizes(l.text, c.width())
 		}
 	}
 	_, _ = io.WriteString(out, l.text+"\n")

@@ -97,21 +97,8 @@ func (r *Reporter) describeFile(e event.Event) line {
 
 func describeAnswer(e event.Event) line {
 	switch e := e.(type) {
-	case event.Planned:
-		if e.Drive != "" {
-			e.Path += " on " + e.Drive
-		}
-		if e.Size > 0 {
-			e.Path += " (" + text.Bytes(e.Size) + ")"
-		}
-		return linef(answer, "%-7s %s: %s", e.Action, e.Path, e.Reason)
-	case event.PlanTotal:
-		if e.Changes == 0 {
-			return line{"A run would change nothing.", answer}
-		}
-		return linef(answer, "A run would make %s, download about %s, and need %s of space.", text.Count(e.Changes, "change"), text.Bytes(e.Download), text.Bytes(e.Space))
 	case event.Term:
-		return linef(answer, "%12s %7s  %s: %s", text.Count(e.Files, "file"), text.Bytes(e.Bytes), e.DB, strings.Join(append([]string{e.Term}, e.Aliases...), " = "))
+		return linef(answer, "%12s %7s  %s: %s", text.Count(e.Files, "file"), text.Bytes(e.Bytes), e.DB, termNames(e))
 	case event.Claim:
 		return line{describeClaim(e), answer}
 	case event.Fate:

@@ -5,6 +5,7 @@ package report
 import (
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 
 	"downloader/engine/event"
@@ -14,7 +15,8 @@ import (
 // Options say which output is wanted.
 type Options struct {
 	Stdout, Stderr io.Writer
-	Columns        int // 0 asks the terminal
+	Columns        int    // 0 asks the terminal
+	Subject        string // of the last line of a dry run, such as "The rollback"
 	Quiet          bool
 	Verbose        bool
 	Bench          bool
@@ -33,6 +35,8 @@ type Reporter struct {
 	console *console // nil under JSON
 	log     *logFile
 	summary *summary
+	preview preview
+	terms   []event.Term // those that wait to be laid out for a screen
 }
 
 // New returns a Reporter, which the caller must close.
@@ -73,9 +77,39 @@ func (r *Reporter) Emit(e event.Event) {
 		if r.console != nil {
 			r.console.progress(progress)
 		}
-	} else if l := r.describe(e); l.text != "" {
-		r.write(l)
+	} else if !r.keepForLayout(e) {
+		if l := r.describe(e); l.text != "" {
+			r.write(l)
+		}
 	}
+}
+
+// keepForLayout takes the events whose lines depend on those that follow.
+func (r *Reporter) keepForLayout(e event.Event) bool {
+	if r.console == nil {
+		return false
+	}
+	switch e := e.(type) {
+	case event.Planned:
+		r.preview.changes = append(r.preview.changes, e)
+	case event.PlanTotal:
+		r.preview.total = &e
+	case event.Term:
+		if r.screenWidth() == 0 {
+			return false
+		}
+		r.terms = append(r.terms, e)
+	default:
+		return false
+	}
+	return true
+}
+
+// Logf writes a line to the log alone.
+func (r *Reporter) Logf(format string, args ...any) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.write(linef(logOnly, format, args...))
 }
 
 // Printf writes a line of a command's answer, which even a quiet run shows. JSON has events instead.
@@ -113,9 +147,16 @@ func (r *Reporter) AnswerFields(e event.Event) {
 func (r *Reporter) Summarise(ifNothing string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, l := range r.summary.lines(r.log.path, ifNothing) {
+	r.writeAround(r.summary.lines(r.log.path, ifNothing))
+}
+
+// writeAround puts what was kept for layout around the summary, so that a dry run ends with its counts.
+func (r *Reporter) writeAround(summary []line) {
+	r.writeTerms()
+	for _, l := range slices.Concat(r.preview.list(r.options.Verbose), summary, r.preview.ending(r.options.Subject, r.summary.failed)) {
 		r.write(l)
 	}
+	r.preview = preview{}
 }
 
 func (r *Reporter) write(l line) {
@@ -130,6 +171,7 @@ func (r *Reporter) write(l line) {
 func (r *Reporter) Close() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.writeAround(nil)
 	if r.console != nil {
 		r.console.endBar()
 	}

@@ -127,12 +127,7 @@ func (s *summary) lines(logPath string, ifNothing string) []line {
 }
 
 func (s *summary) totals() string {
-	var parts []string
-	for i, count := range []int{s.added, s.updated, s.removed, s.failed} {
-		if count > 0 {
-			parts = append(parts, fmt.Sprint(count, " ", [...]string{"added", "updated", "removed", "failed"}[i]))
-		}
-	}
+	parts := countWords([]int{s.added, s.updated, s.removed, s.failed}, "added", "updated", "removed", "failed")
 	broken := 0
 	for _, g := range s.broken.members {
 		broken += g.count
