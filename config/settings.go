@@ -47,6 +47,10 @@ var settings = map[string]func(c *Config, value string) error{
 	"schedule_jitter":  setJitter,
 	"mirror":           func(c *Config, v string) error { c.Mirror = location(c.Path, v); return nil },
 	"edgeless_version": func(c *Config, v string) error { c.EdgelessVersion = v; return nil },
+
+	// LoadAfterRun reads these two.
+	"after_run":         func(*Config, string) error { return nil },
+	"after_run_timeout": func(_ *Config, v string) error { return setAfterRunLimit(new(time.Duration), v) },
 }
 
 // retired keys are still found in real files and have no effect in any current downloader.

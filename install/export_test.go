@@ -69,7 +69,7 @@ func (w watched) open(path string, flag int) (file io.WriteCloser, err error) {
 }
 
 func (w watched) rename(from, to string) error {
-	if name := filepath.Base(to); w.format == FAT && exists(from) && exists(to) && name != "MiSTer" && name != "menu.rbf" {
+	if name := filepath.Base(to); w.format == FAT && exists(from) && exists(to) && name != "MiSTer" && name != "menu.rbf" && name != programName {
 		w.t.Errorf("%s was renamed over %s, which loses that file's clusters", from, to)
 	}
 	return w.do("rename", to, func() error { return osSteps{}.rename(from, to) })

@@ -23,6 +23,7 @@ type flags struct {
 	archives, selective                        []string
 	online                                     bool
 	compress, patches                          bool
+	publicKey                                  string
 	crxVersion                                 int
 }
 
@@ -58,6 +59,7 @@ func (f *flags) define() {
 	s.BoolVar(&f.compress, "compress", false, "add a compressed copy of each file")
 	s.BoolVar(&f.patches, "patches", false, "add a patch from the last build's version of each file")
 	s.BoolVar(&f.online, "online", false, "also fetch and check everything that it names")
+	s.StringVar(&f.publicKey, "public-key", "", "accept the database only if it is signed with this minisign `KEY`")
 	f.set = s
 }
 

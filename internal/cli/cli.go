@@ -15,6 +15,7 @@ import (
 	"downloader/install/mister"
 	"downloader/internal/cli/report"
 	"downloader/internal/interruptible"
+	"downloader/internal/selfupdate"
 )
 
 // System is the world outside the program.
@@ -25,6 +26,7 @@ type System struct {
 	Root            string                                     // where /media and /tmp are
 	Sleep           func(context.Context, time.Duration) error // nil is the real clock
 	OutliveTerminal func()                                     // if not nil, keeps SIGHUP from ending the program
+	Build           selfupdate.Build                           // the zero value is the running program
 
 	// For a command that the menu runs:
 	showBar func(line string)

@@ -54,12 +54,15 @@ func cardCommands() []*command {
 			name: "list", args: "[all|configured|installed]", most: 1, run: (*invocation).list,
 			summary: "list the databases", details: "Also spelt --list-dbs.", example: "installed",
 		},
+		addCommand(),
 		{
 			name: "uninstall", args: "DB...", least: 1, most: -1, flags: "force dry-run", run: (*invocation).uninstall,
 			summary: "remove a database, its files and its section",
 			details: "Works offline. Files that you changed, or that another database claims, stay.\nAlso spelt --uninstall.",
 			example: "jtcores",
 		},
+		doctorCommand(),
+		selfUpdateCommand(),
 		{
 			name: "drives", run: (*invocation).drives,
 			summary: "list the external drives", details: "In the order in which they take files. Also spelt --print-drives.",

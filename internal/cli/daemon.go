@@ -19,6 +19,7 @@ import (
 type daemon struct {
 	*invocation
 	good      *config.Config
+	afterRun  config.AfterRun
 	complaint string
 }
 
@@ -47,6 +48,9 @@ func (d *daemon) readSchedule() (*config.Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	if hook, err := config.LoadAfterRun(d.sources()); err == nil {
+		d.afterRun = hook
+	}
 	if c.NextRun(time.Now()).IsZero() {
 		return nil, fmt.Errorf("%s has no schedule that ever comes due; add one to [MiSTer], such as schedule = @daily", strings.Join(append(c.Warnings, c.Path), "; "))
 	}
@@ -67,7 +71,7 @@ func (d *daemon) plan() schedule.Plan {
 func (d *daemon) turn(ctx context.Context) (offline bool) {
 	once := *d.invocation
 	once.out = once.newReporter()
-	u := &update{invocation: &once, unattended: true}
+	u := &update{invocation: &once, unattended: true, lastAfterRun: d.afterRun}
 	code := u.run(ctx)
 	once.out.Close()
 	runtime.GC() // Pooled buffers last one collection more.

@@ -69,6 +69,8 @@ func (p menuProgram) Command(ctx context.Context, out menu.Output, args ...strin
 	system.observe = func(e event.Event) {
 		if total, ok := e.(event.PlanTotal); ok {
 			planned = total.Changes > 0
+		} else if release, ok := e.(selfUpdated); ok {
+			planned = release.New != ""
 		}
 	}
 	outcome.Failed = Main(ctx, args, system) != exitOK

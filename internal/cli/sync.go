@@ -16,6 +16,8 @@ type update struct {
 	*invocation
 	verify     bool
 	unattended bool // no reboot and no Linux update
+	// lastAfterRun stands in when the INI cannot be read at all.
+	lastAfterRun config.AfterRun
 
 	reboot       *mister.Reboot
 	disconnected bool // the network cut it short
@@ -29,6 +31,8 @@ func (in *invocation) verify(ctx context.Context) int {
 
 func (u *update) run(ctx context.Context) int {
 	u.device.Watcher = watcher{u.invocation}
+	var told outcome
+	u.out.Listen(told.hear)
 	u.out.Emit(event.RunStart{Version: protocolLevel, Commit: commit()})
 	code := u.withEngine(ctx, access(!u.flags.dryRun), func(e *engine.Engine) (int, error) {
 		if u.verify {
@@ -39,6 +43,8 @@ func (u *update) run(ctx context.Context) int {
 		}
 		return u.carryOut(ctx, e)
 	})
+	told.Code = code
+	u.afterRun(ctx, &told)
 	u.out.Emit(event.RunFinish{Code: code})
 	if u.reboot == nil || !u.reboot.Allowed() {
 		return code

@@ -8,15 +8,16 @@ import (
 	"path/filepath"
 
 	"downloader/internal/armcipher"
+	"downloader/internal/selfupdate"
 )
 
 // mostOnMister is the limit on the MiSTer's program, in bytes.
 const mostOnMister = 15_000_000
 
 // build compiles the program into scratch, and returns its path.
-func (p platform) build(scratch string) (string, error) {
-	program := filepath.Join(scratch, "program")
-	args := []string{"-trimpath", "-ldflags=-s -w", "-o", program, "."}
+func (p platform) build(scratch string, identity selfupdate.Build) (string, error) {
+	program := filepath.Join(scratch, "programs", selfupdate.Path(identity.Version, p.os, p.arch))
+	args := []string{"-trimpath", "-ldflags=-s -w " + identity.LinkerFlags(), "-o", program, "."}
 	if p != mister {
 		command := exec.Command("go", append([]string{"build"}, args...)...)
 		command.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+p.os, "GOARCH="+p.arch)

@@ -1,8 +1,9 @@
 // Release builds an archive for each platform, and their checksums. Run it from the project's root:
 //
-//	go run ./internal/release [--only PLATFORM] [FOLDER]
+//	go run ./internal/release [--only PLATFORM] [--version VERSION] [--base-url URL --key FILE] [FOLDER]
 //
 // The MiSTer's program gets the cipher in internal/armcipher. The others are plain builds.
+// With a URL and a key, it also publishes the signed database that self-update reads.
 package main
 
 import (
@@ -18,9 +19,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"downloader/internal/atomicfile"
+	"downloader/internal/selfupdate"
 )
 
-const usage = "Usage: go run ./internal/release [--only PLATFORM] [FOLDER]"
+const usage = "Usage: go run ./internal/release [--only PLATFORM] [--version VERSION] [--base-url URL --key FILE] [FOLDER]"
 
 type platform struct{ name, format, os, arch string }
 
@@ -47,6 +49,9 @@ func run(args []string, stdout io.Writer) error {
 	flags.SetOutput(stdout)
 	flags.Usage = func() { fmt.Fprintf(stdout, "%s\n%s", usage, flags.FlagUsages()) }
 	only := flags.String("only", "", "build the archive of one `PLATFORM`, such as mister")
+	version := flags.String("version", selfupdate.This().Version, "the release's `VERSION`")
+	baseURL := flags.String("base-url", "", "the `URL` at which FOLDER/updates will be served, for self-update")
+	key := flags.String("key", "", "sign the updates with the secret key in this `FILE`")
 	switch err := flags.Parse(args); {
 	case errors.Is(err, pflag.ErrHelp):
 		return nil
@@ -59,7 +64,11 @@ func run(args []string, stdout io.Writer) error {
 	if err != nil {
 		return err
 	}
-	return release(chosen, append(flags.Args(), "dist")[0], stdout)
+	updates, err := newUpdates(*version, *baseURL, *key)
+	if err != nil {
+		return err
+	}
+	return release(chosen, updates, append(flags.Args(), "dist")[0], stdout)
 }
 
 func choose(only string) ([]platform, error) {
@@ -77,27 +86,30 @@ func choose(only string) ([]platform, error) {
 }
 
 // release writes the archives into folder. SHA256SUMS lists those of this run.
-func release(chosen []platform, folder string, stdout io.Writer) error {
-	var sums []byte
-	for _, p := range chosen {
-		name, hash := "downloader-"+p.name+"."+p.format, sha256.New()
-		path := filepath.Join(folder, name)
-		if err := atomicfile.Write(context.Background(), path, func(w io.Writer) error { return p.write(io.MultiWriter(w, hash)) }); err != nil {
-			return fmt.Errorf("%s: %w", name, err)
-		}
-		sums = fmt.Appendf(sums, "%x  %s\n", hash.Sum(nil), name)
-		fmt.Fprintf(stdout, "%s\n", path)
-	}
-	return os.WriteFile(filepath.Join(folder, "SHA256SUMS"), sums, 0o666)
-}
-
-func (p platform) write(w io.Writer) error {
+func release(chosen []platform, updates updates, folder string, stdout io.Writer) error {
 	scratch, err := os.MkdirTemp("", "downloader-release-")
 	if err != nil {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(scratch) }()
-	program, err := p.build(scratch)
+	var sums []byte
+	for _, p := range chosen {
+		name, hash := "downloader-"+p.name+"."+p.format, sha256.New()
+		path := filepath.Join(folder, name)
+		if err := atomicfile.Write(context.Background(), path, func(w io.Writer) error { return p.write(io.MultiWriter(w, hash), scratch, updates.Build) }); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		sums = fmt.Appendf(sums, "%x  %s\n", hash.Sum(nil), name)
+		fmt.Fprintf(stdout, "%s\n", path)
+	}
+	if err := os.WriteFile(filepath.Join(folder, "SHA256SUMS"), sums, 0o666); err != nil {
+		return err
+	}
+	return updates.publish(filepath.Join(scratch, "programs"), filepath.Join(folder, "updates"), stdout)
+}
+
+func (p platform) write(w io.Writer, scratch string, identity selfupdate.Build) error {
+	program, err := p.build(scratch, identity)
 	if err != nil {
 		return err
 	}

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"downloader/internal/cli"
+	"downloader/internal/selfupdate"
 )
 
 // A World runs the real command against its own site, card and root folder.
@@ -27,6 +28,8 @@ type World struct {
 	Env  map[string]string
 	// Sleep, if set, stands in for the waits before a reboot and between scheduled runs.
 	Sleep func(context.Context, time.Duration) error
+	// Build, if set, stands in for the running program's in self-update.
+	Build selfupdate.Build
 	// Clock is the timestamp of the last database published.
 	Clock int64
 }
@@ -107,7 +110,7 @@ func (w *World) RunUntil(ctx context.Context, args ...string) Result {
 func (w *World) RunBare(ctx context.Context, args ...string) Result {
 	var out bytes.Buffer
 	w.Site.TakeHits()
-	system := cli.System{Stdout: &out, Stderr: &out, Getenv: func(name string) string { return w.Env[name] }, Root: w.Root(), Sleep: w.Sleep}
+	system := cli.System{Stdout: &out, Stderr: &out, Getenv: func(name string) string { return w.Env[name] }, Root: w.Root(), Sleep: w.Sleep, Build: w.Build}
 	code := cli.Main(ctx, args, system)
 	return Result{w, code, out.String(), w.Site.TakeHits()}
 }

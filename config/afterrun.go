@@ -1,0 +1,36 @@
+package config
+
+import (
+	"path/filepath"
+	"slices"
+	"time"
+)
+
+// AfterRun is the shell command that follows a run.
+type AfterRun struct {
+	Command string // "" if there is none
+	Folder  string // where it starts
+	Limit   time.Duration
+}
+
+// LoadAfterRun reads the command from the main INI alone. It stands apart from Load, so that
+// the command also hears of a run that a bad setting or drop-in stopped.
+func LoadAfterRun(from Sources) (AfterRun, error) {
+	path, _ := locate(from)
+	path = absolute(".", path)
+	sections, err := readINI(path)
+	hook := AfterRun{Folder: filepath.Dir(path), Limit: time.Minute}
+	for _, p := range slices.Concat(pairsOf(sections, defaultSection), pairsOf(sections, settingsSection)) {
+		switch p.key {
+		case "after_run":
+			hook.Command = trim(p.value) // Its quotes are the shell's.
+		case "after_run_timeout":
+			_ = setAfterRunLimit(&hook.Limit, unquote(p.value)) // Load warns of a bad one.
+		}
+	}
+	return hook, err
+}
+
+func setAfterRunLimit(into *time.Duration, value string) error {
+	return setNumber(into, value, 1, time.Second)
+}

@@ -1,0 +1,187 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	"downloader/config"
+	"downloader/db"
+	"downloader/engine/event"
+	"downloader/engine/internal/catalog"
+	"downloader/fetch"
+	"downloader/internal/address"
+	"downloader/internal/text"
+)
+
+const (
+	maxOfferBytes     = 1 << 20
+	maxOfferDatabases = 100
+)
+
+// A Candidate is a database that could be set up, with what its filter selects.
+// A package counts as one file of the size of its download.
+type Candidate struct {
+	config.Database
+	Files int
+	Bytes int64
+	SetUp bool // the INI has it already, just so, and it was not measured
+}
+
+// Examine reads the database at a URL or path, or those that a publisher's drop-in there names, and
+// changes nothing. A filter or key that is given replaces the drop-in's.
+func (e *Engine) Examine(ctx context.Context, location string, filter *string, publicKey string) ([]Candidate, error) {
+	sections, err := e.identify(ctx, location)
+	if err != nil {
+		return nil, cmp.Or(ctx.Err(), err)
+	}
+	candidates := make([]Candidate, len(sections))
+	for i, d := range sections {
+		d.PublicKey = cmp.Or(publicKey, d.PublicKey)
+		d.Filter = cmp.Or(filter, d.Filter)
+		candidates[i].Database = d
+		if known, isKnown := e.Config.Database(d.ID); isKnown {
+			if key := differingKey(known, d, filter != nil); key != "" {
+				return nil, fmt.Errorf("%s is already set up, with another %s; change that in %s, or uninstall it first", d.ID, key, cmp.Or(known.File, e.Config.Path))
+			}
+			candidates[i] = Candidate{Database: known, SetUp: true}
+		}
+	}
+	return candidates, e.measure(ctx, candidates)
+}
+
+// differingKey lets the user's filter stand against a publisher's.
+func differingKey(known, asked config.Database, filterGiven bool) string {
+	knownURL, err := address.Locate(known.URL)
+	switch {
+	case err != nil || asWritten(knownURL) != asked.URL:
+		return "db_url"
+	case asked.PublicKey != "" && asked.PublicKey != known.PublicKey:
+		return "public_key"
+	case filterGiven && (known.Filter == nil || !slices.Equal(strings.Fields(*known.Filter), strings.Fields(*asked.Filter))):
+		return "filter"
+	}
+	return ""
+}
+
+// asWritten is a location as db_url takes it.
+func asWritten(u *url.URL) string {
+	if u.Scheme == "file" {
+		return address.FilePath(u)
+	}
+	return u.String()
+}
+
+// identify finds out what is at a location, and returns the sections that would set it up.
+func (e *Engine) identify(ctx context.Context, location string) ([]config.Database, error) {
+	at, err := address.Locate(location)
+	if err != nil {
+		return nil, fmt.Errorf("the URL is malformed: %w", err)
+	}
+	shown := address.Redacted(asWritten(at))
+	body := fetch.NewSpool(nil, db.MaxBytes, e.Card.Scratch())
+	defer body.Close()
+	reply, err := e.Client.Download(ctx, fetch.Request{URL: at.String(), Reach: address.Local, Changing: true}, body)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read %s: %w", shown, err)
+	}
+	anonymous := *at
+	anonymous.User = nil
+	parsed, why := db.Parse(body, body.Size(), db.Origin{URL: &anonymous, Reach: reply.Reach})
+	if why == nil {
+		return []config.Database{{ID: parsed.ID, URL: asWritten(at)}}, nil
+	}
+	if raw, err := io.ReadAll(io.NewSectionReader(body, 0, min(body.Size(), maxOfferBytes+1))); err == nil && len(raw) <= maxOfferBytes {
+		offered, ignored, err := config.ParseOffer(path.Base(at.Path), raw)
+		if err == nil {
+			for _, key := range ignored {
+				e.sink().Warnf("add", "the drop-in's key %q is left out, as a publisher may not set it", text.Shorten(key))
+			}
+			return offered, e.resolveOffer(ctx, offered, at, reply.Reach)
+		} else if strings.EqualFold(path.Ext(at.Path), ".ini") {
+			why = err
+		}
+	}
+	return nil, fmt.Errorf("%s is neither a database nor a drop-in INI: %w", shown, why)
+}
+
+// resolveOffer makes each db_url absolute, and holds it to the address rule, since a run trusts
+// whatever the INI names. Only a request shows where a name or a redirect leads.
+func (e *Engine) resolveOffer(ctx context.Context, offered []config.Database, ini *url.URL, reach address.Reach) error {
+	if len(offered) > maxOfferDatabases {
+		return fmt.Errorf("the drop-in names %d databases, past the limit of %d", len(offered), maxOfferDatabases)
+	}
+	for i, d := range offered {
+		named, err := address.Parse(d.URL)
+		if err == nil {
+			if named = ini.ResolveReference(named); named.User == nil && address.SameOrigin(named, ini) {
+				named.User = ini.User
+			}
+			offered[i].URL, err = asWritten(named), address.Check(named, reach)
+		}
+		if err == nil {
+			var body io.ReadCloser
+			if body, err = e.Client.Get(ctx, fetch.Request{URL: named.String(), Reach: reach}, db.MaxBytes, e.Card.Scratch()); err == nil {
+				err = body.Close()
+			}
+		}
+		if err != nil {
+			return fmt.Errorf("the drop-in's db_url for %s cannot be used: %w", text.Shorten(d.ID), err)
+		}
+	}
+	return nil
+}
+
+// measure reads the new candidates as a run would, so that what is added is known to load.
+func (e *Engine) measure(ctx context.Context, candidates []Candidate) error {
+	settings, ids := *e.Config, []string(nil)
+	for _, c := range candidates {
+		if !c.SetUp {
+			settings.Databases, ids = append(slices.Clip(settings.Databases), c.Database), append(ids, c.ID)
+		}
+	}
+	databases, err := catalog.New(&settings, e.Card, ids)
+	if err != nil || ids == nil {
+		return err
+	}
+	reader := e.reader()
+	reader.Config = &settings
+	databases.DistrustListings()
+	reader.ReadDatabases(ctx, databases)
+	if reader.ReadStale(ctx, databases); ctx.Err() != nil {
+		return ctx.Err()
+	}
+	for _, d := range databases.Selected() {
+		if d.Err != nil {
+			return fmt.Errorf("%s cannot be added: %w", text.Shorten(d.ID), d.Err)
+		}
+		candidates[slices.IndexFunc(candidates, func(c Candidate) bool { return c.ID == d.ID })].count(d.Sources)
+	}
+	databases.Report(func(ev event.Event) {
+		switch ev := ev.(type) {
+		case event.Warning:
+			e.Emit(ev)
+		case event.ArchiveFail:
+			e.sink().Warnf("add", "%s: %s cannot be read, and is not counted: %v", ev.DB, ev.Archive, ev.Err)
+		}
+	})
+	return nil
+}
+
+func (c *Candidate) count(sources []*catalog.Source) {
+	for _, s := range sources {
+		if s.Package != nil && s.Condition != catalog.Gone && s.Condition != catalog.Failed {
+			c.Files, c.Bytes = c.Files+1, c.Bytes+s.Package.File.Content.Size
+		}
+		for i := range s.Entries() {
+			if entry := &s.Listing.Entries[i]; !entry.Folder && entry.Problem == nil && s.Keeps(entry) {
+				c.Files, c.Bytes = c.Files+1, c.Bytes+entry.Content.Size
+			}
+		}
+	}
+}

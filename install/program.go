@@ -1,0 +1,88 @@
+package install
+
+import (
+	"bytes"
+	"crypto/rand"
+	"fmt"
+	"io"
+	"io/fs"
+	"path/filepath"
+	"runtime"
+	"strings"
+)
+
+// These two write outside any state, and so take no lock. Each stages under a name that no other
+// process uses, so of two at once one may fail, but neither can commit the other's bytes.
+
+const loosePrefix = ".downloader-new-"
+
+// runningIsPinned says that a running program cannot be replaced or removed, only renamed.
+var runningIsPinned = runtime.GOOS == "windows"
+
+// looseName is a new name beside path, with the same extension. It clears away those that a kill left.
+func (d *disk) looseName(path string) string {
+	folder, suffix := filepath.Dir(path), "-"+filepath.Base(path)
+	for _, name := range names(folder) {
+		if strings.HasPrefix(name, loosePrefix) && strings.HasSuffix(name, suffix) {
+			_ = d.remove(filepath.Join(folder, name))
+		}
+	}
+	return filepath.Join(folder, loosePrefix+rand.Text()[:8]+suffix)
+}
+
+// CreateFile makes a small file that does not exist yet, whole or not at all.
+func CreateFile(path string, data []byte) error {
+	d := newDisk()
+	err := d.makeFolder(filepath.Dir(path))
+	if err == nil && exists(path) {
+		err = fs.ErrExist
+	}
+	if err == nil {
+		err = d.replaceFile(path, d.looseName(path), bytes.NewReader(data))
+	}
+	if err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, explain(err))
+	}
+	return nil
+}
+
+// ReplaceProgram puts a new program in place of the one at path, once try has started it from the same folder.
+//
+// Nothing could close a gap in which the program is absent, so it counts as a boot file and keeps
+// the single rename even on exFAT. Windows allows no such rename. There the old one moves to
+// NAME.old.exe, and stays until the next replacement.
+func ReplaceProgram(path string, body io.Reader, try func(staged string) error) error {
+	d := newDisk()
+	staged := d.looseName(path)
+	defer func() { _ = d.remove(staged) }()
+	err := d.writeFile(staged, body)
+	if err == nil {
+		inheritMode(path, staged)
+		err = d.flush()
+	}
+	if err != nil {
+		return fmt.Errorf("cannot write in %s: %w", filepath.Dir(path), explain(err))
+	}
+	if err := try(staged); err != nil {
+		return err
+	}
+	if err := d.renameOverProgram(staged, path); err != nil {
+		return fmt.Errorf("cannot replace %s: %w", path, explain(err))
+	}
+	if err := d.flush(); err != nil {
+		return fmt.Errorf("%s is replaced, but the disk may not have saved that: %w", path, explain(err))
+	}
+	return nil
+}
+
+func (d *disk) renameOverProgram(staged, path string) error {
+	if !runningIsPinned {
+		return d.rename(staged, path)
+	}
+	extension := filepath.Ext(path)
+	aside := strings.TrimSuffix(path, extension) + asideSuffix + extension
+	if err := d.remove(aside); err != nil {
+		return err
+	}
+	return d.swap(staged, path, aside)
+}
