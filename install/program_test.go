@@ -83,7 +83,7 @@ func stopReplacement(t *testing.T, format Format, s *stopper) (stopped bool) {
 	if said := startProgram(path); said != "new" && (said != "old" || err == nil) {
 		t.Errorf("after %q and the error %v, the program says %q", s.done, err, said)
 	}
-	if rename := slices.Index(s.done, "rename"); rename >= 0 && !(slices.Contains(s.done[:rename], "sync") && slices.Contains(s.done[:rename], "try")) {
+	if rename := slices.Index(s.done, "rename"); rename >= 0 && (!slices.Contains(s.done[:rename], "sync") || !slices.Contains(s.done[:rename], "try")) {
 		t.Errorf("renamed before the new program was flushed and had started: %q", s.done)
 	}
 	if !s.stopped && (err != nil || slices.Index(s.done, "rename") < 0 || !slices.Contains(s.done[slices.Index(s.done, "rename"):], "sync")) {
@@ -93,7 +93,7 @@ func stopReplacement(t *testing.T, format Format, s *stopper) (stopped bool) {
 	if err := replaceWith(path, "newer", &stopper{}); err != nil || startProgram(path) != "newer" {
 		t.Errorf("after %q, the next replacement failed: %v", s.done, err)
 	}
-	if left := names(folder); len(left) > 1 && !(runningIsPinned && len(left) == 2 && exists(aside)) {
+	if left := names(folder); exists(aside) != runningIsPinned || len(slices.DeleteFunc(left, func(name string) bool { return name == filepath.Base(aside) })) > 1 {
 		t.Errorf("after %q, the next replacement left %q", s.done, left)
 	}
 	return s.stopped

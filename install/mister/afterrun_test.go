@@ -11,8 +11,8 @@ import (
 func TestAfterRunComesBeforeTheReboot(t *testing.T) {
 	b := newBoard(t)
 	b.Configure("after_run = echo after_run >> commands", "main")
-	files := b.Loose(Files{"MiSTer": "firmware"})
-	files["MiSTer"].Reboot = true
+	files := b.Loose(Files{"driver": "firmware"})
+	files["driver"].Reboot = true
 	b.Publish("main", Database{Files: files})
 	if b.Sync(); b.commands() != "after_run reboot now" {
 		t.Errorf("it ran %q", b.commands())

@@ -2,6 +2,8 @@ package cli_test
 
 import (
 	"maps"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -135,6 +137,16 @@ func TestAddRefusesBadInputAndChangesNothing(t *testing.T) {
 	w.Run("add", url, "--filter", "a\n[mister]\nafter_run = x").Exits(1).Says("is not a term")
 	w.Run("add", url, "--public-key", "").Exits(1).Says("--public-key is empty")
 	unchanged()
+}
+
+func TestAddKeepsADropInFromTheInternetAwayFromPrivateAddresses(t *testing.T) {
+	w, url := withExtras(t)
+	proxy := httptest.NewServer(http.FileServer(http.Dir(w.Site.Root))) // It answers for every host, and dials none.
+	defer proxy.Close()
+	w.Env["HTTP_PROXY"] = proxy.URL
+	w.Serve("offer.ini", "[me/extras]\ndb_url = "+url)
+	defer untouched(w)()
+	w.Run("add", "http://publisher.example/offer.ini").Exits(1).Says("127.0.0.1 is a private address")
 }
 
 func TestAddSaysWhenTheDropInCannotBeWritten(t *testing.T) {
