@@ -68,7 +68,7 @@ func (c *Config) With(databases []Database) (Edit, error) {
 }
 
 // section has no comment, so that uninstalling the database leaves nothing of its file.
-// An INI has no escapes, so text that would not be read back as it is gets refused.
+// An INI can escape only %, so other text that would not be read back as it is gets refused.
 func (d Database) section() (string, error) {
 	written := "[" + d.ID + "]\n"
 	back, err := parseINI("", text.Lines([]byte(written)))
@@ -90,7 +90,7 @@ func (d Database) section() (string, error) {
 		if text.Clean(p.value) != p.value || unquote(withoutComment(p.value)) != p.value {
 			return "", fmt.Errorf("the %s of %s cannot be written in an INI: it has a control character, a quote at one end, or a ; or # after a space", p.key, d.ID)
 		}
-		written += trim(p.key+" = "+p.value) + "\n"
+		written += trim(p.key+" = "+strings.ReplaceAll(p.value, "%", "%%")) + "\n" // The original refuses a single one.
 	}
 	return written, nil
 }

@@ -70,6 +70,14 @@ func TestAddSetsUpADatabaseThatUninstallTakesAwayWhole(t *testing.T) {
 	}
 }
 
+func TestAddSpellsAPercentSignAsTheOriginalNeedsIt(t *testing.T) {
+	w, _ := withExtras(t)
+	w.Serve("offer.ini", "[me/extras]\ndb_url = me/extr%%61s.json\ndescription = 100%% 5%\n")
+	w.Sync("add", w.Site.URL+"/offer.ini")
+	wrote(w, "downloader_me_extras.ini", "/me/extr%%61s.json\ndescription = 100%% 5%%\n")
+	w.Sync().Says("+ b/y")
+}
+
 func TestAddsFilterInheritsTheINIs(t *testing.T) {
 	w, url := withExtras(t)
 	w.Configure("filter = !beta", "main")

@@ -87,7 +87,7 @@ func (in *invocation) doctor(ctx context.Context) int {
 	}
 	// A small screen may show no more than this.
 	in.out.Emit(doctorFinish{exitFailed, len(u.troubled)})
-	in.out.Paragraph("%s to mend: %s.", text.Count(len(u.troubled), "problem"), strings.Join(slices.Compact(u.troubled), ", "))
+	in.out.Printf("%s to mend: %s.", text.Count(len(u.troubled), "problem"), strings.Join(slices.Compact(u.troubled), ", "))
 	return exitFailed
 }
 
@@ -99,10 +99,10 @@ func (u *checkUp) report(f finding) {
 	} else if u.flags.quiet {
 		return
 	}
-	u.out.Paragraph("%s: %s", title, status)
+	u.out.Printf("%s: %s", title, status)
 	for _, part := range []string{f.Path, f.Message, f.Advice} {
 		if part != "" {
-			u.out.Paragraph("  %s", part)
+			u.out.Printf("  %s", part)
 		}
 	}
 }
@@ -242,6 +242,8 @@ func (u *checkUp) checkDatabases(ctx context.Context, c *config.Config, card *in
 			if refused++; refused <= pathsNamed {
 				heard = append(heard, finding{Topic: "next_run", Status: problem, Path: ev.Path, Message: ev.Err.Error(), Advice: "Move what is in its way, or tell the maintainer of " + ev.DB + "."})
 			}
+		case event.Error:
+			heard = append(heard, finding{Topic: "next_run", Status: problem, Message: ev.Message})
 		case event.Warning:
 			if advice := mendable[ev.Code]; advice != "" {
 				heard = append(heard, finding{Topic: "next_run", Status: problem, Message: ev.Message, Advice: advice})

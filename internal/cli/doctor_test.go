@@ -59,6 +59,10 @@ func TestDoctorNamesEachProblemWithItsCure(t *testing.T) {
 		"Next update|../x|tell the maintainer of main": func(w *World) {
 			w.Publish("main", Database{Files: map[string]*Entry{"../x": w.Serve("x", "1")}})
 		},
+		"Next update|raise max_removals": func(w *World) {
+			w.Configure("max_removals = 0", "main")
+			w.PublishFiles(Files{})
+		},
 		"Last update|It failed|Update again": func(w *World) {
 			w.PublishFiles(Files{"a/x": "2"})
 			w.Site.SetFaults(&Fault{Match: "a/x", Status: 404})
@@ -84,13 +88,12 @@ func TestDoctorNamesEachProblemWithItsCure(t *testing.T) {
 	}
 }
 
-func TestDoctorFitsFortyColumnsAndSpeaksJSON(t *testing.T) {
+func TestDoctorHasShortHeadingsAndSpeaksJSON(t *testing.T) {
 	w := New(t)
 	w.Write(w.Dir, Files{"downloader.ini": "[gone]\ndb_url = " + w.Site.URL + "/gone.json?token=sesame\n"})
-	w.Env["COLUMNS"] = "40"
 	shown := doctor(w).Exits(1).Says(w.INI, "404")
 	for line := range strings.Lines(shown.Output) {
-		if len(line) > 40 && len(strings.Fields(line)) > 1 { // A path stays whole.
+		if len(line) > 40 && !strings.HasPrefix(line, "  ") { // The console wraps the details under each heading.
 			t.Errorf("too wide: %s", line)
 		}
 	}

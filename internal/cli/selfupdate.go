@@ -51,7 +51,7 @@ func (in *invocation) selfUpdate(ctx context.Context) error {
 	change := selfUpdated{"available", build.Version, release.Version, release.Content.Size, program}
 	if in.flags.dryRun {
 		in.out.Emit(change)
-		in.out.Paragraph("Would update downloader from %s to %s, a download of %s, and replace %s", change.Current, change.New, text.Bytes(change.Bytes), program)
+		in.out.Printf("Would update downloader from %s to %s, a download of %s, and replace %s", change.Current, change.New, text.Bytes(change.Bytes), program)
 		return nil
 	}
 	if err := release.Install(ctx, client, program, func(done int64) {
