@@ -174,3 +174,21 @@ func TestOnAPipeTheMenuRunsNothing(t *testing.T) {
 		t.Fatalf("it asked for %+v", hits)
 	}
 }
+
+func TestTheMenuOffersWhatWouldTakeAFlag(t *testing.T) {
+	w := New(t)
+	w.Configure("max_removals = 2", "main")
+	w.PublishFiles(Many("a", 5, 9))
+	w.Sync()
+	core, mine := Files{"_Console/NES_20260101.rbf": "new"}, Files{"_Console/NES_20200101.rbf": "old"}
+	w.Write(w.Card, mine)
+	w.PublishFiles(core)
+	c := openMenu(w, 40, 15)
+	c.choose("Update now", "Remove them anyway", "Yes", "Back")
+	w.Holds(core.With(mine))
+	c.choose("Check-up", "Tidy old cores", "Yes", "Back")
+	w.Holds(core)
+	w.Write(w.Card, Files{"_Console/NES_20260101.rbf": "bad"})
+	c.choose("Check-up", "Verify every file", "Yes", "Back")
+	w.Holds(core)
+}

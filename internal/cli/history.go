@@ -98,14 +98,19 @@ func (in *invocation) printRun(record *install.Record, under string, most int) (
 	in.out.Answer(run, "Run %d, %s: %s of %s, %s", run.Run, record.Time.Format("2006-01-02 15:04"), run.Kind, strings.Join(run.DBs, ", "), text.Count(run.Changes, "file"))
 	items := make([]report.Item, len(changes))
 	for i, change := range changes {
-		past := pastChange{run.Run, change.Source.Database, "replaced", change.Path}
-		if !change.Old.Exists {
-			past.Action = "added"
-		} else if !change.New.Exists {
-			past.Action = "removed"
-		}
+		past := pastChange{run.Run, change.Source.Database, actionOf(change), change.Path}
 		in.out.Emit(past)
 		items[i] = report.Item{Path: past.Path, Verb: past.Action, Line: fmt.Sprintf("%-8s %s", past.Action, past.Path)}
 	}
 	return in.printList(items, under, most)
+}
+
+func actionOf(change install.Change) string {
+	switch {
+	case !change.Old.Exists:
+		return "added"
+	case !change.New.Exists:
+		return "removed"
+	}
+	return "replaced"
 }

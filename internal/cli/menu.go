@@ -67,10 +67,13 @@ func (p menuProgram) Command(ctx context.Context, out menu.Output, args ...strin
 	planned := false
 	system := p.system(out)
 	system.observe = func(e event.Event) {
-		if total, ok := e.(event.PlanTotal); ok {
-			planned = total.Changes > 0
-		} else if release, ok := e.(selfUpdated); ok {
-			planned = release.New != ""
+		switch e := e.(type) {
+		case event.PlanTotal:
+			planned = e.Changes > 0
+		case selfUpdated:
+			planned = e.New != ""
+		case event.Error:
+			outcome.NeedsForce = outcome.NeedsForce || e.Code == "max_removals"
 		}
 	}
 	outcome.Failed = Main(ctx, args, system) != exitOK

@@ -2,51 +2,68 @@ package cli
 
 import (
 	"cmp"
-	"path"
 	"slices"
 	"strings"
 
 	"downloader/install"
 	"downloader/internal/cli/menu"
+	"downloader/internal/cli/report"
 	"downloader/internal/relpath"
 )
 
-// undoable lists the last change of each path that no rollback has undone: cores, then other single files, then folders.
+// undoable lists the last change of each path that no rollback has undone. The newest run comes
+// first, and of each run its cores, then other single files, then the folders with many.
 func undoable(card *install.Card) (changes []menu.Change, err error) {
-	const recentRuns, manyFiles = 12, 10
 	runs, passed := 0, map[string]bool{}
 	for record, err := range card.History() {
-		if runs++; err != nil || runs > recentRuns {
+		if runs++; err != nil || runs > shownOfEach {
 			return changes, err
 		}
-		byFolder := map[string][]menu.Change{}
+		var last []menu.Change
 		for _, c := range record.Changes {
 			if key := relpath.Key(c.Path); !c.Folder && !c.Backup && !passed[key] {
-				passed[key] = true
-				top, _, _ := strings.Cut(c.Path, "/")
-				action := "replaced"
-				if !c.Old.Exists {
-					action = "added"
-				} else if !c.New.Exists {
-					action = "removed"
-				}
-				if path.Ext(key) == ".rbf" {
-					top = c.Path
-				}
-				if !record.Rollback {
-					byFolder[top] = append(byFolder[top], menu.Change{Path: c.Path, Action: action, Files: 1, Time: record.Time})
-				}
+				passed[key], last = true, append(last, menu.Change{Path: c.Path, Action: actionOf(c), Files: 1, Time: record.Time})
 			}
 		}
-		var run []menu.Change
-		for top, list := range byFolder {
-			if len(list) > manyFiles {
-				list = []menu.Change{{Path: top, Files: len(list), Time: record.Time}}
-			}
-			run = append(run, list...)
+		if !record.Rollback {
+			changes = append(changes, gatherFolders(last)...)
 		}
-		slices.SortFunc(run, func(a, b menu.Change) int { return cmp.Compare(a.Path, b.Path) })
-		changes = append(changes, run...)
 	}
 	return changes, nil
+}
+
+func gatherFolders(changes []menu.Change) (gathered []menu.Change) {
+	const many = 10
+	byFolder := map[string][]menu.Change{}
+	for _, c := range changes {
+		top, _, _ := strings.Cut(c.Path, "/")
+		if report.IsCore(c.Path) {
+			top = c.Path
+		}
+		byFolder[top] = append(byFolder[top], c)
+	}
+	for top, inside := range byFolder {
+		if len(inside) > many {
+			inside = []menu.Change{{Path: top, Files: len(inside), Time: inside[0].Time}}
+		}
+		gathered = append(gathered, inside...)
+	}
+	// There are hundreds of arcade cores, which would bury the consoles and computers.
+	rank := func(c menu.Change) int {
+		return slices.Index([]bool{report.IsCore(c.Path) && strings.Count(c.Path, "/") < 2, report.IsCore(c.Path), c.Action != "", true}, true)
+	}
+	slices.SortFunc(gathered, func(a, b menu.Change) int { return cmp.Or(rank(a)-rank(b), strings.Compare(a.Path, b.Path)) })
+	return withoutOldNames(gathered)
+}
+
+// withoutOldNames drops a removed core that has a successor, as undoing that brings it back.
+func withoutOldNames(changes []menu.Change) []menu.Change {
+	undated := func(c menu.Change) string {
+		return strings.TrimRight(strings.TrimSuffix(relpath.Key(c.Path), ".rbf"), "0123456789")
+	}
+	added := map[string]bool{}
+	for _, c := range changes {
+		added[undated(c)] = added[undated(c)] || c.Action == "added"
+	}
+	return slices.DeleteFunc(changes, func(c menu.Change) bool { return c.Action == "removed" && report.IsCore(c.Path) && added[undated(c)] })
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 
 	"downloader/internal/armcipher"
 	"downloader/internal/selfupdate"
@@ -27,10 +28,23 @@ func (p platform) build(scratch string, identity selfupdate.Build) (string, erro
 	if err != nil {
 		return "", err
 	}
-	if err := compile(overlay.Go("build", args...)); err != nil {
+	if err := compile(overlay.Go("build", append(withoutInlining(), args...)...)); err != nil {
 		return "", err
 	}
 	return program, errors.Join(armcipher.Confirm(program), checkSize(program))
+}
+
+// withoutInlining saves about 600 kB, in packages that do no work for each byte or file of a sync.
+func withoutInlining() (flags []string) {
+	for _, pattern := range strings.Fields(`
+		charm.land/... github.com/charmbracelet/... github.com/clipperhouse/... github.com/lucasb-eyer/... github.com/xo/...
+		github.com/BurntSushi/... github.com/spf13/... github.com/Masterminds/... github.com/robfig/... github.com/schollz/...
+		google.golang.org/... aead.dev/... archive/tar crypto/x509 encoding/asn1 encoding/json encoding/xml os/exec regexp/...
+		downloader/config downloader/db/publish downloader/engine downloader/engine/internal/explain downloader/engine/internal/mirror
+		downloader/engine/internal/packages/... downloader/formats/... downloader/internal/cli/...`) {
+		flags = append(flags, "-gcflags="+pattern+"=-l")
+	}
+	return flags
 }
 
 func compile(command *exec.Cmd) error {
