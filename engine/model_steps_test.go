@@ -291,6 +291,9 @@ func (m *model) syncWithFaults() {
 	} else {
 		fault.CutAfter = anyOf[int64](m, 5, 100_000)
 	}
+	if fault.Times == 0 && fault.CutAfter == 5 { // A run resumes while it gains, which would take 54,000 requests a file.
+		fault.CutAfter = 2000
+	}
 	m.tell("%s fails %d times (0 is always) with status %d or after %d bytes", fault.Match, fault.Times, fault.Status, fault.CutAfter)
 	m.Site.SetFaults(fault)
 	defer m.Site.SetFaults()

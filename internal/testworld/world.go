@@ -205,5 +205,10 @@ func (w *World) Mount(kind, folder string, megabytes int64) {
 	device := run("losetup", "--find", "--show", image)
 	w.Cleanup(func() { _ = exec.Command("losetup", "--detach", device).Run() })
 	run(map[string]string{"exfat": "mount.exfat-fuse", "ext4": "mount"}[kind], device, folder)
-	w.Cleanup(func() { _ = exec.Command("umount", folder).Run() })
+	w.Cleanup(func() {
+		// A child that another test is starting may have a file there open for a moment.
+		if exec.Command("umount", folder).Run() != nil {
+			_ = exec.Command("umount", "--lazy", folder).Run()
+		}
+	})
 }
