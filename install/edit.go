@@ -8,9 +8,21 @@ import (
 
 // A rowEdit changes single rows of several sources, each of which the next run will read again.
 type rowEdit struct {
-	card    *Card
-	rows    map[SourceID]map[rowKey]*Row
-	editors map[string][]SourceID // of each file, by key
+	card   *Card
+	rows   map[SourceID]map[rowKey]*Row
+	edited map[string][]rowName // of each file, by key
+}
+
+// A rowName picks out one row of a file.
+type rowName struct {
+	source SourceID
+	Location
+}
+
+// contradicts reports whether a change to one row may make another, with the same key, untrue.
+// A disk that ignores case has one file for all of a source's spellings.
+func (n rowName) contradicts(other rowName) bool {
+	return n.source != other.source || n.Drive == other.Drive && n.Path != other.Path
 }
 
 type rowKey struct {
@@ -19,13 +31,13 @@ type rowKey struct {
 }
 
 func (c *Card) editRows() *rowEdit {
-	return &rowEdit{c, map[SourceID]map[rowKey]*Row{}, map[string][]SourceID{}}
+	return &rowEdit{c, map[SourceID]map[rowKey]*Row{}, map[string][]rowName{}}
 }
 
 // row returns a source's row for a location that may have changed, which it adds if need be.
 func (e *rowEdit) row(id SourceID, at Location, folder bool) (*Row, error) {
 	if key := relpath.Key(at.Path); !folder {
-		e.editors[key] = append(e.editors[key], id)
+		e.edited[key] = append(e.edited[key], rowName{id, at})
 	}
 	return e.find(id, at, folder)
 }
@@ -64,12 +76,12 @@ func (e *rowEdit) apply() error {
 	return nil
 }
 
-// suspectRivals casts doubt on what other sources say of the edited files, since no plan has told them.
+// suspectRivals casts doubt on what other sources and spellings say of the edited files, since no plan has told them.
 func (e *rowEdit) suspectRivals() error {
 	for _, id := range e.card.Head.Sources() {
 		var rivals []Location
 		if _, err := e.card.Scan(id, func(row *Row) {
-			if editors := e.editors[relpath.Key(row.Path)]; !row.Folder && slices.ContainsFunc(editors, func(editor SourceID) bool { return editor != id }) {
+			if !row.Folder && slices.ContainsFunc(e.edited[relpath.Key(row.Path)], rowName{id, row.Location}.contradicts) {
 				rivals = append(rivals, row.Location)
 			}
 		}); err != nil {

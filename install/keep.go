@@ -50,7 +50,7 @@ func (r *Run) rescue(ctx context.Context, step *Step, home Location) error {
 	if home.Path != stateFolder {
 		kept.Path = fmt.Sprintf("%s/rescued/%d-%s/%s", home.Path, r.number, c.id.name, step.Path)
 	}
-	for look(ctx, c.Path(kept), Presence).Kind != Absent {
+	for c.look(ctx, c.Path(kept), Presence).Kind != Absent {
 		kept.Path += "~"
 	}
 	err := c.withRoom(c.Path(home), func() error {

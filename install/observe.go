@@ -98,7 +98,7 @@ func (c *Card) Observe(ctx context.Context, probes []Probe, hashed func(bytes in
 	slices.Sort(unanswered)
 	inParallel(len(unanswered), func(n int) {
 		i := unanswered[n]
-		found[i] = look(ctx, c.Path(probes[i].Location), probes[i].Depth)
+		found[i] = c.look(ctx, c.Path(probes[i].Location), probes[i].Depth)
 		if hashed != nil && probes[i].Depth > Presence {
 			hashed(found[i].Content.Size)
 		}
@@ -172,7 +172,7 @@ func inParallel(count int, work func(i int)) {
 	parallel.Count(count, min(max(runtime.GOMAXPROCS(0), 2), 8), work)
 }
 
-func look(ctx context.Context, path string, depth Depth) (o Observation) {
+func (c *Card) look(ctx context.Context, path string, depth Depth) (o Observation) {
 	if o.Err = ctx.Err(); o.Err != nil {
 		return o
 	}
@@ -196,7 +196,7 @@ func look(ctx context.Context, path string, depth Depth) (o Observation) {
 		o.Kind, o.Content.Size, o.modified = File, info.Size(), info.ModTime().UnixNano()
 		if depth > Presence {
 			hasher := content.NewHasher(depth == StronglyHashed)
-			o.Err = explain(feed(ctx, path, hasher))
+			o.Err = explain(c.feed(ctx, path, hasher))
 			o.Content = hasher.ID()
 		}
 	}
@@ -208,12 +208,15 @@ type readBuffer = [128 << 10]byte
 var readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
 
 // feed writes a file's content to w.
-func feed(ctx context.Context, path string, w io.Writer) error {
+func (c *Card) feed(ctx context.Context, path string, w io.Writer) error {
 	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
+	if c.disk.isFAT(filepath.Dir(path)) {
+		dropCache(file)
+	}
 	buffer := readBuffers.Get().(*readBuffer)
 	defer readBuffers.Put(buffer)
 	_, err = io.CopyBuffer(w, interruptible.Reader(ctx, file), buffer[:])

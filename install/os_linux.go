@@ -56,6 +56,14 @@ func syncVolume(folder string) error {
 	return unix.Syncfs(int(dir.Fd()))
 }
 
+// dropCache has a file read from its disk. Under exfat-fuse the kernel caches each spelling of a name
+// as a file of its own, and goes on serving it after another spelling got new content of that size.
+func dropCache(file *os.File) {
+	if raw, err := file.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { _ = unix.Fadvise(int(fd), 0, 0, unix.FADV_DONTNEED) })
+	}
+}
+
 // writeSome writes as many of the chunks as one call can.
 func writeSome(w io.Writer, chunks [][]byte) (n int, err error) {
 	file, ok := w.(*os.File)

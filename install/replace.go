@@ -182,7 +182,7 @@ func (c *Card) findEither(ctx context.Context, change Change) string {
 	}
 	for _, version := range []Version{change.New, change.Old} {
 		for _, path := range waiting {
-			if (version.Link || look(ctx, path, Presence).Content.Size == version.Size) && look(ctx, path, Hashed).Version() == version {
+			if (version.Link || c.look(ctx, path, Presence).Content.Size == version.Size) && c.look(ctx, path, Hashed).Version() == version {
 				return path
 			}
 		}

@@ -129,7 +129,7 @@ func (r *Run) abandon(step *Step, err error) {
 		r.card.settleKept(*step.moveToKept, exists(step.moveToKept.path))
 	} else if step.Kept.Path != "" {
 		// The copy goes only while the original is plainly still in place.
-		if now := look(context.Background(), r.card.Path(step.Location), Presence); now.Kind == File && now.modified == step.Seen.modified {
+		if now := r.card.look(context.Background(), r.card.Path(step.Location), Presence); now.Kind == File && now.modified == step.Seen.modified {
 			_ = r.card.disk.remove(r.card.Path(step.Kept))
 		}
 	}

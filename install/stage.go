@@ -43,7 +43,7 @@ func (r *Run) Stage(ctx context.Context, at Location, want content.ID) (*Staged,
 	if err := r.name(s, at); err != nil {
 		return nil, explainAt(at.Path, err)
 	}
-	if s.onDisk && feed(ctx, s.path, s.checker) != nil {
+	if s.onDisk && r.card.feed(ctx, s.path, s.checker) != nil {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
@@ -76,7 +76,7 @@ func (r *Run) StageCopy(ctx context.Context, at Location, want content.ID, from 
 		return nil, err
 	}
 	if err = s.Reset(); err == nil {
-		err = feed(ctx, from, s)
+		err = r.card.feed(ctx, from, s)
 	}
 	if err == nil {
 		err = s.Verify()

@@ -129,6 +129,7 @@ func (p *planner) planWanted(s *slot) {
 	owner := s.claims[0]
 	entry, row := p.want(owner).Entry, p.claim(owner)
 	elsewhere := p.takeOver(s, &row)
+	row.Suspect = row.Suspect || row.Installed.Exists && (p.escapedAudit(s, row.Location) || p.contradicted(row, elsewhere))
 	action := p.decide(s, entry, &row)
 	var installing *Action
 	ref := p.keep(owner.source, row)
@@ -139,6 +140,22 @@ func (p *planner) planWanted(s *slot) {
 		installing = p.add(action, ref)
 	}
 	p.drop(s, elsewhere, &successor{owner.source, row.Location, installing, row.AnyDrive})
+}
+
+// escapedAudit reports whether a verifying run has yet to hash a file, as its owner did not claim it there before.
+func (p *planner) escapedAudit(s *slot, at install.Location) bool {
+	return p.in.Verifying && !slices.ContainsFunc(s.records, func(it item) bool {
+		record := p.row(it)
+		return it.source == s.claims[0].source && record.Location == at && record.Claimed && !record.Yielded
+	})
+}
+
+// contradicted reports whether another spelling has another version on record. The disk may have one file for both.
+func (p *planner) contradicted(row install.Row, elsewhere []item) bool {
+	return slices.ContainsFunc(elsewhere, func(it item) bool {
+		record := p.row(it)
+		return record.Drive == row.Drive && record.Installed != row.Installed && !record.Backup
+	})
 }
 
 // decide compares an entry with the card, and corrects its row where the card already has it.
@@ -162,7 +179,7 @@ func (p *planner) decide(s *slot, entry *db.Entry, row *install.Row) Action {
 	case seen.Holds(wanted) && (wanted.Link || seen.Content.Matches(entry.Content)):
 		row.Installed, row.Suspect = wanted, false
 		return Action{}
-	case seen.Kind == install.File && !entry.KeepExisting && p.onlyRespelt(s, row.Location, wanted):
+	case seen.Kind == install.File && !entry.KeepExisting && !p.in.Verifying && p.onlyRespelt(s, row.Location, wanted):
 		row.Installed = wanted // The user's edit stays, as it would under the old spelling.
 		return Action{}
 	case s.held:
@@ -172,7 +189,9 @@ func (p *planner) decide(s *slot, entry *db.Entry, row *install.Row) Action {
 	case !seen.Version().Exists:
 		action.Reason = ReasonNew
 	case entry.KeepExisting:
-		row.Yielded = true
+		if row.Yielded = true; p.oursByAnotherName(s, row.Location, seen) {
+			row.Installed = seen.Version()
+		}
 		return Action{Kind: Yield, Reason: ReasonOverwrite}
 	case isOurs(p.versions(s), seen):
 		action.Reason = ReasonChanged
@@ -191,6 +210,14 @@ func (p *planner) onlyRespelt(s *slot, at install.Location, wanted install.Versi
 		record := p.row(it)
 		return record.Location == at || record.Suspect || record.Installed.MD5 != wanted.MD5 || !p.card.SameEntry(record.Location, at)
 	}) && len(s.records) > 0 && !wanted.Link
+}
+
+// oursByAnotherName reports whether a run put what was seen at this very entry, under another name.
+func (p *planner) oursByAnotherName(s *slot, at install.Location, seen install.Observation) bool {
+	return slices.ContainsFunc(s.records, func(it item) bool {
+		record := p.row(it)
+		return record.Location != at && !record.Backup && isOurs([]install.Version{record.Installed}, seen) && p.card.SameEntry(record.Location, at)
+	})
 }
 
 // versions lists what runs have put at the slot's path.

@@ -24,6 +24,8 @@ type Input struct {
 	Holds       []install.Hold
 	// ConfirmRemovals has the files to remove hashed now, for a plan that is shown before it is carried out.
 	ConfirmRemovals bool
+	// Verifying says that no wanted file is taken on trust. Those that their owner had claimed and installed are hashed already.
+	Verifying bool
 }
 
 // A Source is a database's loose files, an archive or a package.

@@ -18,11 +18,12 @@ import (
 type Findings struct {
 	Stale    map[install.SourceID]bool // sources that must be read again
 	Suspects map[install.Location]bool // files that are missing or damaged
+	Hashed   bool                      // the audit was to hash every file
 }
 
 // Merge returns the findings of both.
 func (f Findings) Merge(other Findings) Findings {
-	both := Findings{map[install.SourceID]bool{}, map[install.Location]bool{}}
+	both := Findings{map[install.SourceID]bool{}, map[install.Location]bool{}, f.Hashed || other.Hashed}
 	for _, part := range []Findings{f, other} {
 		for id, stale := range part.Stale {
 			both.Stale[id] = both.Stale[id] || stale
@@ -47,7 +48,7 @@ type audit struct {
 
 // Audit looks for the files that the state has for some sources.
 func (s *Surveyor) Audit(ctx context.Context, ids []install.SourceID, level Scrutiny, emit notify.Sink) (Findings, error) {
-	a := &audit{card: s.card, placer: s.placer, remounted: s.remounts().changed.covering(), found: Findings{}.Merge(Findings{})}
+	a := &audit{card: s.card, placer: s.placer, remounted: s.remounts().changed.covering(), found: Findings{}.Merge(Findings{Hashed: level == CheckHashes})}
 	if level == TrustState || len(ids) == 0 {
 		return a.found, nil
 	}

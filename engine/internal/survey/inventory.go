@@ -28,7 +28,7 @@ func (inv *Inventory) Covers(row *install.Row) bool {
 func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found Findings) (*Inventory, error) {
 	sources := c.Sources()
 	inv := &Inventory{Findings: found.Merge(Findings{}), ways: s.links}
-	inv.Input = plan.Input{Sources: make([]plan.Source, len(sources)), AllowDelete: s.config.AllowDelete, Holds: s.card.Head.Holds}
+	inv.Input = plan.Input{Sources: make([]plan.Source, len(sources)), AllowDelete: s.config.AllowDelete, Holds: s.card.Head.Holds, Verifying: found.Hashed}
 	doubts, excluded := newDoubts(c), exclusions{}
 	for i, source := range sources {
 		in := &inv.Sources[i]
