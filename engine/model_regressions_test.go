@@ -187,3 +187,23 @@ func TestAFileThatMayNotBeOverwrittenStaysTrackedUnderANewSpelling(t *testing.T)
 	w.Sync()
 	w.Holds(Files{"y": "other"})
 }
+
+func TestAFolderThatLeadsElsewhereWhileItsDatabaseIsOff(t *testing.T) {
+	w := world(t)
+	link := func(files Files) {
+		w.Must(os.RemoveAll(filepath.Join(w.Card, "docs")))
+		w.Write(w.Card, Files{"docs": "-> " + filepath.ToSlash(w.Folder(files))})
+	}
+	w.PublishFiles(Files{"docs/b": "new"})
+	w.Publish("other", Database{Files: w.Loose(Files{"c": "other"})})
+	link(Files{"a": "unrelated"})
+	w.Sync()
+	w.Configure("", "other")
+	link(Files{"b": "old"})
+	w.Sync()
+	w.Configure("", "main", "other")
+	w.Sync()
+	if data := w.Contents(filepath.Join(w.Card, "docs", "b")); data != "new" {
+		t.Fatalf("the card has %q", data)
+	}
+}

@@ -90,6 +90,12 @@ func (e *Engine) load(ctx context.Context, databases *catalog.Catalog, reader ca
 		for _, s := range databases.SelectedSources(qualifies) {
 			ids = append(ids, s.ID)
 		}
+		for _, s := range databases.Sources() {
+			// A remount is noticed only once, so it must count for the databases that are switched off too.
+			if s.Database.LeftINI && surveyor.Remounted() {
+				ids = append(ids, s.ID)
+			}
+		}
 		var looking sync.WaitGroup
 		looking.Go(func() { found, err = surveyor.Audit(ctx, ids, level, e.sink()) })
 		read(ctx, databases)

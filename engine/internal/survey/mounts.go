@@ -123,6 +123,9 @@ func (s *Surveyor) findRemounts() remounts {
 	return remounts{now, before.differences(now)}
 }
 
+// Remounted reports whether any folder leads somewhere else than in the last run.
+func (s *Surveyor) Remounted() bool { return len(s.remounts().changed) > 0 }
+
 // covering returns a test of whether a location is in one of the folders.
 func (b backings) covering() func(install.Location) bool {
 	folders := b.locations()

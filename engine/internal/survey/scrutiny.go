@@ -23,7 +23,7 @@ const (
 // Scrutiny is the level that file_checking and the state call for. exclusive says that the card is
 // a device's own, where an unchanged amount of free space is good evidence that no file has gone.
 func (s *Surveyor) Scrutiny(exclusive bool) Scrutiny {
-	head, mode, remounted := &s.card.Head, s.config.FileChecking, len(s.remounts().changed) > 0
+	head, mode, remounted := &s.card.Head, s.config.FileChecking, s.Remounted()
 	switch {
 	case mode == config.VerifyIntegrity, head.Base != "" && head.Base != s.BaseMark():
 		return CheckHashes // Rows say nothing of a base path that they were not written for.
