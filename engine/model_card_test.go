@@ -149,6 +149,7 @@ func (m *model) stamps(skipped ...string) Files {
 	stamps := Files{}
 	m.Must(filepath.Walk(m.Dir, func(name string, info fs.FileInfo, err error) error {
 		switch {
+		case strings.HasPrefix(filepath.Base(name), ".fuse_hidden"): // A removed file, which FUSE drops in its own time.
 		case err != nil:
 			return err
 		case name == m.Site.Root || slices.Contains(skipped, name):

@@ -63,6 +63,9 @@ func (m *model) listFile(p *publisher) {
 	if m.oneIn(3) {
 		f.backup = path.Join(path.Dir(name), anyOf(m, "old", "old", "b.txt", "e.bin", protectedByName, ".hidden"))
 		m.backups[keyOf(f.backup)] = true
+		if f.backup != keyOf(f.backup) { // On exFAT the user types it in lower case.
+			m.respelt[keyOf(f.backup)] = true
+		}
 	}
 	m.list(p, name, f)
 }
@@ -264,6 +267,7 @@ func (m *model) publishAndSync() {
 }
 
 func (m *model) preview(args ...string) outcome {
+	m.awaitCache()
 	before := m.stamps()
 	o := m.command(mishap{}, args...)
 	m.checkUnwritten("in a preview", before, m.stamps())
