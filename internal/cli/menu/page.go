@@ -2,6 +2,7 @@ package menu
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/charmbracelet/x/ansi"
@@ -146,8 +147,10 @@ func fold(lines []string, width int) (rows []string) {
 		body := strings.TrimLeft(line, " ")
 		indent := strings.Repeat(" ", min(len(line)-len(body), width/4))
 		row, empty := indent, true
-		for word := range strings.SplitSeq(body, " ") {
-			if !empty && ansi.StringWidth(row)+1+ansi.StringWidth(word) > width {
+		for _, word := range wordsOf(body) {
+			// A word that fills more than a row has to be broken anyway, so it may follow a short start.
+			follows := len(indent)+ansi.StringWidth(word) > width && ansi.StringWidth(row) < width/3
+			if !empty && !follows && ansi.StringWidth(row)+1+ansi.StringWidth(word) > width {
 				rows, row, empty = append(rows, row), indent, true
 			}
 			if !empty {
@@ -170,4 +173,16 @@ func fold(lines []string, width int) (rows []string) {
 		}
 	}
 	return rows
+}
+
+// wordsOf keeps a size together with its unit.
+func wordsOf(line string) (words []string) {
+	for word := range strings.SplitSeq(line, " ") {
+		if n := len(words); n > 0 && slices.Contains([]string{"B", "kB", "MB", "GB", "TB"}, strings.TrimRight(word, ".,):")) {
+			words[n-1] += " " + word
+		} else {
+			words = append(words, word)
+		}
+	}
+	return words
 }
