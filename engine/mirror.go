@@ -30,6 +30,10 @@ func (e *Engine) Mirror(ctx context.Context) (Result, error) {
 		return result, err
 	}
 	result.Failures += m.CopyCompanions(ctx, e.sink())
+	keys, err := m.RemoveKeys(ctx, e.sink())
+	if result.Failures += keys; err != nil {
+		return result, err
+	}
 	if err = cmp.Or(ctx.Err(), m.WriteIndex()); err != nil {
 		return result, err
 	}
@@ -63,7 +67,7 @@ func (e *Engine) PreviewMirror(ctx context.Context) (Result, error) {
 }
 
 func (e *Engine) readMirror(ctx context.Context) (*mirror.Mirror, error) {
-	if err := mirror.CheckFolder(e.Config.BasePath); err != nil {
+	if err := cmp.Or(mirror.CheckFolder(e.Config.BasePath), mirror.RefuseKeys(ctx, e.Config.BasePath)); err != nil {
 		return nil, err
 	}
 	databases, err := catalog.New(e.Config, e.Card, nil)

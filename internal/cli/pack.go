@@ -21,6 +21,7 @@ import (
 	"downloader/internal/atomicfile"
 	"downloader/internal/container"
 	"downloader/internal/interruptible"
+	"downloader/internal/secrets"
 	"downloader/internal/tree"
 )
 
@@ -51,16 +52,16 @@ func (in *invocation) packArchive(ctx context.Context) (err error) {
 	dry := &dryRun{in: in}
 	switch packed.Format {
 	case "zip":
-		pack = func(out io.Writer) error { return in.packZip(out, tree.Options{}) }
+		pack = func(out io.Writer) error { return in.packZip(ctx, out, tree.Options{}) }
 	case "asar":
-		pack = func(out io.Writer) error { return in.packAsar(out, dry) }
+		pack = func(out io.Writer) error { return in.packAsar(ctx, out, dry) }
 	case "crx":
 		pack = func(out io.Writer) (err error) {
-			packed.ExtensionID, err = in.packCRX(out, dry)
+			packed.ExtensionID, err = in.packCRX(ctx, out, dry)
 			return err
 		}
 	case "es", "esz":
-		pack = func(out io.Writer) error { return in.packEdgeless(out, packed.Format == "esz") }
+		pack = func(out io.Writer) error { return in.packEdgeless(ctx, out, packed.Format == "esz") }
 	default:
 		return usagef("%s must end in .zip, .asar, .crx, .es or .esz, which picks the format", file)
 	}
@@ -82,22 +83,29 @@ func (in *invocation) packArchive(ctx context.Context) (err error) {
 	return nil
 }
 
-// walk lists the folder to be packed, less the output.
-func (in *invocation) walk(options tree.Options) ([]tree.Item, error) {
+// walk lists the folder to be packed, less the output. It refuses a private key.
+func (in *invocation) walk(ctx context.Context, options tree.Options) ([]tree.Item, error) {
 	options.ExcludeHidden = options.ExcludeHidden || in.flags.excludeHidden
 	options.Exclude = append(options.Exclude, in.args[1], atomicfile.Pending(in.args[1]))
-	return tree.Walk(in.args[0], options)
+	items, err := tree.Walk(in.args[0], options)
+	if err != nil {
+		return nil, err
+	}
+	return items, secrets.Refuse(ctx, items, "keys are never packed, so move it out of "+in.args[0])
 }
 
-func (in *invocation) packZip(out io.Writer, options tree.Options) error {
-	items, err := in.walk(options)
+func (in *invocation) packZip(ctx context.Context, out io.Writer, options tree.Options) error {
+	items, err := in.walk(ctx, options)
 	if err != nil {
 		return err
 	}
 	return zip.Pack(out, items)
 }
 
-func (in *invocation) packAsar(out io.Writer, dry *dryRun) (err error) {
+func (in *invocation) packAsar(ctx context.Context, out io.Writer, dry *dryRun) (err error) {
+	if _, err := in.walk(ctx, tree.Options{Exclude: []string{in.args[1] + ".unpacked"}}); err != nil {
+		return err
+	}
 	options := asar.Options{Unpack: in.flags.unpack, UnpackDir: in.flags.unpackDir, ExcludeHidden: in.flags.excludeHidden}
 	if in.flags.ordering != "" {
 		if options.Ordering, err = os.ReadFile(in.flags.ordering); err != nil {
@@ -110,12 +118,15 @@ func (in *invocation) packAsar(out io.Writer, dry *dryRun) (err error) {
 	return asar.Pack(out, in.args[0], in.args[1], options)
 }
 
-func (in *invocation) packCRX(out io.Writer, dry *dryRun) (id string, err error) {
+func (in *invocation) packCRX(ctx context.Context, out io.Writer, dry *dryRun) (id string, err error) {
 	keyFile := cmp.Or(in.flags.key, strings.TrimSuffix(in.args[1], filepath.Ext(in.args[1]))+".pem")
+	if err := secrets.RefusePlace(keyFile); err != nil {
+		return "", err
+	}
 	err = withScratch(func(scratch *os.File) error {
 		// Chromium leaves dot files out too. The key must never ship.
 		buffered := bufio.NewWriterSize(scratch, 1<<20)
-		if err := cmp.Or(in.packZip(buffered, tree.Options{ExcludeHidden: true, FollowLinks: true, Exclude: []string{keyFile}}), buffered.Flush()); err != nil {
+		if err := cmp.Or(in.packZip(ctx, buffered, tree.Options{ExcludeHidden: true, FollowLinks: true, Exclude: []string{keyFile}}), buffered.Flush()); err != nil {
 			return err
 		}
 		size, err := scratch.Seek(0, io.SeekCurrent)
@@ -149,13 +160,16 @@ func (in *invocation) signingKey(file string, dry *dryRun) ([]byte, error) {
 	return key, err
 }
 
-func (in *invocation) packEdgeless(out io.Writer, compressed bool) error {
+func (in *invocation) packEdgeless(ctx context.Context, out io.Writer, compressed bool) error {
 	manifestFile := cmp.Or(in.flags.manifest, filepath.Join(in.args[0], "package.toml"))
 	manifest, err := os.ReadFile(manifestFile)
 	if err != nil {
 		return fmt.Errorf("%w; write a package.toml, or name one with --manifest", err)
 	}
-	items, err := in.walk(tree.Options{FollowLinks: true, Exclude: []string{manifestFile}})
+	if err := secrets.Refuse(ctx, []tree.Item{{Path: manifestFile}}, "keys are never packed, so take it out of the manifest"); err != nil {
+		return err
+	}
+	items, err := in.walk(ctx, tree.Options{FollowLinks: true, Exclude: []string{manifestFile}})
 	if err != nil {
 		return err
 	}
