@@ -15,6 +15,7 @@ import (
 	"downloader/engine/event"
 	"downloader/internal/atomicfile"
 	"downloader/internal/container"
+	"downloader/internal/secrets"
 	"downloader/internal/signing"
 )
 
@@ -33,6 +34,9 @@ func (keyMade) Name() string { return "key_made" }
 func (in *invocation) makeKey(ctx context.Context) error {
 	file := cmp.Or(append(in.args, in.flags.key, defaultKey)...)
 	publicFile := strings.TrimSuffix(file, ".key") + ".pub"
+	if err := secrets.RefusePlace(file); err != nil {
+		return err
+	}
 	if _, err := os.Lstat(file); err == nil {
 		return keyExists(file)
 	}
@@ -71,6 +75,9 @@ func (in *invocation) signDatabase(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("%w; make a key with db keygen, or name one with --key", err)
 	}
+	if err := secrets.RefusePlace(keyFile); err != nil {
+		return err
+	}
 	var signature []byte
 	if err := container.WithFile(in.args[0], func(database *os.File, _ int64) (err error) {
 		signature, err = signing.Sign(secret, in.password, database)
@@ -88,7 +95,7 @@ func (in *invocation) signDatabase(ctx context.Context) error {
 		return err
 	}
 	in.out.Emit(event.Notice{Code: "signed", Message: "Wrote " + in.args[0] + signing.Suffix + "."})
-	return nil
+	return in.pinKey(ctx, in.args[0], signing.Signer(signature))
 }
 
 // password is empty where nobody can be asked, which is also what minisign takes for none.

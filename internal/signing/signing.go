@@ -7,12 +7,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"aead.dev/minisign"
 )
 
 // Suffix is what a signature's name adds to that of its database.
 const Suffix = ".minisig"
+
+var errMismatch = errors.New("its signature does not match, so it was changed after signing; try later, or tell its maintainer")
 
 // NewKey returns the files of a key pair, and the public key as an INI takes it.
 // The secret one is encrypted if there is a password.
@@ -48,7 +51,7 @@ func Sign(secret []byte, password func() (string, error), message io.Reader) ([]
 	if _, err := io.Copy(io.Discard, reader); err != nil {
 		return nil, err
 	}
-	return reader.Sign(key), nil
+	return reader.SignWithComments(key, fmt.Sprint("timestamp:", time.Now().Unix()), fmt.Sprint(signerComment, key.Public())), nil
 }
 
 // Verify checks a signature file, in either of minisign's forms.
@@ -76,7 +79,7 @@ func Verify(publicKey string, message io.Reader, signature []byte) error {
 		valid = minisign.Verify(key, whole, signature)
 	}
 	if err == nil && !valid {
-		err = errors.New("its signature does not match, so it was changed after signing; try later, or tell its maintainer")
+		err = errMismatch
 	}
 	return err
 }
