@@ -6,6 +6,7 @@ package publish
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,6 +24,8 @@ import (
 	"downloader/internal/atomicfile"
 	"downloader/internal/content"
 	"downloader/internal/relpath"
+	"downloader/internal/secrets"
+	"downloader/internal/signing"
 	"downloader/internal/text"
 	"downloader/internal/tree"
 )
@@ -56,6 +59,7 @@ type builder struct {
 	outputs   []output
 	summaries map[content.Sum][]byte
 	usedRules map[int]bool
+	usedGlobs map[string]bool
 	shortener *shortener
 	scratch   string
 	files     int
@@ -76,9 +80,12 @@ func (build Build) Preview(ctx context.Context, write func(name string, size int
 }
 
 func (b *builder) run() (built Built, err error) {
-	b.summaries, b.usedRules = map[content.Sum][]byte{}, map[int]bool{}
+	b.summaries, b.usedRules, b.usedGlobs = map[content.Sum][]byte{}, map[int]bool{}, map[string]bool{}
 	if !strings.HasSuffix(b.BaseURL, "/") {
 		b.BaseURL += "/"
+	}
+	if err := cmp.Or(checkBaseURL(b.BaseURL), b.checkExcludeGlobs()); err != nil {
+		return built, err
 	}
 	if b.scratch, err = os.MkdirTemp("", "downloader-build-"); err != nil {
 		return built, err
@@ -93,16 +100,15 @@ func (b *builder) run() (built Built, err error) {
 	if err != nil {
 		return built, err
 	}
-	built = Built{Findings: b.lint(data), DropIn: "downloader_" + text.Slug(b.ID) + ".ini", Files: b.files, Changed: changed}
+	built = Built{Findings: b.lint(data), DropIn: signing.DropInName(b.ID), Files: b.files, Changed: changed}
 	if slices.ContainsFunc(built.Findings, Finding.IsError) {
 		return built, errFindings
 	}
-	ini := fmt.Sprintf("; Put this file beside your downloader.ini.\n[%s]\ndb_url = %s%s\n", b.ID, b.BaseURL, DatabaseName)
-	if b.Description != "" {
-		ini += "description = " + text.Clean(b.Description) + "\n"
+	if err := b.refuseKeysInOutput(); err != nil {
+		return built, err
 	}
-	// The original refuses a single percent sign.
-	b.addBytes(built.DropIn, []byte(strings.ReplaceAll(ini, "%", "%%")))
+	b.addHostingFiles()
+	b.addBytes(built.DropIn, b.dropIn())
 	b.addBytes(DatabaseName, data) // Last, so that it never names what is not there yet.
 	if err := b.write(); err != nil || !changed {
 		return built, err
@@ -132,6 +138,8 @@ func (b *builder) lint(data []byte) []Finding {
 			l.warn("the rule for "+r.Glob, "it matches nothing")
 		}
 	}
+	b.warnOfUnusedGlobs(l)
+	b.warnOfGitFiles(l)
 	return l.Lint(b.ctx, bytes.NewReader(data), int64(len(data)))
 }
 
@@ -140,8 +148,14 @@ func (b *builder) describe() error {
 	if b.DefaultFilter != "" {
 		b.document.DefaultOptions = &defaultOptions{b.DefaultFilter}
 	}
+	if err := b.expandPackages(); err != nil {
+		return err
+	}
 	items, err := b.walk()
 	if err != nil {
+		return err
+	}
+	if err := secrets.Refuse(b.ctx, items, "keys are never published, so move it out of "+b.Folder+", or leave it out with --exclude"); err != nil {
 		return err
 	}
 	for _, recipe := range b.Packages {
@@ -160,7 +174,7 @@ func (b *builder) describe() error {
 	return err
 }
 
-// walk leaves out the output, the packages, file managers' litter, and the hidden names at the top, such as .git.
+// walk leaves out what is excluded, the output, the packages, file managers' litter, and the hidden names at the top, such as .git.
 func (b *builder) walk() ([]tree.Item, error) {
 	exclude := append(slices.Clone(b.Exclude), b.Out)
 	for _, recipe := range b.Packages {
@@ -178,7 +192,7 @@ func (b *builder) walk() ([]tree.Item, error) {
 			exclude = append(exclude, filepath.Join(b.Folder, entry.Name()))
 		}
 	}
-	items, err := tree.Walk(b.Folder, tree.Options{FollowLinks: true, Exclude: exclude})
+	items, err := tree.Walk(b.Folder, tree.Options{FollowLinks: true, Exclude: exclude, Skip: b.isExcluded})
 	return slices.DeleteFunc(items, func(item tree.Item) bool {
 		implied := item.Kind == formats.Folder && !isEmpty(item.Path) // A folder with files is listed through them.
 		return implied || slices.Contains([]string{".DS_Store", "Thumbs.db"}, path.Base(item.Name))

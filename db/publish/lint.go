@@ -43,6 +43,9 @@ type Linter struct {
 	Online bool
 	// Unpacked gets, with Online, a file that an asar keeps beside it.
 	Unpacked func(ctx context.Context, archive db.Blob, m asar.Outside) (io.ReadCloser, error)
+	// Beside gets a small file from the database's folder, or nil. If it is set, the signature is
+	// checked, and the files of a local database are searched for private keys.
+	Beside func(ctx context.Context, name string) []byte
 
 	mu       sync.Mutex
 	findings []Finding
@@ -67,9 +70,12 @@ type part struct {
 func (l *Linter) Lint(ctx context.Context, file io.ReaderAt, size int64) []Finding {
 	d, err := db.Parse(file, size, db.Origin{URL: l.URL, Reach: l.Reach, Remark: func(where, problem string, isError bool) { l.note(isError, where, "%s", problem) }})
 	if err != nil {
-		l.fail("the database", "%v", err)
+		l.fail("the database", "%v", cmp.Or(pageProblem(fmt.Sprint(l.URL)), err))
 	} else {
 		parts := l.checkStructure(ctx, d)
+		if l.checkHosting(d, parts); l.Beside != nil {
+			l.checkSurroundings(ctx, d, parts, io.NewSectionReader(file, 0, size))
+		}
 		if l.Online {
 			l.checkContent(ctx, d, parts)
 		}

@@ -1,6 +1,7 @@
 package publish
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -14,6 +15,7 @@ import (
 	"downloader/formats/asar"
 	"downloader/internal/container"
 	"downloader/internal/content"
+	"downloader/internal/secrets"
 	"downloader/internal/text"
 )
 
@@ -29,6 +31,9 @@ func (l *Linter) checkContent(ctx context.Context, d *db.Database, parts []part)
 	check := func(where string, blob db.Blob, inspect func(io.ReaderAt, int64) error) {
 		group.Go(func() error {
 			if err := l.Fetch(ctx, blob, func(file io.ReaderAt, size int64) error {
+				if d.Linux == nil || blob.URL != d.Linux.File.URL { // A system image's host keys are no secret.
+					l.checkKey(where, secrets.In(ctx, where, file, size))
+				}
 				if l.checkSize(where, blob, size); inspect == nil {
 					return nil
 				}
@@ -113,6 +118,7 @@ func (l *Linter) checkPackageFile(ctx context.Context, d *db.Database, pkg *db.P
 			if m.SHA256 == nil {
 				return fmt.Errorf("its unpacked file %s has no integrity", m.Name)
 			}
+			l.checkUnpacked(ctx, pkg, m)
 		}
 	}
 	if pkg.Install == db.Unpacked {
@@ -125,4 +131,19 @@ func (l *Linter) checkPackageFile(ctx context.Context, d *db.Database, pkg *db.P
 		}
 	}
 	return container.Hash(ctx, archive, items, mostUnpacked)
+}
+
+// checkUnpacked searches a small file that an asar keeps beside it for a key.
+func (l *Linter) checkUnpacked(ctx context.Context, pkg *db.Package, m asar.Outside) {
+	const largest = 1 << 20
+	if m.Size > largest {
+		return
+	}
+	body, err := l.Unpacked(ctx, pkg.File, m)
+	if err != nil {
+		return // Hashing the package reports this.
+	}
+	defer body.Close()
+	data, _ := io.ReadAll(io.LimitReader(body, largest))
+	l.checkKey("the package "+pkg.ID+"'s "+m.Name, secrets.In(ctx, m.Name, bytes.NewReader(data), int64(len(data))))
 }

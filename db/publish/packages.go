@@ -16,7 +16,9 @@ import (
 	"downloader/formats/crx"
 	"downloader/formats/edgeless"
 	"downloader/internal/container"
+	"downloader/internal/secrets"
 	"downloader/internal/text"
+	"downloader/internal/tree"
 )
 
 // addPackage checks a package and fills its descriptor in from it.
@@ -38,6 +40,9 @@ func (b *builder) addPackage(recipe packageRecipe) error {
 	}
 	outside, err := b.inspectPackage(source, &record)
 	if err != nil {
+		return cmp.Or(b.refuseKeysInPackage(source, nil), err) // A glob may have matched a key.
+	}
+	if err := b.refuseKeysInPackage(source, outside); err != nil {
 		return err
 	}
 	file, err := b.addNamed("packages/"+text.Slug(id), "."+record.Format, source)
@@ -51,6 +56,14 @@ func (b *builder) addPackage(recipe packageRecipe) error {
 		return err
 	}
 	return b.shortener.shorten([]*version{{path: packagePath(id), tangle: packageKin(record.Name, record.ExtensionID, record.Target), content: file.id, file: source, record: record.File}})
+}
+
+func (b *builder) refuseKeysInPackage(source string, outside []asar.Outside) error {
+	items := []tree.Item{{Path: source}}
+	for _, m := range outside {
+		items = append(items, tree.Item{Path: filepath.Join(source+".unpacked", m.Name)})
+	}
+	return secrets.Refuse(b.ctx, items, "keys are never published, so move it away, or pack the package again without it")
 }
 
 func (b *builder) inspectPackage(source string, record *packageRecord) (outside []asar.Outside, err error) {

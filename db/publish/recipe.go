@@ -26,6 +26,9 @@ type Recipe struct {
 	Archives  []string `toml:"archives"`
 	Selective []string `toml:"selective"`
 
+	// ExcludeGlobs match the files and folders to leave out.
+	ExcludeGlobs []string `toml:"exclude"`
+
 	// Compress and Patches add the shorter forms of each file and package.
 	Compress bool `toml:"compress"`
 	Patches  bool `toml:"patches"`
@@ -77,7 +80,7 @@ func ReadRecipe(path string) (recipe Recipe, err error) {
 	return recipe, nil
 }
 
-var recipeKeys = strings.Fields("id base_url description default_filter archives selective compress patches rule package glob tags tangle pext overwrite reboot file install target name version author")
+var recipeKeys = strings.Fields("id base_url description default_filter archives selective exclude compress patches rule package glob tags tangle pext overwrite reboot file install target name version author")
 
 // attributes gives an entry what the rules say of its path, and notes the rules that applied.
 func (b *builder) attributes(path string) (e entry) {

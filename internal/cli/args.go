@@ -20,7 +20,7 @@ type flags struct {
 	unpack, unpackDir, ordering, key, manifest string
 	excludeHidden                              bool
 	id, baseURL, out, recipe                   string
-	archives, selective                        []string
+	archives, selective, exclude               []string
 	online                                     bool
 	compress, patches                          bool
 	publicKey                                  string
@@ -55,6 +55,7 @@ func (f *flags) define() {
 	s.StringVar(&f.out, "out", "", "write into this `FOLDER`")
 	s.StringVar(&f.recipe, "recipe", "", "read settings, rules and packages from this TOML `FILE`")
 	s.StringArrayVar(&f.archives, "archive", nil, "bundle this `FOLDER` to be unpacked whole; repeatable")
+	s.StringArrayVar(&f.exclude, "exclude", nil, "leave out the files and folders that match this `GLOB`; repeatable")
 	s.StringArrayVar(&f.selective, "selective", nil, "bundle this `FOLDER` to be picked from; repeatable")
 	s.BoolVar(&f.compress, "compress", false, "add a compressed copy of each file")
 	s.BoolVar(&f.patches, "patches", false, "add a patch from the last build's version of each file")

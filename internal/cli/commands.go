@@ -161,7 +161,7 @@ func publishingCommands() []*command {
 	return []*command{
 		{
 			name: "db build", args: "DIR --id ID --base-url URL --out FOLDER", least: 1, most: 1, run: plainly((*invocation).buildDatabase),
-			flags:   "id base-url out recipe archive selective compress patches dry-run",
+			flags:   "id base-url out recipe archive selective exclude compress patches dry-run",
 			summary: "publish a folder as a database",
 			details: "Writes db.json.zip, all that it names, and a drop-in INI for users.\nUnchanged content gives identical output.",
 			example: "content --id me/extras --base-url https://example.org/x/ --out site --archive Cheats",
@@ -181,7 +181,7 @@ func publishingCommands() []*command {
 		{
 			name: "db sign", args: "DATABASE", least: 1, most: 1, flags: "key dry-run", run: plainly((*invocation).signDatabase),
 			summary: "sign a database",
-			details: "Writes DATABASE.minisig. The key is minisign.key unless --key names one.\nIts password comes from DOWNLOADER_KEY_PASSWORD or the terminal.",
+			details: "Writes DATABASE.minisig, and adds public_key to the drop-in beside it.\nThe key is minisign.key unless --key names one.\nIts password comes from DOWNLOADER_KEY_PASSWORD or the terminal.",
 			example: "site/db.json.zip --key release.key",
 		},
 		{

@@ -22,7 +22,6 @@ import (
 	"downloader/formats/asar"
 	"downloader/install"
 	"downloader/internal/address"
-	"downloader/internal/signing"
 	"downloader/internal/text"
 )
 
@@ -45,6 +44,7 @@ func (in *invocation) buildDatabase(ctx context.Context) (err error) {
 	}
 	build.ID, build.BaseURL = cmp.Or(f.id, build.ID), cmp.Or(f.baseURL, build.BaseURL)
 	build.Archives, build.Selective = append(build.Archives, f.archives...), append(build.Selective, f.selective...)
+	build.ExcludeGlobs = append(build.ExcludeGlobs, f.exclude...)
 	build.Compress, build.Patches = build.Compress || f.compress, build.Patches || f.patches
 	if build.ID == "" || build.BaseURL == "" || build.Out == "" {
 		return usagef("db build needs --id, --base-url and --out; a recipe may give the first two")
@@ -62,14 +62,12 @@ func (in *invocation) buildDatabase(ctx context.Context) (err error) {
 		return err
 	}
 	result := databaseBuilt{filepath.Join(f.out, publish.DatabaseName), built.Files, built.Changed}
+	defer in.warnOfSignature(result.Path, build.ID, built.Changed)
 	if !built.Changed {
 		in.out.Remark(result, "%s is unchanged.", result.Path)
 		return nil
 	}
 	in.out.Remark(result, "Built %s with %s. Users need %s.", result.Path, text.Count(built.Files, "file"), filepath.Join(f.out, built.DropIn))
-	if _, err := os.Stat(result.Path + signing.Suffix); err == nil {
-		in.warn("signature", "its signature is now stale; run db sign again before you upload it")
-	}
 	return nil
 }
 
@@ -123,6 +121,9 @@ func (in *invocation) lintDatabase(ctx context.Context) error {
 	}
 	linter.Unpacked = func(ctx context.Context, archive db.Blob, m asar.Outside) (io.ReadCloser, error) {
 		return unpackedOpener(ctx, client, fetch.Request{URL: archive.URL, Reach: reply.Reach, Login: location})(m)
+	}
+	if in.flags.online || location.Scheme == "file" {
+		linter.Beside = besideReader(client, location)
 	}
 	findings := linter.Lint(ctx, body, body.Size())
 	if err := ctx.Err(); err != nil {

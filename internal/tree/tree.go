@@ -27,6 +27,8 @@ type Options struct {
 	ExcludeHidden bool
 	Exclude       []string // files and folders on this machine, such as the output
 	FollowLinks   bool     // list what a link leads to, for a format that has no links
+	// Skip may pick more to leave out, by its path from the root. A folder goes with all that is in it.
+	Skip func(name string) bool
 }
 
 // Walk lists root in order of whole path. It refuses a link that leads out of it.
@@ -68,7 +70,7 @@ func (w *walker) walk(folder, prefix string) error {
 	}
 	for _, entry := range entries {
 		item := Item{Member: formats.Member{Name: prefix + entry.Name()}, Path: filepath.Join(folder, entry.Name())}
-		if w.ExcludeHidden && entry.Name()[0] == '.' || slices.Contains(w.excluded, item.Path) {
+		if w.Skip != nil && w.Skip(item.Name) || w.ExcludeHidden && entry.Name()[0] == '.' || slices.Contains(w.excluded, item.Path) {
 			continue
 		}
 		if err := w.describe(&item, entry); err != nil {
