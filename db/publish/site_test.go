@@ -38,6 +38,7 @@ func TestASignedDatabasesDropInKeepsItsKey(t *testing.T) {
 	}
 	key, public := keyPair(w)
 	omits(w, build(w, Files{"a/x": "1"}).Exits(0), "signature")
+	w.Sync("db", "sign", database, "--key", key, "--dry-run").Says("downloader_main.ini")
 	w.Sync("db", "sign", database, "--key", key).Says("Added public_key")
 	pins(public)
 	omits(w, build(w, Files{"a/x": "1"}).Exits(0), "signature")

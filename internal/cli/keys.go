@@ -88,6 +88,9 @@ func (in *invocation) signDatabase(ctx context.Context) error {
 	if in.flags.dryRun {
 		dry := &dryRun{in: in}
 		dry.write(in.args[0]+signing.Suffix, int64(len(signature)), "signed with "+keyFile)
+		if err := in.pinKey(ctx, in.args[0], signing.Signer(signature), dry); err != nil {
+			return err
+		}
 		dry.finish()
 		return nil
 	}
@@ -95,7 +98,7 @@ func (in *invocation) signDatabase(ctx context.Context) error {
 		return err
 	}
 	in.out.Emit(event.Notice{Code: "signed", Message: "Wrote " + in.args[0] + signing.Suffix + "."})
-	return in.pinKey(ctx, in.args[0], signing.Signer(signature))
+	return in.pinKey(ctx, in.args[0], signing.Signer(signature), nil)
 }
 
 // password is empty where nobody can be asked, which is also what minisign takes for none.

@@ -18,8 +18,8 @@ import (
 	"downloader/internal/signing"
 )
 
-// pinKey puts a public key into the drop-in beside a database, if there is one.
-func (in *invocation) pinKey(ctx context.Context, database, publicKey string) error {
+// pinKey puts a public key into the drop-in beside a database, if there is one. dry is nil in a real run.
+func (in *invocation) pinKey(ctx context.Context, database, publicKey string, dry *dryRun) error {
 	id := idOf(database)
 	file := filepath.Join(filepath.Dir(database), signing.DropInName(id))
 	ini, err := os.ReadFile(file)
@@ -34,13 +34,17 @@ func (in *invocation) pinKey(ctx context.Context, database, publicKey string) er
 	if !hasSection || before == publicKey {
 		return nil
 	}
+	if before != "" {
+		in.warn("signature", "the drop-in had another key, "+before+"; users who have that one will refuse the database until they take the new drop-in")
+	}
+	if dry != nil {
+		dry.write(file, int64(len(pinned)), "with public_key")
+		return nil
+	}
 	if err := atomicfile.Write(ctx, file, atomicfile.Bytes(pinned)); err != nil {
 		return fmt.Errorf("cannot add public_key to %s: %w", file, err)
 	}
 	in.out.Emit(event.Notice{Code: "key", Message: "Added public_key to " + file + "."})
-	if before != "" {
-		in.warn("signature", "the drop-in had another key, "+before+"; users who have that one will refuse the database until they take the new drop-in")
-	}
 	return nil
 }
 

@@ -49,7 +49,7 @@ func (m *Mirror) RemoveKeys(ctx context.Context, emit notify.Sink) (failures int
 	keys := secrets.InFolder(ctx, filepath.Join(root, objectsFolder), func(name string) bool {
 		_, sum, _ := strings.Cut(name, "/")
 		if owners[objectsFolder+"/"+name] == "" {
-			return false
+			return !strings.Contains(sum, "/") && strings.HasSuffix(sum, origin.CopySuffix) // Made from an object that was searched.
 		}
 		seen.WriteString(sum + "\n")
 		return searched[sum]
