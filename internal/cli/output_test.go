@@ -150,13 +150,13 @@ func TestEveryDryRunWritesNothingAndCountsRight(t *testing.T) {
 	w.Run("archive", "extract", in("x.zip"), in("out"), "nosuch", "-n").Exits(1).Says("no member")
 
 	build := []string{"db", "build", in("src"), "--id", "x", "--base-url", w.Site.URL, "--out", in("site")}
-	try("The build would end with 5 added", build...)
+	try("The build would end with 7 added", build...)
 	try("The build would change nothing.", build...)
 	w.Must(os.Remove(in("src/b")))
 	try("The build would end with 1 updated, 1 removed", build...)
 	try("Making a key would end with 2 added", "db", "keygen", in("k.key"))
 	w.Run("db", "keygen", in("k.key"), "-n").Exits(1).Says("never replaced")
-	try("Signing would end with 1 added", "db", "sign", in("site/db.json.zip"), "--key", in("k.key"))
+	try("Signing would end with 1 added, 1 updated", "db", "sign", in("site/db.json.zip"), "--key", in("k.key"))
 
 	w.Sync("mirror", "--out", in("mirror"), "-n").Says("add     a/x (1 B)", "Not counted")
 	if _, err := os.Stat(in("mirror")); err == nil {

@@ -5,7 +5,6 @@ import (
 	"encoding/base64"
 	"io"
 	"regexp"
-	"slices"
 )
 
 // longestKey is more than the text of any key in use. Text is searched in pieces that overlap by this much.
@@ -72,7 +71,7 @@ func isPEM(before, from []byte) bool {
 	}
 	body := bytes.Join(base64Word.FindAll(match[1], -1), nil)
 	const shortest, leastVariety = 64, 16 // The shortest is an Ed25519 key.
-	if len(body) < shortest || len(slices.Compact(slices.Sorted(slices.Values(body)))) < leastVariety {
+	if len(body) < shortest || variety(body) < leastVariety {
 		return false
 	}
 	// Long DER states its length. Much less than that is only the public start of a key.
@@ -80,4 +79,15 @@ func isPEM(before, from []byte) bool {
 		return len(body)*3/4 > (int(der[2])<<8|int(der[3]))/4
 	}
 	return true
+}
+
+// variety counts the different characters of a text.
+func variety(text []byte) (count int) {
+	var seen [256]bool
+	for _, c := range text {
+		if !seen[c] {
+			seen[c], count = true, count+1
+		}
+	}
+	return count
 }
