@@ -88,13 +88,21 @@ func TestABadFrameCostsOneRequestAndThenTheFile(t *testing.T) {
 			updated := Files{"patched": old["patched"] + Noise("more", 2000), "large": halfNoise("l", 400_000), "small": halfNoise("s", 9000)}
 			build(w, updated, "--compress", "--patches")
 			frames := publishedFrames(w)
+			lint := func() bool {
+				return strings.Contains(w.Sync("db", "lint", w.Site.URL+"/db.json.zip", "--online").Output, "is of no use")
+			}
+			if lint() {
+				t.Fatal("lint finds fault with sound frames")
+			}
 			for _, frame := range frames {
 				w.Must(os.WriteFile(frame, []byte(spoil(w.Contents(frame))), 0o666))
 			}
 			if hits := w.Sync().Hits; len(frames) != 4 || len(hits.For("zstd/")) != 4 || len(hits.For("files/")) != 3 {
 				t.Fatalf("for %d frames it asked for %+v", len(frames), hits)
 			}
-			w.Holds(updated)
+			if w.Holds(updated); !lint() {
+				t.Fatal("lint passes them")
+			}
 		})
 	}
 }

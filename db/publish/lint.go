@@ -43,6 +43,8 @@ type Linter struct {
 	Online bool
 	// Unpacked gets, with Online, a file that an asar keeps beside it.
 	Unpacked func(ctx context.Context, archive db.Blob, m asar.Outside) (io.ReadCloser, error)
+	// Frame gets, with Online, a compressed copy or a patch.
+	Frame func(context.Context, db.Frame) (io.ReadCloser, error)
 	// Beside gets a small file from the database's folder, or nil. If it is set, the signature is
 	// checked, and the files of a local database are searched for private keys.
 	Beside func(ctx context.Context, name string) []byte

@@ -13,8 +13,10 @@ import (
 	"downloader/db"
 	"downloader/formats"
 	"downloader/formats/asar"
+	"downloader/internal/address"
 	"downloader/internal/container"
 	"downloader/internal/content"
+	"downloader/internal/frame"
 	"downloader/internal/secrets"
 	"downloader/internal/text"
 )
@@ -44,8 +46,19 @@ func (l *Linter) checkContent(ctx context.Context, d *db.Database, parts []part)
 			return nil
 		})
 	}
+	checkFrames := func(where string, wanted content.ID, frames *db.Frames) {
+		for _, f := range frames.All() {
+			group.Go(func() error {
+				if err := l.checkFrame(ctx, f, wanted); err != nil {
+					l.warn(where, "%s is of no use, so users fetch the whole file: %v", address.Redacted(f.URL), err)
+				}
+				return nil
+			})
+		}
+	}
 	for _, p := range parts {
 		for i := range p.listing.Entries {
+			checkFrames(p.listing.Entries[i].Path, p.listing.Entries[i].Content, p.listing.Entries[i].Frames)
 			if e := &p.listing.Entries[i]; !e.Folder && e.Problem == nil && p.listing.HasURL(e) {
 				check(e.Path, db.Blob{Content: e.Content, URL: p.listing.URL(e)}, nil)
 			}
@@ -56,6 +69,7 @@ func (l *Linter) checkContent(ctx context.Context, d *db.Database, parts []part)
 	}
 	for _, pkg := range d.Packages {
 		if pkg.Problem == nil {
+			checkFrames("the package "+pkg.ID, pkg.File.Content, pkg.Frames)
 			check("the package "+pkg.ID, pkg.File, func(file io.ReaderAt, size int64) error { return l.checkPackageFile(ctx, d, pkg, file, size) })
 		}
 	}
@@ -63,6 +77,27 @@ func (l *Linter) checkContent(ctx context.Context, d *db.Database, parts []part)
 		check("linux", d.Linux.File, nil)
 	}
 	_ = group.Wait()
+}
+
+// checkFrame can only measure a patch, as its old version is no longer published.
+func (l *Linter) checkFrame(ctx context.Context, f db.Frame, wanted content.ID) error {
+	if l.Frame == nil {
+		return nil
+	}
+	body, err := l.Frame(ctx, f)
+	if err != nil {
+		return err
+	}
+	defer body.Close()
+	if f.From == nil {
+		checker := content.NewChecker(wanted)
+		return cmp.Or(frame.Expand(checker, body), checker.Verify())
+	}
+	size, err := io.Copy(io.Discard, body)
+	if err == nil && size != f.Size {
+		err = fmt.Errorf("it has %d bytes, not the declared %d", size, f.Size)
+	}
+	return err
 }
 
 func (l *Linter) open(ctx context.Context, format string, blob db.Blob, file io.ReaderAt, size int64) (formats.Archive, error) {

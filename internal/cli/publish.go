@@ -22,6 +22,7 @@ import (
 	"downloader/formats/asar"
 	"downloader/install"
 	"downloader/internal/address"
+	"downloader/internal/content"
 	"downloader/internal/text"
 )
 
@@ -121,6 +122,9 @@ func (in *invocation) lintDatabase(ctx context.Context) error {
 	}
 	linter.Unpacked = func(ctx context.Context, archive db.Blob, m asar.Outside) (io.ReadCloser, error) {
 		return unpackedOpener(ctx, client, fetch.Request{URL: archive.URL, Reach: reply.Reach, Login: location})(m)
+	}
+	linter.Frame = func(ctx context.Context, f db.Frame) (io.ReadCloser, error) {
+		return client.Get(ctx, fetch.Request{URL: f.URL, Reach: reply.Reach, Login: location}, f.Size+content.Slack, "")
 	}
 	if in.flags.online || location.Scheme == "file" {
 		linter.Beside = besideReader(client, location)
