@@ -48,6 +48,9 @@ type Package struct {
 	HeaderSHA256 *content.Strong // asar
 	ExtensionID  string          // CRX
 
+	// UnpackedFiles, in order of name, is all that goes beside an asar. If it is nil, the header decides.
+	UnpackedFiles []UnpackedFile `json:"-"`
+
 	// Edgeless:
 	Name, Version, Author string
 	Compat                []string
@@ -57,6 +60,7 @@ type Package struct {
 type rawPackage struct {
 	Package
 	file      *rawBlob
+	unpacked  map[string]*rawUnpacked
 	hasTarget bool
 	problems  problems
 }
@@ -93,6 +97,8 @@ func (raw *rawPackage) readField(r *reader, field string) {
 		raw.Compat = r.texts(field, p)
 	case "header_sha256":
 		raw.HeaderSHA256 = r.strong(field, p)
+	case "unpacked":
+		raw.unpacked = r.unpacked(p)
 	case "dependencies":
 		raw.Dependencies = map[string]string{}
 		r.object(field, p, func(name []byte) {
@@ -135,6 +141,7 @@ func (d *Database) newPackage(s *scale, raw *rawPackage) *Package {
 		p.add("install is %q; it must be file, unpack for an archive, or drive for an Edgeless kind", text.Shorten(string(pkg.Install)))
 	}
 	pkg.ExtensionID = strings.ToLower(pkg.ExtensionID)
+	d.setUnpacked(s, raw)
 	pkg.checkIdentity(p)
 	if pkg.Description = text.Shorten(pkg.Description); p.err() != nil {
 		pkg.Problem = invalidDescriptor(p.err())
@@ -193,7 +200,7 @@ func (pkg *Package) IsPlugin() bool { return pkg.Format == "7z" && pkg.Install =
 // Identity changes whenever the package's files, or what it is checked against, can have changed.
 func (pkg *Package) Identity() string {
 	return fmt.Sprint(pkg.File.Content.MD5, pkg.File.Content.SHA256, pkg.HeaderSHA256, pkg.Place,
-		[]string{pkg.Format, string(pkg.Install), pkg.Target, pkg.ExtensionID, pkg.Name, pkg.Version, pkg.Author}, pkg.Compat, pkg.Dependencies)
+		[]string{pkg.Format, string(pkg.Install), pkg.Target, pkg.ExtensionID, pkg.Name, pkg.Version, pkg.Author}, pkg.Compat, pkg.Dependencies) + pkg.unpackedIdentity()
 }
 
 // PackageListing applies the path rules to a package's entries. One refusal refuses all.

@@ -60,6 +60,7 @@ type builder struct {
 	summaries map[content.Sum][]byte
 	usedRules map[int]bool
 	usedGlobs map[string]bool
+	findings  []Finding // about the sources, which the database does not show
 	shortener *shortener
 	scratch   string
 	files     int
@@ -133,6 +134,7 @@ func (b *builder) lint(data []byte) []Finding {
 		summary := b.summaries[blob.Content.MD5]
 		return use(bytes.NewReader(summary), int64(len(summary)))
 	}}
+	l.findings = b.findings
 	for i, r := range b.Rules {
 		if !b.usedRules[i] {
 			l.warn("the rule for "+r.Glob, "it matches nothing")

@@ -98,6 +98,8 @@ type packageRecord struct {
 	Author       string            `json:"author,omitempty"`
 	Compat       []string          `json:"compat,omitempty"`
 	Dependencies map[string]string `json:"dependencies,omitempty"`
+
+	Unpacked *map[string]unpackedRecord `json:"unpacked,omitzero"` // An empty list differs from none.
 }
 
 // zippedJSON gives equal bytes for equal values.

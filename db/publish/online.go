@@ -103,7 +103,7 @@ func (l *Linter) checkFrame(ctx context.Context, f db.Frame, wanted content.ID) 
 func (l *Linter) open(ctx context.Context, format string, blob db.Blob, file io.ReaderAt, size int64) (formats.Archive, error) {
 	archive, err := container.Open(format, file, size)
 	if packed, ok := archive.(*asar.Archive); ok {
-		packed.Unpacked = func(m asar.Outside) (io.ReadCloser, error) { return l.Unpacked(ctx, blob, m) }
+		archive = container.BySummary(packed, func(m asar.Outside) (io.ReadCloser, error) { return l.Unpacked(ctx, blob, m) })
 	}
 	return archive, err
 }
@@ -140,7 +140,7 @@ func (l *Linter) checkMembers(ctx context.Context, p part, file io.ReaderAt, siz
 }
 
 func (l *Linter) checkPackageFile(ctx context.Context, d *db.Database, pkg *db.Package, file io.ReaderAt, size int64) error {
-	archive, err := l.open(ctx, pkg.Format, pkg.File, file, size)
+	archive, err := container.Open(pkg.Format, file, size)
 	if err != nil {
 		return err
 	}
@@ -149,14 +149,13 @@ func (l *Linter) checkPackageFile(ctx context.Context, d *db.Database, pkg *db.P
 		return err
 	}
 	if packed, ok := archive.(*asar.Archive); ok {
-		for _, m := range packed.Outside() {
-			if m.SHA256 == nil {
-				return fmt.Errorf("its unpacked file %s has no integrity", m.Name)
-			}
-			l.checkUnpacked(ctx, pkg, m)
+		if archive, err = l.checkOutside(ctx, d, pkg, packed); err == nil {
+			items, err = container.Survey(archive)
 		}
-	}
-	if pkg.Install == db.Unpacked {
+		if err != nil {
+			return err
+		}
+	} else if pkg.Install == db.Unpacked {
 		entries, leads := container.Entries(archive, items, pkg.Target)
 		if _, err := d.PackageListing(entries, leads); err != nil {
 			return err

@@ -2,9 +2,7 @@ package publish
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path"
 	"path/filepath"
@@ -45,11 +43,13 @@ func (b *builder) addPackage(recipe packageRecipe) error {
 	if err := b.refuseKeysInPackage(source, outside); err != nil {
 		return err
 	}
-	file, err := b.addNamed("packages/"+text.Slug(id), "."+record.Format, source)
-	for _, m := range outside {
-		if err == nil {
-			_, err = b.addFile(file.name+".unpacked/"+m.Name, filepath.Join(source+".unpacked", m.Name))
-		}
+	stem := "packages/" + text.Slug(id)
+	if outside != nil {
+		stem += outside.mark
+	}
+	file, err := b.addNamed(stem, "."+record.Format, source)
+	if outside != nil {
+		record.Unpacked = b.addUnpacked(outside, file.name)
 	}
 	record.File, b.files = b.blobAt(file), b.files+1
 	if b.document.Packages[id] = record; err != nil {
@@ -58,15 +58,15 @@ func (b *builder) addPackage(recipe packageRecipe) error {
 	return b.shortener.shorten([]*version{{path: packagePath(id), tangle: packageKin(record.Name, record.ExtensionID, record.Target), content: file.id, file: source, record: record.File}})
 }
 
-func (b *builder) refuseKeysInPackage(source string, outside []asar.Outside) error {
+func (b *builder) refuseKeysInPackage(source string, outside *unpackedFolder) error {
 	items := []tree.Item{{Path: source}}
-	for _, m := range outside {
-		items = append(items, tree.Item{Path: filepath.Join(source+".unpacked", m.Name)})
+	if outside != nil {
+		items = append(items, outside.items...)
 	}
 	return secrets.Refuse(b.ctx, items, "keys are never published, so move it away, or pack the package again without it")
 }
 
-func (b *builder) inspectPackage(source string, record *packageRecord) (outside []asar.Outside, err error) {
+func (b *builder) inspectPackage(source string, record *packageRecord) (outside *unpackedFolder, err error) {
 	err = container.WithFile(source, func(file *os.File, size int64) (err error) {
 		if record.Format, err = container.Detect(file, source); err != nil {
 			return err
@@ -76,12 +76,11 @@ func (b *builder) inspectPackage(source string, record *packageRecord) (outside 
 			return err
 		}
 		if packed, ok := archive.(*asar.Archive); ok {
-			outside = packed.Outside()
-			packed.Unpacked = func(m asar.Outside) (io.ReadCloser, error) {
-				if m.SHA256 == nil {
-					return nil, errors.New("it has no integrity; pack the archive with asar 3.1 or later")
-				}
-				return os.Open(filepath.Join(source+".unpacked", m.Name))
+			if outside, err = b.readUnpacked(packed, source); outside != nil {
+				archive, err = outside.check(packed, record.Install)
+			}
+			if err != nil {
+				return err
 			}
 		}
 		record.fillFrom(archive, filepath.Base(source))

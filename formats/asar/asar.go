@@ -42,13 +42,6 @@ type detail struct {
 	unpacked  bool
 }
 
-// Outside describes a member that is kept beside the archive.
-type Outside struct {
-	Name   string
-	Size   int64
-	SHA256 *content.Strong // nil if the index has none
-}
-
 // Open reads the index of an asar.
 func Open(file io.ReaderAt, size int64) (*Archive, error) {
 	var prefix [prefixBytes]byte
@@ -89,24 +82,6 @@ func (a *Archive) HeaderSHA256() content.Strong { return a.headerHash }
 // Members implements formats.Archive.
 func (a *Archive) Members() []formats.Member { return a.members }
 
-// Outside lists the files that are kept beside the archive.
-func (a *Archive) Outside() (outside []Outside) {
-	for i, d := range a.details {
-		if d.unpacked {
-			outside = append(outside, a.outside(i))
-		}
-	}
-	return outside
-}
-
-func (a *Archive) outside(i int) Outside {
-	o := Outside{Name: a.members[i].Name, Size: a.members[i].Size}
-	if integrity := a.details[i].integrity; integrity != nil {
-		o.SHA256 = &integrity.whole
-	}
-	return o
-}
-
 // Extract implements formats.Archive.
 func (a *Archive) Extract(wanted []int, visit formats.Visit) error {
 	for _, i := range slices.SortedFunc(slices.Values(wanted), func(x, y int) int { return cmp.Compare(a.members[x].Start, a.members[y].Start) }) {
@@ -132,6 +107,9 @@ func (a *Archive) extract(i int, visit formats.Visit) error {
 		}
 		defer outside.Close()
 		body = outside
+	}
+	if m.Size < 0 {
+		return visit([]int{i}, body)
 	}
 	return visit([]int{i}, d.integrity.check(formats.Exactly(body, m.Size)))
 }

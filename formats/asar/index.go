@@ -161,10 +161,10 @@ func (r *indexReader) classify(n node, m *formats.Member, d *detail) (err error)
 		if d.link = target; !path.IsAbs(target) { // An absolute one stays so, to be refused as leaving the archive.
 			d.link = relpath.Toward(m.Name, target)
 		}
-		m.Kind, m.Size = formats.Link, int64(len(d.link))
+		m.Kind, m.Size, d.unpacked = formats.Link, int64(len(d.link)), n.unpacked
 		return nil
 	case n.isFolder:
-		m.Kind = formats.Folder
+		m.Kind, d.unpacked = formats.Folder, n.unpacked
 		return nil
 	case n.size == nil || n.offset == nil && !n.unpacked:
 		return errors.New("is neither a file, a folder nor a link")

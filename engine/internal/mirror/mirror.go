@@ -74,6 +74,7 @@ func (m *Mirror) addSource(c *databaseCopy, s *catalog.Source) {
 		c.failures[s.ID] = s.Package.Problem
 	case s.Package != nil:
 		m.addWith(c, "the package "+s.Package.ID, s.Package.File, s.Package.Frames)
+		m.addUnpacked(c, s.Package)
 		c.packages = append(c.packages, s.Package)
 	case s.Archive == nil:
 		for _, e := range keptFiles(s) {

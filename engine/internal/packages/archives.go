@@ -44,7 +44,7 @@ func OpenArchive(ctx context.Context, descriptor *db.Archive, file io.ReaderAt, 
 	if err != nil {
 		return nil, err
 	}
-	kindOf(descriptor.Format).attach(archive, func(c Companion) (io.ReadCloser, error) {
+	archive = kindOf(descriptor.Format).attach(archive, func(c Companion) (io.ReadCloser, error) {
 		return from.GetBeside(ctx, descriptor.File, c.Suffix, c.Size, scratch())
 	})
 	return archive, container.CheckSigner(archive, descriptor.ExtensionID)

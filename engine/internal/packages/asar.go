@@ -5,10 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"path"
+	"slices"
+	"strings"
 
 	"downloader/db"
+	"downloader/fetch"
 	"downloader/formats"
 	"downloader/formats/asar"
 	"downloader/install"
@@ -19,12 +23,10 @@ import (
 // let an update fetch only what changed.
 type asarKind struct{ plain }
 
-const unpackedSuffix = ".unpacked"
-
 func (asarKind) handles(format string) bool { return format == "asar" }
 
 func companionOf(m asar.Outside) Companion {
-	return Companion{Name: m.Name, Suffix: unpackedSuffix + "/" + m.Name, Size: m.Size, SHA256: m.SHA256}
+	return Companion{Name: m.Name, Suffix: container.UnpackedSuffix + "/" + m.Name, Size: m.Size, SHA256: m.SHA256}
 }
 
 func (asarKind) companions(open func() formats.Archive) (companions []Companion) {
@@ -36,27 +38,40 @@ func (asarKind) companions(open func() formats.Archive) (companions []Companion)
 	return companions
 }
 
-func (asarKind) attach(archive formats.Archive, open companionOpener) {
-	archive.(*asar.Archive).Unpacked = func(m asar.Outside) (io.ReadCloser, error) { return open(companionOf(m)) }
+func (asarKind) attach(archive formats.Archive, open companionOpener) formats.Archive {
+	return container.BySummary(archive.(*asar.Archive), func(m asar.Outside) (io.ReadCloser, error) { return open(companionOf(m)) })
 }
 
-// check gathers the unpacked files, which hashing the members then judges.
-func (k asarKind) check(ctx context.Context, o *opening) error {
-	for _, c := range k.companions(func() formats.Archive { return o.result.Archive }) {
-		if err := gatherUnpacked(ctx, o, c); err != nil {
-			return fmt.Errorf("its unpacked file %s: %w", c.Name, err)
+// check gathers the unpacked files, and leaves what is to be taken out as the archive. Hashing its members then judges them.
+func (asarKind) check(ctx context.Context, o *opening) error {
+	archive, store := o.result.Archive.(*asar.Archive), &o.result.companions
+	outside, err := container.Outside(archive, o.pkg)
+	if err != nil {
+		return err
+	}
+	archive.Unpacked = func(m asar.Outside) (io.ReadCloser, error) { return io.NopCloser(store.open(m.Name)), nil }
+	if o.pkg.Install == db.AsFile {
+		packed := slices.DeleteFunc(o.items, func(item container.Item) bool { return archive.IsOutside(item.Index) })
+		if err := container.Hash(ctx, archive, packed, o.unpackingLimit()); err != nil {
+			return err
+		}
+		o.result.Archive = container.OutsideFolder(outside, archive.Unpacked)
+	} else if o.pkg.UnpackedFiles != nil {
+		o.result.Archive = archive.WithOutside(outside)
+	}
+	if o.items, err = container.Survey(o.result.Archive); err != nil {
+		return err
+	}
+	for _, m := range o.result.Archive.(*asar.Archive).Outside() {
+		if err := gatherUnpacked(ctx, o, companionOf(m)); err != nil {
+			return fmt.Errorf("its unpacked file %s: %w", m.Name, err)
 		}
 	}
-	store := &o.result.companions
-	k.attach(o.result.Archive, func(c Companion) (io.ReadCloser, error) { return io.NopCloser(store.open(c.Name)), nil })
 	return nil
 }
 
 // gatherUnpacked takes a file from the card where that has it.
 func gatherUnpacked(ctx context.Context, o *opening, c Companion) error {
-	if c.SHA256 == nil {
-		return errors.New("it has no integrity, so nothing vouches for it; pack the archive with asar 3.1 or later")
-	}
 	at := o.at(path.Join(o.pkg.Target, c.Name))
 	if o.pkg.Install == db.AsFile {
 		at = o.at(o.pkg.Target + c.Suffix)
@@ -64,6 +79,15 @@ func gatherUnpacked(ctx context.Context, o *opening, c Companion) error {
 	keep := func(body io.Reader) error { return o.result.companions.add(c.Name, body, o.Card.Scratch()) }
 	if have := observe(ctx, o.Card, at, install.StronglyHashed).Content.SHA256; have != nil && *have == *c.SHA256 {
 		return container.WithFile(o.Card.Path(at), func(file *os.File, _ int64) error { return keep(file) })
+	}
+	if i, listed := slices.BinarySearchFunc(o.pkg.UnpackedFiles, c.Name, func(f db.UnpackedFile, name string) int { return strings.Compare(f.Name, name) }); listed {
+		blob := o.pkg.UnpackedFiles[i].File
+		spool := fetch.NewSpool(&blob.Content, math.MaxInt64, o.Card.Scratch())
+		defer spool.Close()
+		if err := o.origin.Download(ctx, blob, spool); err != nil {
+			return err
+		}
+		return keep(io.NewSectionReader(spool, 0, spool.Size()))
 	}
 	body, err := o.origin.GetBeside(ctx, o.pkg.File, c.Suffix, c.Size, o.Card.Scratch())
 	if err != nil {
@@ -76,12 +100,5 @@ func (k asarKind) list(ctx context.Context, o *opening) error {
 	if err := k.plain.list(ctx, o); err != nil || o.pkg.Install != db.AsFile {
 		return err
 	}
-	store := &o.result.companions
-	for _, item := range o.items {
-		if store.has(item.Name) {
-			e := db.Entry{Path: o.result.place + unpackedSuffix + "/" + item.Name, Content: item.Content, Executable: item.Executable}
-			o.addMade(e, func(write func(io.Reader) error) error { return write(store.open(item.Name)) })
-		}
-	}
-	return nil
+	return o.addMembers(o.result.place+container.UnpackedSuffix, nil)
 }

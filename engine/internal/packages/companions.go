@@ -15,11 +15,6 @@ type companionStore struct {
 
 type span struct{ start, size int64 }
 
-func (s *companionStore) has(name string) bool {
-	_, found := s.spans[name]
-	return found
-}
-
 func (s *companionStore) open(name string) io.Reader {
 	return io.NewSectionReader(&s.file, s.spans[name].start, s.spans[name].size)
 }

@@ -37,8 +37,8 @@ type kind interface {
 	// companions lists the files that belong to an archive but are published beside it.
 	// open returns nil if it fails, and is called only by a kind that can have any.
 	companions(open func() formats.Archive) []Companion
-	// attach tells an archive how to read its companions.
-	attach(archive formats.Archive, open companionOpener)
+	// attach returns an archive that reads its companions, and leaves checking them to the caller.
+	attach(archive formats.Archive, open companionOpener) formats.Archive
 
 	// renamed returns where an installed file is now, if the user may switch it by its name.
 	renamed(ctx context.Context, card *install.Card, at install.Location) install.Location
@@ -60,14 +60,14 @@ func kindOf(format string) kind {
 // plain is an archive with no rules of its own, such as a zip.
 type plain struct{}
 
-func (plain) handles(string) bool                                     { return true }
-func (plain) family(*db.Package) string                               { return "" }
-func (plain) supersedes(_, _ *db.Package) bool                        { return false }
-func (plain) reuse(context.Context, *opening, fetch.Sink, int64) bool { return false }
-func (plain) check(context.Context, *opening) error                   { return nil }
-func (plain) companions(func() formats.Archive) []Companion           { return nil }
-func (plain) attach(formats.Archive, companionOpener)                 {}
-func (plain) derive(Derivation) error                                 { return nil }
+func (plain) handles(string) bool                                         { return true }
+func (plain) family(*db.Package) string                                   { return "" }
+func (plain) supersedes(_, _ *db.Package) bool                            { return false }
+func (plain) reuse(context.Context, *opening, fetch.Sink, int64) bool     { return false }
+func (plain) check(context.Context, *opening) error                       { return nil }
+func (plain) companions(func() formats.Archive) []Companion               { return nil }
+func (plain) attach(a formats.Archive, _ companionOpener) formats.Archive { return a }
+func (plain) derive(Derivation) error                                     { return nil }
 
 func (plain) renamed(_ context.Context, _ *install.Card, at install.Location) install.Location {
 	return at
