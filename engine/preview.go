@@ -53,6 +53,7 @@ func (e *Engine) Preview(ctx context.Context, only []string) (Result, error) {
 	download, err := e.router(databases, nil).Estimate(ctx, slices.Concat(planned.Of(plan.Install), planned.Of(plan.NoRoom)), ledger)
 	total.Download += download
 	survey.New(e.Card, e.Config).PointOutOldCores(ledger, e.sink())
+	e.warnOfFuses(ctx, databases, planned, survey.New(e.Card, e.Config))
 	e.noteHolds()
 	result.OverLimit = e.reportLimit(planned)
 	e.Emit(total)

@@ -44,6 +44,7 @@ func (e *Engine) Sync(ctx context.Context, only []string) (result Result, err er
 		return result, err
 	}
 	result = e.report(databases, planned)
+	e.warnOfFuses(ctx, databases, planned, surveyor)
 	if err := apply.SaveFloors(e.Card, databases); err != nil {
 		return result, err
 	}
