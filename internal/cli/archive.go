@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -26,9 +27,10 @@ import (
 // Events of the archive commands.
 type (
 	archiveMember struct {
-		Path string `key:"path"`
-		Type string `key:"type"`
-		Size int64  `key:"size"`
+		Path     string `key:"path"`
+		Type     string `key:"type"`
+		Size     int64  `key:"size"`
+		Unpacked bool   `key:"unpacked,optional"`
 	}
 	archiveVerified struct {
 		Path    string `key:"path"`
@@ -63,6 +65,7 @@ func (archiveInfo) Name() string     { return "archive_info" }
 type namedArchive struct {
 	formats.Archive
 	name, format string
+	local        string        // its path, unless it is remote
 	remote       *fetch.Remote // nil unless it is read by range
 	oneAtATime   sync.Mutex    // members may share bytes, and a window has one reader
 }
@@ -89,7 +92,8 @@ func (in *invocation) withArchive(ctx context.Context, inPart bool, use func(*na
 		return err
 	}
 	if location.Scheme == "file" {
-		err = container.WithFile(address.FilePath(location), func(file *os.File, size int64) error { return open(file, size) })
+		a.local = address.FilePath(location)
+		err = container.WithFile(a.local, func(file *os.File, size int64) error { return open(file, size) })
 	} else {
 		err = a.withRemote(ctx, client, request, inPart, open)
 	}
@@ -119,7 +123,7 @@ func (a *namedArchive) withRemote(ctx context.Context, client *fetch.Client, req
 func unpackedOpener(ctx context.Context, client *fetch.Client, archive fetch.Request) func(asar.Outside) (io.ReadCloser, error) {
 	return func(m asar.Outside) (io.ReadCloser, error) {
 		request := archive
-		request.URL = address.Beside(archive.URL, ".unpacked/"+m.Name)
+		request.URL = address.Beside(archive.URL, container.UnpackedSuffix+"/"+m.Name)
 		if location, err := address.Parse(request.URL); err == nil && location.Scheme == "file" {
 			return os.Open(address.FilePath(location))
 		}
@@ -154,12 +158,19 @@ func (in *invocation) listArchive(ctx context.Context) error {
 				return err
 			}
 		}
-		for _, m := range members {
-			listed, name := archiveMember{m.Name, [...]string{"file", "folder", "link"}[m.Kind], max(m.Size, 0)}, m.Name
+		for i, m := range members {
+			listed, name := archiveMember{m.Name, [...]string{"file", "folder", "link"}[m.Kind], max(m.Size, 0), a.isOutside(i)}, m.Name
 			if m.Kind == formats.Folder {
 				name += "/"
 			}
-			if detailed {
+			switch {
+			case in.flags.isPack && listed.Unpacked:
+				name = "unpack : /" + m.Name
+			case in.flags.isPack:
+				name = "pack   : /" + m.Name
+			case detailed && listed.Unpacked:
+				name = fmt.Sprintf("%12d  %s  (unpacked)", listed.Size, name)
+			case detailed:
 				name = fmt.Sprintf("%12d  %s", listed.Size, name)
 			}
 			in.out.Answer(listed, "%s", name)
@@ -219,6 +230,9 @@ func (in *invocation) verifyArchive(ctx context.Context) error {
 		if named, _ := container.Named(a.name); named != "" && named != a.format {
 			return fmt.Errorf("its name says %s, but it is a %s", named, a.format)
 		}
+		if differences, err := a.readUnpacked(ctx, nil, true); err != nil || len(differences) > 0 {
+			return errors.Join(append(differences, err)...)
+		}
 		items, err := container.Survey(a)
 		if err == nil {
 			err = container.Hash(ctx, a, items, mostUnpacked)
@@ -244,6 +258,9 @@ func (in *invocation) verifyArchive(ctx context.Context) error {
 func (in *invocation) extractArchive(ctx context.Context) error {
 	folder, names := in.args[1], in.args[2:]
 	return in.withArchive(ctx, len(names) > 0 || in.flags.dryRun, func(a *namedArchive) error {
+		if err := in.acceptUnpacked(ctx, a, names); err != nil {
+			return err
+		}
 		items, err := container.Survey(a)
 		if err != nil {
 			return err

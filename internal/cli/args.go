@@ -18,7 +18,7 @@ type flags struct {
 	dryRun, force, all                  bool
 
 	unpack, unpackDir, ordering, key, manifest string
-	excludeHidden                              bool
+	excludeHidden, isPack                      bool
 	id, baseURL, out, recipe                   string
 	archives, selective, exclude               []string
 	online                                     bool
@@ -46,6 +46,7 @@ func (f *flags) define() {
 	s.StringVar(&f.unpackDir, "unpack-dir", "", "asar: keep folders that match this `GLOB` outside")
 	s.StringVar(&f.ordering, "ordering", "", "asar: store the paths in this `FILE` first")
 	s.BoolVar(&f.excludeHidden, "exclude-hidden", false, "leave out names that start with a dot")
+	s.BoolVarP(&f.isPack, "is-pack", "i", false, "say of each member whether it is packed, as asar does")
 	s.StringVar(&f.key, "key", "", "the secret key's `FILE`")
 	s.IntVar(&f.crxVersion, "crx-version", 3, "crx: write this `VERSION`, 2 or 3")
 	s.StringVar(&f.manifest, "manifest", "", "es: read this `FILE` in place of DIR/package.toml")
@@ -118,6 +119,7 @@ func (in *invocation) findCommand(words []string) error {
 		}
 		return nil
 	}
+	words = spellOut(words)
 	var names, family []string
 	for _, c := range commands() {
 		name := strings.Fields(c.name)

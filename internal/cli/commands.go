@@ -130,7 +130,7 @@ func plainly(run func(*invocation, context.Context) error) func(*invocation, con
 func archiveCommands() []*command {
 	return []*command{
 		{
-			name: "archive list", args: "FILE", least: 1, most: 1, run: plainly((*invocation).listArchive),
+			name: "archive list", args: "FILE", least: 1, most: 1, flags: "is-pack", run: plainly((*invocation).listArchive),
 			summary: "list a zip, asar, CRX, 7z or Edgeless package",
 			details: "FILE may be a URL. --verbose adds sizes, and the header hash, extension ID or metadata.",
 			example: "app.asar --verbose",
@@ -141,6 +141,7 @@ func archiveCommands() []*command {
 			details: "FILE may be a URL, and a MEMBER may be a folder.\nIf a member fails its checks, DIR is left as it was.",
 			example: "app.asar app lib/main.js",
 		},
+		extractFileCommand(),
 		{
 			name: "archive verify", args: "FILE", least: 1, most: 1, run: plainly((*invocation).verifyArchive),
 			summary: "check every hash, signature and name in one",

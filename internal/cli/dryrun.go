@@ -11,7 +11,7 @@ import (
 var subjects = map[string]string{
 	"sync": "An update", "verify": "Verifying", "rollback": "The rollback", "uninstall": "Uninstalling", "mirror": "Mirroring",
 	"tidy": "Tidying", "hold": "Holding", "release": "Releasing", "archive extract": "Extracting", "archive pack": "Packing",
-	"db build": "The build", "db keygen": "Making a key", "db sign": "Signing",
+	"archive extract-file": "Extracting", "db build": "The build", "db keygen": "Making a key", "db sign": "Signing",
 }
 
 // A dryRun reports what a command that works outside the card would write.
