@@ -8,13 +8,11 @@ import (
 	"io"
 	"math"
 	"os"
-	"path"
 	"path/filepath"
 	"runtime"
 	"slices"
 	"strings"
 
-	"github.com/bmatcuk/doublestar/v4"
 	"golang.org/x/sync/errgroup"
 
 	"downloader/formats"
@@ -28,7 +26,8 @@ import (
 // Options say how to pack. They mean what the flags of Electron's asar command do.
 type Options struct {
 	// Unpack is a glob of files to keep outside. Without a slash it is matched against base
-	// names, and with one against paths, with or without the packed folder in front.
+	// names, and with one against paths, with the packed folder in front. One that
+	// cannot be matched as asar would match it is refused.
 	Unpack string
 	// UnpackDir is a glob, or a plain prefix, of folders to keep outside.
 	UnpackDir string
@@ -86,26 +85,12 @@ func Pack(out io.Writer, folder, file string, options Options) error {
 
 // arrange puts items in the order of storing and marks those that stay outside.
 func (o Options) arrange(items []tree.Item, folder string) ([]*packed, error) {
-	for _, pattern := range []string{o.Unpack, o.UnpackDir} {
-		if !doublestar.ValidatePattern(pattern) {
-			return nil, fmt.Errorf("%q is not a glob; check its brackets and braces", pattern)
-		}
-	}
-	rank, outside := o.ranks(), map[string]bool{}
-	entries := make([]*packed, len(items))
+	rank, entries := o.ranks(), make([]*packed, len(items))
 	for i, item := range items {
-		parent, name := relpath.Split(item.Name)
-		e := &packed{Item: item, unpacked: outside[parent]}
-		switch {
-		case item.Kind == formats.Folder:
-			e.unpacked = e.unpacked || o.UnpackDir != "" && (strings.HasPrefix(item.Name, o.UnpackDir) || doublestar.MatchUnvalidated(o.UnpackDir, item.Name))
-			outside[item.Name] = e.unpacked
-		case !strings.Contains(o.Unpack, "/"):
-			e.unpacked = e.unpacked || doublestar.MatchUnvalidated(o.Unpack, name)
-		default:
-			e.unpacked = e.unpacked || doublestar.MatchUnvalidated(o.Unpack, item.Name) || doublestar.MatchUnvalidated(o.Unpack, path.Join(filepath.ToSlash(folder), item.Name))
-		}
-		entries[i] = e
+		entries[i] = &packed{Item: item}
+	}
+	if err := cmp.Or(o.markFolders(entries), o.markFiles(entries, folder)); err != nil {
+		return nil, err
 	}
 	slices.SortStableFunc(entries, func(a, b *packed) int {
 		return cmp.Compare(cmp.Or(rank[a.Name], math.MaxInt), cmp.Or(rank[b.Name], math.MaxInt))
