@@ -31,7 +31,7 @@ func (in *invocation) printOverview() {
 	in.out.Printf("Commands:")
 	for _, c := range commands() {
 		if len(in.args) == 0 || strings.HasPrefix(c.name, in.args[0]+" ") {
-			in.out.Row(20, c.name, c.summary)
+			in.out.Row(16, c.name, c.summary)
 		}
 	}
 	in.printFlags(func(flag string) bool { return flag == "version" || len(in.args) == 0 && commands()[0].takes(flag) })
