@@ -31,8 +31,8 @@ func shipApp(t *testing.T) *shippedApp {
 	return a
 }
 
-func (a *shippedApp) build(install, target string) Result {
-	recipe := fmt.Sprintf("id = 'main'\nbase_url = '%s/site/'\n[[package]]\nfile = 'app.asar'\ninstall = '%s'\ntarget = '%s'\n", a.Site.URL, install, target)
+func (a *shippedApp) build(install string) Result {
+	recipe := fmt.Sprintf("id = 'main'\nbase_url = '%s/site/'\n[[package]]\nfile = 'app.asar'\ninstall = '%s'\ntarget = 'r/app.asar'\n", a.Site.URL, install)
 	return a.RunBare(a.Context(), "db", "build", a.folder, "--recipe", filepath.Join(a.Folder(Files{"r.toml": recipe}), "r.toml"), "--out", filepath.Join(a.Site.Root, "site"))
 }
 
@@ -48,7 +48,7 @@ func TestASignedAppIsPublishedAndInstalledAsItIs(t *testing.T) {
 	for install, folder := range map[string]string{"file": "r/app.asar.unpacked", "unpack": "r/app.asar"} {
 		t.Run(install, func(t *testing.T) {
 			a := shipApp(t)
-			a.build(install, "r/app.asar").Exits(0).Says("has changed since it was packed", "darwin.node", "does not name it")
+			a.build(install).Exits(0).Says("has changed since it was packed", "darwin.node", "does not name it")
 			a.lint().Exits(0)
 			a.Sync()
 			if install == "file" {
@@ -67,12 +67,12 @@ func TestASignedAppIsPublishedAndInstalledAsItIs(t *testing.T) {
 
 func TestSigningAnAppAgainFetchesOnlyWhatWasSigned(t *testing.T) {
 	a := shipApp(t)
-	a.build("file", "r/app.asar").Exits(0)
+	a.build("file").Exits(0)
 	first := a.Sync().Hits.For("a.node")
 	before := a.installed()
 	a.beside["lib/a.node"] = "module, signed again"
 	a.Write(a.asar+".unpacked", Files{"lib/a.node": a.beside["lib/a.node"]})
-	a.build("file", "r/app.asar").Exits(0)
+	a.build("file").Exits(0)
 	if hits := a.Sync().Hits.For("packages/"); len(hits) != 1 || !strings.HasSuffix(hits[0].Path, "a.node") || hits[0].Path == first[0].Path {
 		t.Errorf("it asked for %+v, and at first for %+v", hits, first)
 	}
@@ -83,7 +83,7 @@ func TestSigningAnAppAgainFetchesOnlyWhatWasSigned(t *testing.T) {
 
 func TestAListedUnpackedFileIsHeldToTheList(t *testing.T) {
 	a := shipApp(t)
-	a.build("file", "r/app.asar").Exits(0)
+	a.build("file").Exits(0)
 	served, _ := filepath.Glob(filepath.Join(a.Site.Root, "site/packages/*.unpacked"))
 	a.Write(served[0], Files{"lib/a.node": "module"}) // The header would pass this.
 	a.lint().Exits(1).Says("lib/a.node")
@@ -94,7 +94,7 @@ func TestAListedUnpackedFileIsHeldToTheList(t *testing.T) {
 
 func TestASignedAppInstallsFromAMirrorAlone(t *testing.T) {
 	a := shipApp(t)
-	a.build("file", "r/app.asar").Exits(0)
+	a.build("file").Exits(0)
 	mirror := a.TempDir()
 	a.Sync("mirror", "--out", mirror)
 	if copies, _ := filepath.Glob(filepath.Join(mirror, "objects/*/*.unpacked/lib/*")); len(copies) != 1 || filepath.Base(copies[0]) != "helper" {
@@ -106,14 +106,25 @@ func TestASignedAppInstallsFromAMirrorAlone(t *testing.T) {
 	a.Holds(a.installed())
 }
 
+func TestAMirrorThatHasUnpackedFilesOnlyBesideThePackageServes(t *testing.T) {
+	a := shipApp(t)
+	a.build("file").Exits(0)
+	mirror, helper := a.TempDir(), Describe("program").Hash
+	a.Sync("mirror", "--out", mirror)
+	a.Must(os.Remove(filepath.Join(mirror, "objects", helper[:2], helper)))
+	a.Must(os.RemoveAll(filepath.Join(a.Site.Root, "site")))
+	a.RunBare(t.Context(), "--config", filepath.Join(mirror, "downloader.ini"), "--base-path", a.Card).Exits(0)
+	a.Holds(a.installed())
+}
+
 func TestAnAppWithoutItsFolderIsPublishedOnlyOnPurpose(t *testing.T) {
 	a := shipApp(t)
 	a.Write(a.asar+".unpacked", Files{"lib/out": "-> ../../app.asar"})
-	a.build("file", "r/app.asar").Exits(1).Says("outside the folder")
+	a.build("file").Exits(1).Says("outside the folder")
 	a.Must(os.RemoveAll(a.asar + ".unpacked"))
-	a.build("file", "r/app.asar").Exits(1).Says("is missing")
+	a.build("file").Exits(1).Says("is missing")
 	a.Must(os.Mkdir(a.asar+".unpacked", 0o777))
-	a.build("file", "r/app.asar").Exits(0)
+	a.build("file").Exits(0)
 	a.Sync()
 	a.Holds(Files{"r/app.asar": a.Contents(a.asar)})
 }

@@ -1,6 +1,7 @@
 package packages
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -80,18 +81,20 @@ func gatherUnpacked(ctx context.Context, o *opening, c Companion) error {
 	if have := observe(ctx, o.Card, at, install.StronglyHashed).Content.SHA256; have != nil && *have == *c.SHA256 {
 		return container.WithFile(o.Card.Path(at), func(file *os.File, _ int64) error { return keep(file) })
 	}
+	var listedErr error
 	if i, listed := slices.BinarySearchFunc(o.pkg.UnpackedFiles, c.Name, func(f db.UnpackedFile, name string) int { return strings.Compare(f.Name, name) }); listed {
 		blob := o.pkg.UnpackedFiles[i].File
 		spool := fetch.NewSpool(&blob.Content, math.MaxInt64, o.Card.Scratch())
 		defer spool.Close()
-		if err := o.origin.Download(ctx, blob, spool); err != nil {
-			return err
+		if listedErr = o.origin.Download(ctx, blob, spool); listedErr == nil {
+			return keep(io.NewSectionReader(spool, 0, spool.Size()))
+		} else if !o.origin.HasMirror() { // One that an older program made has the file only beside its package.
+			return listedErr
 		}
-		return keep(io.NewSectionReader(spool, 0, spool.Size()))
 	}
 	body, err := o.origin.GetBeside(ctx, o.pkg.File, c.Suffix, c.Size, o.Card.Scratch())
 	if err != nil {
-		return err
+		return cmp.Or(listedErr, err)
 	}
 	return errors.Join(keep(body), body.Close())
 }

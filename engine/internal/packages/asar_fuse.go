@@ -61,7 +61,7 @@ func checksIntegrity(wire []byte) bool {
 
 // holds searches a file of any size for a mark after which the bytes pass a test. The test sees at least fuseBytes, if there are so many.
 func holds(ctx context.Context, name, mark string, test func(after []byte) bool) (found bool) {
-	_ = container.WithFile(name, func(file *os.File, _ int64) error {
+	_ = container.WithFile(name, func(file *os.File, _ int64) error { // Its end, or any trouble, means that nothing was found.
 		window, kept := make([]byte, 256<<10), 0
 		for {
 			n, err := io.ReadFull(interruptible.Reader(ctx, file), window[kept:])
@@ -70,7 +70,7 @@ func holds(ctx context.Context, name, mark string, test func(after []byte) bool)
 				found = more && test(rest)
 			}
 			if found || err != nil {
-				return nil
+				return err
 			}
 			kept = copy(window, window[len(window)-len(mark)-fuseBytes:])
 		}
