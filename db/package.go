@@ -183,7 +183,7 @@ func (pkg *Package) checkIdentity(p *problems) {
 		return
 	}
 	p.require("author", pkg.Author != "")
-	if _, err := versions.ParseDotted(pkg.Version); err != nil {
+	if err := versions.CheckPlugin(pkg.Version); err != nil {
 		p.add("version %v", err)
 	}
 	if strings.ContainsAny(pkg.Author, "_/") || strings.Contains(pkg.Name, "/") {

@@ -123,6 +123,7 @@ func (l *Linter) checkStructure(ctx context.Context, d *db.Database) []part {
 	for _, pkg := range d.Packages {
 		l.checkPackage(pkg, numbers)
 	}
+	l.checkPackageNames(d.Packages)
 	return parts
 }
 
