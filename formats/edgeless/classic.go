@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path"
 	"slices"
 	"strings"
 
@@ -58,19 +57,6 @@ func checkPictures(files []string) error {
 	}
 	if !slices.ContainsFunc(files, func(name string) bool { return strings.EqualFold(name, "load0.jpg") }) {
 		return errors.New("a LoadScreen must hold load0.jpg")
-	}
-	return nil
-}
-
-func checkPointers(files []string) error {
-	for _, name := range files {
-		lower := strings.ToLower(name)
-		if extension := path.Ext(lower); !strings.HasPrefix(lower, "aero_") || strings.Contains(lower, "/") || extension != ".cur" && extension != ".ani" {
-			return fmt.Errorf("mouse pointers must be named aero_*.cur or aero_*.ani, not %.100q", name)
-		}
-	}
-	if len(files) == 0 {
-		return errors.New("it holds no mouse pointer")
 	}
 	return nil
 }

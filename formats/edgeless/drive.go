@@ -50,8 +50,8 @@ func PartPlace(kind string) string {
 func DriveVersion(file []byte) string {
 	for _, line := range text.Lines(file) {
 		for word := range strings.SplitSeq(strings.TrimSpace(line.Text), "_") {
-			if _, err := versions.ParseDotted(word); err == nil && strings.Count(word, ".") == 2 {
-				return word
+			if numbers := strings.Split(word, "."); len(numbers) >= 3 && versions.CheckPlugin(word) == nil {
+				return strings.Join(numbers[:3], ".") // compat is SemVer, which has no fourth number.
 			}
 		}
 	}
@@ -66,7 +66,7 @@ func ResourceName(name, version, format string) string {
 // A Plugin is a first-generation plugin, as its file name describes it.
 type Plugin struct {
 	Name, Version, Author string
-	Extension             string // .7z loads, .7zf is frozen, .7zl loads through LocalBoost
+	Extension             string // .7z loads, .7zf is frozen, .7zl (once .7zb) loads through LocalBoost
 }
 
 func (p Plugin) String() string { return p.Name + "_" + p.Version + "_" + p.Author + p.Extension }
@@ -75,7 +75,7 @@ func (p Plugin) String() string { return p.Name + "_" + p.Version + "_" + p.Auth
 func ParsePlugin(file string) (Plugin, bool) {
 	extension := path.Ext(file)
 	words := strings.Split(strings.TrimSuffix(file, extension), "_")
-	if len(words) < 3 || !slices.Contains([]string{".7z", ".7zf", ".7zl"}, strings.ToLower(extension)) {
+	if len(words) < 3 || !slices.Contains([]string{".7z", ".7zf", ".7zl", ".7zb"}, strings.ToLower(extension)) {
 		return Plugin{}, false
 	}
 	last := len(words) - 1

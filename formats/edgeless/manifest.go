@@ -41,6 +41,8 @@ type Manifest struct {
 	Env                        map[string]string
 	Precache                   []string
 	Profiles                   []string
+	Other                      []string // the keys that the draft does not define, as "key = value"
+	Text                       string   // the whole file, in UTF-8
 }
 
 // A Step is one thing for Edgeless to do at boot. Nothing here ever runs it.
@@ -119,6 +121,7 @@ func parseManifest(data string) (*Manifest, error) {
 		Authors: p.Authors, Contributors: p.Contributors, Tags: p.Tags, Compat: p.Compat,
 		Dependencies: d.Dependencies, Env: d.Env, Precache: d.PPnP.Precache, Profiles: d.Profiles.Dir, Hooks: map[string]string{},
 	}
+	m.Text, m.Other = data, otherKeys(data, meta.Undecoded())
 	for name, hook := range d.Hooks {
 		m.Hooks[name] = hook.Run
 	}

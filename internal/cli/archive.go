@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,6 +53,12 @@ type (
 		Dependencies []string `key:"dependencies,optional"`
 		Workflow     []string `key:"workflow,optional"`
 		Hooks        []string `key:"hooks,optional"`
+		StepOptions  []string `key:"step_options,optional"`
+		Contributors []string `key:"contributors,optional"`
+		Env          []string `key:"env,optional"`
+		Precache     []string `key:"precache,optional"`
+		Profiles     []string `key:"profiles,optional"`
+		Other        []string `key:"other,optional"`
 	}
 )
 
@@ -208,12 +213,7 @@ func (in *invocation) describeArchive(a *namedArchive) {
 		info.ExtensionID, info.CRXVersion, info.WebStore = archive.ID, archive.Format, archive.WebStore
 		info.Title, info.Version = archive.Manifest.Name, archive.Manifest.Version
 	case *edgeless.Package:
-		m := archive.Manifest
-		info.Title, info.Version, info.Type, info.Description = m.Name, m.Version, m.Type, m.Description
-		info.Authors, info.Tags, info.Compat, info.Dependencies, info.Hooks = m.Authors, m.Tags, m.Compat, pairs(m.Dependencies), pairs(m.Hooks)
-		for _, step := range m.Workflow {
-			info.Workflow = append(info.Workflow, fmt.Sprintf("%s (%s): %s %s", step.ID, step.Name, step.Type, cmp.Or(step.Path, step.SourceFile)))
-		}
+		info.describeManifest(archive.Manifest)
 	}
 	in.out.AnswerFields(info)
 }
@@ -246,6 +246,7 @@ func (in *invocation) verifyArchive(ctx context.Context) error {
 		if extension, ok := a.Archive.(*crx.Package); ok && extension.ChromiumRefusal() != "" {
 			in.out.Emit(event.Warning{Code: "crx", Message: "current Chromium would refuse it: " + extension.ChromiumRefusal()})
 		}
+		in.warnOfStrays(a.format, a.Archive)
 		verified := archiveVerified{Path: address.Redacted(in.args[0]), Format: a.format, Members: len(items)}
 		for _, item := range items {
 			verified.Bytes += item.Content.Size
@@ -265,15 +266,22 @@ func (in *invocation) extractArchive(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if in.flags.dryRun {
-			return in.previewExtraction(a, items, names, folder)
+		manifest, err := in.manifestToExtract(a)
+		if err != nil {
+			return err
 		}
-		return container.Unpack(ctx, a, items, names, folder)
+		if in.flags.dryRun {
+			return in.previewExtraction(a, items, names, folder, manifest)
+		}
+		if err := container.Unpack(ctx, a, items, names, folder); err != nil {
+			return err
+		}
+		return in.writeManifest(ctx, manifest)
 	})
 }
 
 // previewExtraction goes by the index alone.
-func (in *invocation) previewExtraction(a formats.Archive, items []container.Item, names []string, folder string) error {
+func (in *invocation) previewExtraction(a formats.Archive, items []container.Item, names []string, folder string, manifest []byte) error {
 	chosen, err := container.Select(items, names)
 	if err != nil {
 		return err
@@ -286,6 +294,9 @@ func (in *invocation) previewExtraction(a formats.Archive, items []container.Ite
 		case formats.Link:
 			dry.write(item.Name, 0, "a link to "+item.Target)
 		}
+	}
+	if manifest != nil {
+		dry.write(in.flags.manifest, int64(len(manifest)), "the package.toml")
 	}
 	in.out.Emit(event.Notice{Code: "dry_run", Message: "The members were not read; archive verify checks them."})
 	dry.finish()

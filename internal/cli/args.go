@@ -49,7 +49,7 @@ func (f *flags) define() {
 	s.BoolVarP(&f.isPack, "is-pack", "i", false, "say of each member whether it is packed, as asar does")
 	s.StringVar(&f.key, "key", "", "the secret key's `FILE`")
 	s.IntVar(&f.crxVersion, "crx-version", 3, "crx: write this `VERSION`, 2 or 3")
-	s.StringVar(&f.manifest, "manifest", "", "es: read this `FILE` in place of DIR/package.toml")
+	s.StringVar(&f.manifest, "manifest", "", "es: the `FILE` with the package.toml; pack reads it, extract writes it")
 
 	s.StringVar(&f.id, "id", "", "give the database this `ID`")
 	s.StringVar(&f.baseURL, "base-url", "", "the `URL` at which the output folder will be served")

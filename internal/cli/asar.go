@@ -52,7 +52,7 @@ func (in *invocation) extractFile(ctx context.Context) error {
 			return err
 		}
 		if item.Name = path.Base(name); in.flags.dryRun {
-			return in.previewExtraction(a, []container.Item{item}, nil, ".")
+			return in.previewExtraction(a, []container.Item{item}, nil, ".", nil)
 		}
 		return container.Unpack(ctx, a, []container.Item{item}, nil, ".")
 	})

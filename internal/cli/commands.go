@@ -136,7 +136,7 @@ func archiveCommands() []*command {
 			example: "app.asar --verbose",
 		},
 		{
-			name: "archive extract", args: "FILE DIR [MEMBER...]", least: 2, most: -1, flags: "dry-run", run: plainly((*invocation).extractArchive),
+			name: "archive extract", args: "FILE DIR [MEMBER...]", least: 2, most: -1, flags: "manifest dry-run", run: plainly((*invocation).extractArchive),
 			summary: "unpack one, whole or in part",
 			details: "FILE may be a URL, and a MEMBER may be a folder.\nIf a member fails its checks, DIR is left as it was.",
 			example: "app.asar app lib/main.js",
@@ -151,8 +151,8 @@ func archiveCommands() []*command {
 		{
 			name: "archive pack", args: "DIR FILE", least: 2, most: 2, run: plainly((*invocation).packArchive),
 			flags:   "unpack unpack-dir ordering exclude-hidden key crx-version manifest dry-run",
-			summary: "make a zip, asar, crx, es or esz",
-			details: "FILE's extension picks the format. The same input gives the same bytes.\nA CRX's key is made if it is missing; by default it is FILE with the extension .pem.",
+			summary: "make a zip, asar, CRX, 7z or Edgeless package",
+			details: "FILE's extension picks the format. The same input gives the same bytes.\nA CRX's key is made if it is missing; by default it is FILE with the extension .pem.\nThe 7z kinds (.7z, .eth, .ess, .eis, .ems, .els) need an installed 7-Zip.",
 			example: "app app.asar --unpack '*.node'",
 		},
 	}

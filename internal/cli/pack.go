@@ -62,8 +62,10 @@ func (in *invocation) packArchive(ctx context.Context) (err error) {
 		}
 	case "es", "esz":
 		pack = func(out io.Writer) error { return in.packEdgeless(ctx, out, packed.Format == "esz") }
+	case "7z", "eth", "ess", "eis", "ems", "els":
+		pack = func(out io.Writer) error { return in.packSevenZip(ctx, out, packed.Format) }
 	default:
-		return usagef("%s must end in .zip, .asar, .crx, .es or .esz, which picks the format", file)
+		return usagef("%s must end in .zip, .asar, .crx, .es, .esz, .7z, .eth, .ess, .eis, .ems or .els, which picks the format", file)
 	}
 	var size byteCount
 	if in.flags.dryRun {
