@@ -42,6 +42,7 @@ const (
 type Catalog struct {
 	Databases []*Database // by rank, with those that left the INI last
 	selection packages.Selection
+	contest   packages.Contest
 	scales    scales
 }
 

@@ -58,6 +58,10 @@ type Reading struct {
 	// Dependencies are the IDs of the packages that were installed only because others needed them.
 	Dependencies []string          `json:"dependencies,omitempty"`
 	Offers       []*packages.Offer `json:"offers,omitempty"`
+
+	Contenders []packages.Contender `json:"contenders,omitempty"`
+	// WithoutScreen is the ID of the theme that was installed without its LoadScreen.
+	WithoutScreen string `json:"without_screen,omitempty"`
 }
 
 // LastReading is empty for a database that was only taken over from the original.

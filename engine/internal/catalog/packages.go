@@ -19,15 +19,16 @@ func (r Reader) ChoosePackages(ctx context.Context, c *Catalog) {
 		var offers []*packages.Offer
 		offers, owners = c.offers()
 		c.selection, again = packages.Select(offers, r.Config), false
+		c.contest = r.holdContest(c)
 		for _, d := range c.Selected() {
-			if d.unread() && slices.ContainsFunc(d.Reading.Offers, func(o *packages.Offer) bool { return !c.selection.Agrees(o, d.wasChosen(o)) }) {
+			if d.unread() && (d.upsetBy(c.contest, r.Config.BasePath) || slices.ContainsFunc(d.Reading.Offers, func(o *packages.Offer) bool { return !c.selection.Agrees(o, d.wasChosen(o)) })) {
 				r.open(ctx, c, d, false)
 				again = true
 			}
 		}
 	}
 	for _, d := range c.Selected() {
-		if d.Condition == Read && ctx.Err() == nil {
+		if d.takeOutcomes(c.contest); d.Condition == Read && ctx.Err() == nil {
 			d.choosePackages(c.selection, owners)
 		}
 	}
@@ -78,7 +79,7 @@ func (d *Database) choosePackages(selection packages.Selection, owners map[*pack
 			s.Needs = append(s.Needs, owners[need].sourceOf(need))
 		}
 		switch {
-		case !verdict.Wanted:
+		case !verdict.Wanted, s.Outcome.Lost:
 			s.become(Gone, nil, nil)
 		case verdict.Err != nil && s.Condition != Failed:
 			s.settle(nil, verdict.Err)
@@ -111,7 +112,7 @@ func (r Reader) readPackages(ctx context.Context, c *Catalog) {
 	}
 	requests := make([]packages.Request, len(stale))
 	for i, s := range stale {
-		requests[i] = packages.Request{Source: s.ID, Descriptor: s.Package, Database: s.Database.Parsed, Origin: s.Database.Origin}
+		requests[i] = packages.Request{Source: s.ID, Descriptor: s.Package, Database: s.Database.Parsed, Origin: s.Database.Origin, Outcome: s.Outcome}
 	}
 	opened, failures := r.OpenPackages(ctx, requests)
 	for i, s := range stale {
@@ -144,6 +145,8 @@ func (c *Catalog) PackageInDoubt() func(rows []install.Row) bool {
 	troubled, inHand := false, map[string]bool{}
 	for _, s := range c.Sources() {
 		switch {
+		case s.Outcome.Settled && s.Condition != Failed:
+			inHand[s.Outcome.Tangle] = true
 		case s.Package == nil:
 		case s.Condition == Gone: // One that a mistaken filter may not remove still needs the others.
 			troubled = troubled || s.Database.Misfiltered && s.last.Shard != "" && s.FilteredOut()

@@ -15,6 +15,9 @@ func (c *Catalog) Report(emit notify.Sink) (failures int) {
 		}
 	}
 	c.warnOfFilters(emit)
+	for _, warning := range c.contest.Warnings {
+		emit.Warnf("edgeless", "%s", warning)
+	}
 	for _, warning := range c.selection.Warnings() {
 		emit.Warnf("compat", "%s", warning)
 	}
@@ -31,6 +34,10 @@ func (d *Database) report(emit notify.Sink) (failures int) {
 		case Failed:
 			failures++
 			emit(event.ArchiveFail{DB: d.ID, Archive: Label(s.ID), Err: s.Err})
+		case Gone:
+			if s.Outcome.LostTo != "" {
+				emit.Notef("edgeless", "%s: the package %s is not installed, as the drive has %s", d.ID, Label(s.ID), s.Outcome.LostTo)
+			}
 		case Read:
 			for _, warning := range s.Listing.Warnings {
 				emit.Warnf("database", "%s: %s", d.ID, warning)

@@ -26,6 +26,8 @@ type Source struct {
 	Opened *packages.Opened // of a package that is Read
 	Needs  []*Source        // packages that go in first
 	Depth  int              // higher than that of all it needs
+	// Outcome is what became of a package that excludes others.
+	Outcome packages.Outcome
 
 	last       install.SourceState
 	unfiltered bool // the filter has had its say on it as a whole

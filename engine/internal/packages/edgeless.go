@@ -5,13 +5,14 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 
 	"downloader/db"
 	"downloader/formats/edgeless"
 	"downloader/install"
-	"downloader/internal/versions"
+	"downloader/internal/text"
 )
 
 // edgelessKind is every package of an Edgeless boot drive: resources, plugins, themes and their parts.
@@ -21,15 +22,37 @@ func (edgelessKind) handles(format string) bool {
 	return slices.Contains([]string{"es", "esz", "7z", "eth", "ess", "eis", "ems", "els", "esc"}, format)
 }
 
+// All themes are versions of each other, and so are all LoadScreens. No package's name starts with a slash.
+const themeFamily, screenFamily = "package:/theme", "package:/loadscreen"
+
 func (edgelessKind) family(pkg *db.Package) string {
-	if pkg.Resolved() || pkg.IsPlugin() {
-		return "package:" + strings.ToLower(pkg.Name)
+	switch {
+	case pkg.Resolved(), pkg.IsPlugin():
+		return nameTangle(pkg.Name)
+	case pkg.Install == db.OnDrive && pkg.Format == "eth":
+		return themeFamily
+	case pkg.Install == db.OnDrive && pkg.Format == "els":
+		return screenFamily
 	}
 	return ""
 }
 
-func (edgelessKind) supersedes(pkg, other *db.Package) bool {
-	return pkg.IsPlugin() && other.IsPlugin() && strings.EqualFold(pkg.Name, other.Name) && versions.DottedLess(other.Version, pkg.Version)
+// driveVersion is what the drive at root says of itself, or "".
+func driveVersion(root string) string {
+	for _, name := range []string{edgeless.VersionFile, "Edgeless/version_Disk.txt"} {
+		file, _ := os.ReadFile(filepath.Join(root, filepath.FromSlash(name)))
+		if version := edgeless.DriveVersion(file); version != "" {
+			return version
+		}
+	}
+	return ""
+}
+
+func (edgelessKind) check(_ context.Context, o *opening) error {
+	for _, warning := range edgeless.Warnings(o.pkg.Format, o.result.Archive) {
+		o.Emit.Warnf("edgeless", "the package %s: %s", text.Shorten(o.pkg.ID), warning)
+	}
+	return nil
 }
 
 func (k edgelessKind) ownPlace(o *opening) string {
@@ -39,7 +62,7 @@ func (k edgelessKind) ownPlace(o *opening) string {
 	case pkg.Format == "eth", pkg.Format == "els":
 		return ""
 	case pkg.IsPlugin():
-		return pluginPlace(o)
+		return pluginPlace(rootOf(o.Card), o.pkg)
 	}
 	return homeOnDrive(o.pkg)
 }
@@ -59,45 +82,25 @@ func homeOnDrive(pkg *db.Package) string {
 	return edgeless.PartPlace(pkg.Format)
 }
 
-// pluginPlace keeps the extension that the user gave the plugin, which is its on or off switch.
-// Earlier versions make way.
-func pluginPlace(o *opening) string {
-	plugin := edgeless.Plugin{Name: o.pkg.Name, Version: o.pkg.Version, Author: o.pkg.Author, Extension: ".7z"}
-	newest := "0"
-	for _, file := range filesUnder(o.Card, edgeless.ResourceFolder, false) {
-		other, ok := edgeless.ParsePlugin(path.Base(file))
-		if !ok || !strings.EqualFold(other.Name, plugin.Name) {
-			continue
-		}
-		if !versions.DottedLess(other.Version, newest) {
-			newest, plugin.Extension = other.Version, other.Extension
-		}
-		if versions.DottedLess(other.Version, plugin.Version) {
-			o.result.Displaces = append(o.result.Displaces, file)
-		}
-	}
-	return edgeless.ResourceFolder + "/" + plugin.String()
-}
-
-// renamed finds a plugin that the user has switched on or off.
+// renamed finds a plugin that the user has switched on or off, or moved within Resource.
 func (edgelessKind) renamed(ctx context.Context, card *install.Card, at install.Location) install.Location {
-	if path.Dir(at.Path) != edgeless.ResourceFolder {
+	if !strings.HasPrefix(at.Path, edgeless.ResourceFolder+"/") {
 		return at
 	}
-	if _, isPlugin := edgeless.ParsePlugin(path.Base(at.Path)); !isPlugin || observe(ctx, card, at, install.Presence).Kind != install.Absent {
+	plugin, isPlugin := edgeless.ParsePlugin(path.Base(at.Path))
+	if !isPlugin || observe(ctx, card, at, install.Presence).Kind != install.Absent {
 		return at
 	}
-	for _, extension := range []string{".7zl", ".7zf", ".7z"} {
-		renamed := install.Location{Path: strings.TrimSuffix(at.Path, path.Ext(at.Path)) + extension}
-		if observe(ctx, card, renamed, install.Presence).Kind == install.File {
-			return renamed
-		}
+	if now, found := pluginsOn(rootOf(card))[nameTangle(plugin.Name)].find(at.Path); found {
+		return install.Location{Path: now.path}
 	}
 	return at
 }
 
-func filesUnder(card *install.Card, folder string, deep bool) (files []string) {
-	_ = fs.WalkDir(os.DirFS(card.Path(install.Location{})), folder, func(name string, entry fs.DirEntry, err error) error {
+func rootOf(card *install.Card) string { return card.Path(install.Location{}) }
+
+func filesUnder(root, folder string, deep bool) (files []string) {
+	_ = fs.WalkDir(os.DirFS(root), folder, func(name string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil:
 			return fs.SkipDir // What cannot be listed cannot make way either.
@@ -120,9 +123,9 @@ func (k edgelessKind) list(ctx context.Context, o *opening) error {
 		o.addItself(theme)
 		return nil
 	case o.pkg.Format == "els":
-		o.result.Displaces = slices.DeleteFunc(filesUnder(o.Card, edgeless.PictureFolder, false), func(name string) bool { return !strings.EqualFold(path.Ext(name), ".jpg") })
+		o.result.Displaces = slices.DeleteFunc(filesUnder(rootOf(o.Card), edgeless.PictureFolder, false), func(name string) bool { return !strings.EqualFold(path.Ext(name), ".jpg") })
 		return o.addMembers(edgeless.PictureFolder, theme)
 	}
-	o.result.Displaces = slices.DeleteFunc(filesUnder(o.Card, edgeless.ThemeFolder, true), func(name string) bool { return strings.EqualFold(name, edgeless.InfoFile) })
+	o.result.Displaces = slices.DeleteFunc(filesUnder(rootOf(o.Card), edgeless.ThemeFolder, true), func(name string) bool { return strings.EqualFold(name, edgeless.InfoFile) })
 	return listTheme(ctx, o, theme)
 }

@@ -31,7 +31,7 @@ func listTheme(ctx context.Context, o *opening, theme []string) error {
 		kind := edgeless.ThemePart(item.Name)
 		e := db.Entry{Path: edgeless.PartPlace(kind), Content: item.Content, Member: o.result.Archive.Members()[item.Index].Name, Tangle: theme}
 		switch {
-		case kind == "" || item.Kind != formats.File:
+		case kind == "" || item.Kind != formats.File || kind == "els" && o.withoutScreen:
 			continue
 		case kind == "els":
 			if err := o.result.Archive.Extract([]int{item.Index}, func(_ []int, body io.Reader) error { return listPictures(ctx, o, body, theme) }); err != nil {

@@ -21,8 +21,6 @@ type kind interface {
 	handles(format string) bool
 	// family is the tangle that a package shares with its other versions, or "" if only its ID ties them.
 	family(pkg *db.Package) string
-	// supersedes reports whether pkg is installed in place of another that the same database offers.
-	supersedes(pkg, other *db.Package) bool
 
 	// ownPlace is where the package itself goes, or "" if only its contents are installed.
 	ownPlace(o *opening) string
@@ -62,7 +60,6 @@ type plain struct{}
 
 func (plain) handles(string) bool                                         { return true }
 func (plain) family(*db.Package) string                                   { return "" }
-func (plain) supersedes(_, _ *db.Package) bool                            { return false }
 func (plain) reuse(context.Context, *opening, fetch.Sink, int64) bool     { return false }
 func (plain) check(context.Context, *opening) error                       { return nil }
 func (plain) companions(func() formats.Archive) []Companion               { return nil }

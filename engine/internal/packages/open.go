@@ -41,6 +41,7 @@ type Request struct {
 	Descriptor *db.Package
 	Database   *db.Database
 	Origin     origin.Origin
+	Outcome    Outcome
 }
 
 // An opening is one package on its way from a descriptor to entries.
@@ -51,6 +52,8 @@ type opening struct {
 	kind     kind
 	origin   origin.Origin
 	siblings func() []install.Row // the installed files of its database's packages
+
+	withoutScreen bool // of a theme: see Outcome
 
 	result   *Opened
 	previous []install.Row // the files of its last version
@@ -82,6 +85,7 @@ func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened
 			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin,
 			siblings: siblings[r.Source.Database], result: &Opened{makers: map[string]Maker{}},
 		}
+		o.withoutScreen = r.Outcome.WithoutScreen
 		err := crowdsOut(r.Database, databases)
 		if err == nil {
 			err = o.open(ctx, r.Database, checking, bar.Add)

@@ -3,9 +3,6 @@ package packages
 import (
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 
@@ -16,7 +13,7 @@ import (
 	"downloader/internal/exclude"
 )
 
-var errNoEdgeless = errors.New("the Edgeless version is unknown: the base path has no " + edgeless.VersionFile + "; point it at a boot drive, or set edgeless_version")
+var errNoEdgeless = errors.New("the Edgeless version is unknown: the base path has no " + edgeless.VersionFile + " or version_Disk.txt; point it at a boot drive, or set edgeless_version")
 
 // An Offer is a package that may need others or be needed, so that its own filter does not settle whether it is wanted.
 type Offer = resolve.Offer
@@ -64,8 +61,7 @@ func Select(offers []*Offer, c *config.Config) Selection {
 		if c.EdgelessVersion != "" {
 			return c.EdgelessVersion
 		}
-		file, _ := os.ReadFile(filepath.Join(c.BasePath, filepath.FromSlash(edgeless.VersionFile)))
-		return edgeless.DriveVersion(file)
+		return driveVersion(c.BasePath)
 	})}
 	if len(offers) > 0 {
 		s.resolved = resolve.Resolve(offers, s.edgeless())
@@ -94,8 +90,6 @@ func (s Selection) Judge(pkg *db.Package, offer *Offer, shelf Shelf) Verdict {
 		choice, chosen := s.resolved.Chosen[offer]
 		v = Verdict{Wanted: chosen, Err: s.resolved.Failed[offer], Needs: choice.Needs, Depth: choice.Depth}
 		v.Wanted = v.Wanted || v.Err != nil
-	} else if k := kindOf(pkg.Format); v.Wanted && pkg.Install == db.OnDrive {
-		v.Wanted = !slices.ContainsFunc(shelf.Packages, func(other *db.Package) bool { return k.supersedes(other, pkg) && shelf.Keeps(other) })
 	}
 	if v.Err == nil && v.Wanted && pkg.Install == db.OnDrive && s.edgeless() == "" {
 		v.Err = errNoEdgeless

@@ -110,10 +110,11 @@ type Particulars struct {
 	IsBackup  bool             // the path holds an earlier version of another file
 	Untracked bool             // no row follows from it
 
-	filtered bool // of a removal: the filter leaves the file out
-	tangle   []string
-	waits    []*gate
-	ours     []install.Version // of a removal that is not confirmed yet, what runs have put there; else what is Kept
+	filtered  bool // of a removal: the filter leaves the file out
+	displaced bool // of a removal: the file must make way, even if the user has changed it
+	tangle    []string
+	waits     []*gate
+	ours      []install.Version // of a removal that is not confirmed yet, what runs have put there; else what is Kept
 }
 
 var noParticulars Particulars
@@ -159,6 +160,8 @@ func (a *Action) Confirm(seen install.Observation) *Action {
 		settled.Kind, settled.Err = Fail, seen.Err
 	case seen.Kind == install.Absent:
 		settled.Kind, settled.Reason = Leave, 0
+	case a.displaced && !isOurs(a.ours, seen):
+		settled.Reason, settled.Own, settled.Seen = ReasonDisplaced, true, &seen
 	case !a.Own && !isOurs(a.ours, seen):
 		settled.Kind, settled.Reason = Leave, ReasonEdited
 	default:

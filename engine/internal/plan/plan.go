@@ -48,6 +48,7 @@ type Source struct {
 	// Of a package:
 	Whole     bool     // if one part is refused, none is placed
 	Displaces []string // files on the base drive that must make way, if no source tracks or claims them
+	Supplants string   // the tangle of Displaces, if they are versions of one plugin
 	StagedAs  string   // the path of the want whose content takes its room already
 	Needs     []int    // sources that go in first
 	Depth     int      // higher than that of all it needs

@@ -162,23 +162,3 @@ func (p *planner) inDoubt(it item) bool {
 func (p *planner) mayDelete(key string) bool {
 	return p.in.AllowDelete == config.DeleteAll || p.in.AllowDelete == config.DeleteCores && strings.HasSuffix(key, ".rbf")
 }
-
-// planDisplaced puts aside the untracked files that a package supersedes.
-func (p *planner) planDisplaced() {
-	planned := map[string]bool{}
-	for i, s := range p.in.Sources {
-		for _, path := range s.Displaces {
-			key := KeyAt(p.card, install.Location{Path: path}, false)
-			if p.itemsAt(key, false) != nil || planned[path] || p.holds.coverFile(key, path, nil) || PackageLinkAt(p.card, install.Location{Path: path}, false) != "" || !p.mayDelete(key) {
-				continue
-			}
-			planned[path] = true
-			// It waits, as an older version would, until the package's own files are in place.
-			particulars := &Particulars{Rivals: []int{i}, ours: []install.Version{}}
-			if at := slices.IndexFunc(s.Wants, func(w Want) bool { return !w.Entry.Folder }); at >= 0 {
-				particulars.tangle = s.Wants[at].Entry.Tangle
-			}
-			p.add(Action{Kind: Remove, Reason: ReasonDisplaced, Own: true, Source: i, Location: install.Location{Path: path}, Particulars: particulars})
-		}
-	}
-}

@@ -28,10 +28,11 @@ func (inv *Inventory) Covers(row *install.Row) bool {
 func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found Findings) (*Inventory, error) {
 	sources := c.Sources()
 	inv := &Inventory{Findings: found.Merge(Findings{}), ways: s.links}
-	inv.Input = plan.Input{Sources: make([]plan.Source, len(sources)), AllowDelete: s.config.AllowDelete, Holds: s.card.Head.Holds, Verifying: found.Hashed}
+	inv.Input = plan.Input{Sources: make([]plan.Source, len(sources)), AllowDelete: s.config.AllowDelete, Holds: packages.Holds(s.card), Verifying: found.Hashed}
 	doubts, excluded := newDoubts(c), exclusions{}
 	for i, source := range sources {
 		in := &inv.Sources[i]
+		in.Displaces, in.Supplants = source.Supplanted(), source.Outcome.Tangle
 		if in.ID, in.Departed = source.ID, source.Database.LeftINI && !source.Fresh(); !source.Fresh() {
 			// Only its listing can tell a file that a mistaken filter leaves out from one that was dropped.
 			if source.Database.Misfiltered && source.Archive != nil && source.Condition == catalog.Unchanged {
@@ -66,7 +67,7 @@ func describePackage(in *plan.Source, source *catalog.Source, all []*catalog.Sou
 		return
 	}
 	in.Whole = true
-	in.Displaces, in.StagedAs, in.Depth = source.Opened.Displaces, source.Opened.StagedAs(), source.Depth
+	in.Displaces, in.StagedAs, in.Depth = slices.Concat(in.Displaces, source.Opened.Displaces), source.Opened.StagedAs(), source.Depth
 	for _, need := range source.Needs {
 		if at := slices.Index(all, need); at >= 0 {
 			in.Needs = append(in.Needs, at)
