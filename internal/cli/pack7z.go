@@ -27,7 +27,7 @@ func findSevenZip() (string, error) {
 
 // packSevenZip has an installed 7-Zip make a plugin, a theme or a part of one. It packs a copy of
 // the folder, so that it sees only the files that the walk allowed, and no name is taken for an option.
-func (in *invocation) packSevenZip(ctx context.Context, out io.Writer, format string) error {
+func (in *invocation) packSevenZip(ctx context.Context, out io.Writer, format string) (err error) {
 	program, err := findSevenZip()
 	if err != nil {
 		return err
@@ -43,7 +43,7 @@ func (in *invocation) packSevenZip(ctx context.Context, out io.Writer, format st
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(scratch)
+	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
 	folder := filepath.Join(scratch, "files")
 	for _, item := range items {
 		if err := copyItem(ctx, item, filepath.Join(folder, filepath.FromSlash(item.Name))); err != nil {
