@@ -128,7 +128,8 @@ func (o Origin) expand(ctx context.Context, s Shortcut, sink fetch.Sink) error {
 	} else {
 		_, err = o.Client.Download(ctx, s.Request, stream)
 	}
-	if stream.stop(); err != nil && ctx.Err() == nil && !errors.Is(err, fetch.ErrNetwork) {
+	_ = stream.stop() // Its verdict has been heard, if the frame came to its end.
+	if err != nil && ctx.Err() == nil && !errors.Is(err, fetch.ErrNetwork) {
 		_ = sink.Reset() // A failure here comes back with the next route.
 	}
 	return err
