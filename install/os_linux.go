@@ -5,7 +5,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"golang.org/x/sys/unix"
 )
@@ -77,11 +76,4 @@ func writeSome(w io.Writer, chunks [][]byte) (n int, err error) {
 		return file.Write(chunks[0]) // It meets the same error, retries what can be, and words it.
 	}
 	return n, nil
-}
-
-// HasHardLinks reports whether the disk of a folder can keep a file under a second name without copying it.
-func HasHardLinks(folder string) bool {
-	var stat unix.Statfs_t
-	without := []uint32{unix.EXFAT_SUPER_MAGIC, unix.MSDOS_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC}
-	return unix.Statfs(folder, &stat) == nil && !slices.Contains(without, uint32(stat.Type))
 }

@@ -15,7 +15,3 @@ func (osSteps) syncWhole(_, _ []string) (done bool, err error) { return false, n
 func dropCache(*os.File) {}
 
 func writeSome(w io.Writer, chunks [][]byte) (int, error) { return w.Write(chunks[0]) }
-
-// HasHardLinks reports whether the disk of a folder can keep a file under a second name without
-// copying it. Here it assumes not, as on a card.
-func HasHardLinks(string) bool { return false }

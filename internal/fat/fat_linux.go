@@ -1,6 +1,10 @@
 package fat
 
-import "golang.org/x/sys/unix"
+import (
+	"slices"
+
+	"golang.org/x/sys/unix"
+)
 
 func holds(folder string) (bool, error) {
 	var disk unix.Statfs_t
@@ -17,4 +21,11 @@ func holds(folder string) (bool, error) {
 		return err == nil && unix.Major(stat.Dev) != 0, err
 	}
 	return false, nil
+}
+
+// HasHardLinks reports whether the disk of a folder can keep a file under a second name without copying it.
+func HasHardLinks(folder string) bool {
+	var stat unix.Statfs_t
+	without := []uint32{unix.EXFAT_SUPER_MAGIC, unix.MSDOS_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC}
+	return unix.Statfs(folder, &stat) == nil && !slices.Contains(without, uint32(stat.Type))
 }

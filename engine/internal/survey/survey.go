@@ -46,7 +46,7 @@ func (s *Surveyor) Measure(at install.Location) *plan.Disk {
 	}
 	disk := &plan.Disk{Space: space, Reclaimable: s.card.Reclaimable(space.Name), Unchecked: s.config.SkipSpaceChecks, HoldsState: space.Name == s.config.SystemPath}
 	disk.Moves = fat.Holds(space.Name)
-	disk.Copies, disk.Partials = !install.HasHardLinks(space.Name), map[content.Sum]int64{}
+	disk.Copies, disk.Partials = !fat.HasHardLinks(space.Name), map[content.Sum]int64{}
 	for _, partial := range s.card.Partials(space.Name) {
 		disk.Partials[partial.MD5] = partial.Size
 	}
