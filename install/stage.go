@@ -5,6 +5,7 @@ import (
 	"crypto/md5"
 	"errors"
 	"io"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -27,6 +28,7 @@ type Staged struct {
 	path      string
 	want      content.ID
 	resumable bool
+	unhashed  bool // any content passes
 
 	checker  *content.Checker
 	backlog  backlog
@@ -49,6 +51,18 @@ func (r *Run) Stage(ctx context.Context, at Location, want content.ID) (*Staged,
 		}
 		return s, s.Reset()
 	}
+	return s, nil
+}
+
+// StageUnhashed begins a file whose hashes are not known in advance, so the caller must judge its Content.
+// It has a name of its own, and no other download resumes it.
+func (r *Run) StageUnhashed(at Location) (*Staged, error) {
+	s := &Staged{run: r, unhashed: true}
+	if err := r.name(s, at); err != nil {
+		return nil, explainAt(at.Path, err)
+	}
+	s.want = content.ID{Size: math.MaxInt64, SHA256: new(content.Strong)} // Both hashes, and no limit.
+	s.checker = content.NewChecker(s.want)
 	return s, nil
 }
 
@@ -188,12 +202,20 @@ func (s *Staged) closeFile() (err error) {
 // Size is the number of bytes staged.
 func (s *Staged) Size() int64 { return s.checker.Size() }
 
+// Content identifies the bytes staged.
+func (s *Staged) Content() content.ID { return s.checker.ID() }
+
 // Path is where verified content can be read.
 func (s *Staged) Path() string { return s.path }
 
 // Verify checks the content against its hash and, if it is right, completes the file.
-func (s *Staged) Verify() error {
-	err := s.checker.Verify()
+func (s *Staged) Verify() (err error) {
+	sum := s.want.MD5
+	if s.unhashed {
+		sum = s.Content().MD5
+	} else {
+		err = s.checker.Verify()
+	}
 	if err == nil {
 		err = s.spill()
 	}
@@ -207,7 +229,7 @@ func (s *Staged) Verify() error {
 		err = s.checkUnshared()
 	}
 	if err == nil {
-		s.verified = Version{MD5: s.want.MD5, Size: s.Size(), Exists: true}
+		s.verified = Version{MD5: sum, Size: s.Size(), Exists: true}
 	}
 	return err
 }
