@@ -108,6 +108,7 @@ func (b *builder) run() (built Built, err error) {
 	if err := b.refuseKeysInOutput(); err != nil {
 		return built, err
 	}
+	built.Findings = append(built.Findings, b.addUpdates()...)
 	b.addHostingFiles()
 	b.addBytes(built.DropIn, b.dropIn())
 	b.addBytes(DatabaseName, data) // Last, so that it never names what is not there yet.

@@ -83,6 +83,8 @@ type archive struct {
 }
 
 type packageRecord struct {
+	extension extension
+
 	Format       string            `json:"format"`
 	File         *blob             `json:"package_file"`
 	Install      string            `json:"install"`

@@ -99,6 +99,7 @@ func (r *packageRecord) fillFrom(archive formats.Archive, fileName string) {
 		r.HeaderSHA256 = new(archive.HeaderSHA256())
 	case *crx.Package:
 		r.ExtensionID, r.Description = archive.ID, cmp.Or(r.Description, archive.Manifest.Name)
+		r.extension = extension{archive.Manifest.Version, archive.Manifest.LeastBrowser}
 	case *edgeless.Package:
 		m := archive.Manifest
 		r.Name, r.Version, r.Compat, r.Dependencies, r.Description = m.Name, m.Version, m.Compat, m.Dependencies, cmp.Or(r.Description, m.Description)

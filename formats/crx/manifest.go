@@ -23,6 +23,7 @@ type Manifest struct {
 	Version       string `json:"version"`
 	Format        int    `json:"manifest_version"`
 	DefaultLocale string `json:"default_locale"`
+	LeastBrowser  string `json:"minimum_chrome_version"`
 }
 
 // ReadManifest reads a manifest.json, with the liberties that Chromium allows in one.
