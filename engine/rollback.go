@@ -58,8 +58,9 @@ func (e *Engine) recordRollback(ledger *plan.Ledger) error {
 	if err := e.Card.Record(ledger.Changes()); err != nil {
 		return err
 	}
+	warn := func(message string) { e.sink().Warnf("crx", "%s", message) }
 	for _, section := range e.Config.Databases {
-		if err := (packages.Derivation{Card: e.Card, Section: section}).Run(); err != nil {
+		if err := (packages.Derivation{Card: e.Card, Section: section, Warn: warn}).Run(); err != nil {
 			e.sink().Warnf("crx", "%v", err)
 		}
 	}

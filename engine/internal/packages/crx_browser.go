@@ -15,6 +15,7 @@ import (
 
 	"downloader/config"
 	"downloader/install"
+	"downloader/internal/versions"
 )
 
 // registeredNote, followed by a database's ID, lists the files that we wrote into a browser's folder.
@@ -47,7 +48,7 @@ func (crxKind) derive(d Derivation) error {
 		}
 	}
 	for file, extension := range packed {
-		if err := register(card, file, extension, ours[file]); err != nil {
+		if err := register(d, file, extension, ours[file]); err != nil {
 			failures = errors.Join(failures, err)
 		} else {
 			ours[file] = true
@@ -73,7 +74,7 @@ func packedExtensions(card *install.Card, section config.Database) (map[string]s
 	return packed, err
 }
 
-func register(card *install.Card, file, extension string, ours bool) error {
+func register(d Derivation, file, extension string, ours bool) error {
 	manifest, err := readManifest(extension)
 	if err != nil {
 		return fmt.Errorf("%s cannot be registered: %w", extension, err)
@@ -84,12 +85,17 @@ func register(card *install.Card, file, extension string, ours bool) error {
 		return err
 	}
 	var before registration
-	if absent == nil && !ours && (json.Unmarshal(old, &before) != nil || before.Path != extension) {
+	unreadable := json.Unmarshal(old, &before)
+	if absent == nil && !ours && (unreadable != nil || before.Path != extension) {
 		return fmt.Errorf("%s already registers another file; remove it to use %s", file, extension)
 	}
-	if err := card.WriteFile(file, updated); err != nil {
+	if err := d.Card.WriteFile(file, updated); err != nil {
 		return err
 	}
 	_ = os.Chmod(file, 0o644) // A browser of any user must be able to read it, where the disk has modes.
+	if d.Warn != nil && versions.DottedLess(manifest.Version, before.Version) {
+		d.Warn(fmt.Sprintf("%s is back at version %s, but a browser that has installed %s keeps that; to go back there too, move %s away, "+
+			"start the browser once, and put the file back, which loses the extension's data", extension, manifest.Version, before.Version, file))
+	}
 	return nil
 }

@@ -60,6 +60,8 @@ type Derivation struct {
 	// Replace commits a derived file, or its removal if data is nil. A rollback has none,
 	// since it restores such files along with the rest.
 	Replace func(at install.Location, data []byte) error
+	// Warn hears of what the user must do by hand. It may be nil.
+	Warn func(message string)
 }
 
 // Run has every kind derive its files. The rows of the Card must be up to date.
