@@ -89,6 +89,13 @@ type Database struct {
 	// Exclude is globs, one a line, which add to the global ones. The state has a hash of
 	// this type as JSON, which the tag keeps the same for a section that has none.
 	Exclude string `json:",omitempty"`
+
+	// Type is "chromium" or "edgeless" for a feed, and "" for a database. The rest is for feeds alone.
+	Type           string `json:",omitempty"`
+	Extensions     string `json:",omitempty"` // IDs, one a line
+	Plugins        string `json:",omitempty"` // names, one a line
+	TargetFolder   string `json:",omitempty"`
+	BrowserVersion string `json:",omitempty"`
 }
 
 // FileChecking says how closely a run looks at files that should already be there.

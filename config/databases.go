@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 )
@@ -21,6 +22,12 @@ var databaseKeys = map[string]func(d *Database, ini, value string){
 	"browser_extensions_dir": func(d *Database, ini, v string) {
 		d.ExtensionsDir = location(ini, v)
 	},
+
+	"db_type":         func(d *Database, _, v string) { d.Type = strings.ToLower(v) },
+	"extensions":      func(d *Database, _, v string) { addNames(&d.Extensions, v) },
+	"plugins":         func(d *Database, _, v string) { addNames(&d.Plugins, v) },
+	"target_folder":   func(d *Database, _, v string) { d.TargetFolder = strings.ReplaceAll(v, `\`, "/") },
+	"browser_version": func(d *Database, _, v string) { d.BrowserVersion = v },
 }
 
 // databaseLocation is location, except that a path with nothing there is tried from the working folder.
@@ -63,6 +70,7 @@ func (c *Config) addDatabases(main []section, getenv func(string) string) error 
 	}
 	if _, named := first[implied.ID]; mainHasNone && !named {
 		implied.apply(pairsOf(main, defaultSection))
+		implied.Type = "" // It is no feed, whatever [DEFAULT] says.
 		c.Databases = append(c.Databases, implied)
 	}
 	if at := slices.IndexFunc(c.Databases, func(d Database) bool { return d.ID == implied.ID }); at > 0 {
@@ -95,6 +103,12 @@ func (c *Config) addSections(sections []section, implied Database, first map[str
 		d.apply(s.pairs)
 		if d.URL == "" {
 			return fmt.Errorf("%s: [%s] has no db_url; add a line db_url = <address of the database>, or rename the section to [MiSTer] if it holds settings", s.position, s.name)
+		}
+		if err := c.checkFeed(d, s); err != nil {
+			return err
+		}
+		if why := whyUnread(runtime.GOOS, d.ExtensionsDir); why != "" {
+			c.warnf("%s: browser_extensions_dir will not install the extensions of [%s]: %s; use a browser policy instead", s.position, s.name, why)
 		}
 		c.Databases = append(c.Databases, d)
 	}

@@ -107,7 +107,7 @@ func (s *section) continueValue(body string, at position) bool {
 		return false
 	}
 	separator := " "
-	if last.key == excludeKey {
+	if isList(last.key) {
 		separator = "\n"
 	}
 	last.value += separator + unescape(body)

@@ -88,7 +88,7 @@ func (c *Config) warnOfKeys(pairs []pair, belongs func(key string) bool) {
 		first, repeated := earlier[p.key]
 		switch {
 		case belongs(p.key):
-			if repeated && p.key != excludeKey && unquote(first.value) != unquote(p.value) {
+			if repeated && !isList(p.key) && unquote(first.value) != unquote(p.value) {
 				c.warnf("%s: %s replaces the value on line %d", p.position, p.key, first.line)
 			}
 		case settings[p.key] != nil:

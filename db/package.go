@@ -44,6 +44,7 @@ type Package struct {
 	Place       Place
 	Reboot      bool
 	Problem     error
+	Offer       *Offer `json:"-"` // nil unless it comes from a feed
 
 	HeaderSHA256 *content.Strong // asar
 	ExtensionID  string          // CRX
@@ -56,6 +57,18 @@ type Package struct {
 	Compat                []string
 	Dependencies          map[string]string
 }
+
+// An Offer is what a feed says of a package in place of its MD5. The package's File has the hashes
+// that the same offer gave before, if any, and no URL if it is installed but no longer offered.
+type Offer struct {
+	Key    string // equal for as long as the feed offers the same
+	Size   int64  // 0 if unknown
+	Exact  bool   // any other size is refused
+	SHA256 *content.Strong
+}
+
+// Unhashed reports whether the package's MD5 is unknown until it is fetched.
+func (pkg *Package) Unhashed() bool { return pkg.Offer != nil && pkg.File.Content.MD5 == content.Sum{} }
 
 type rawPackage struct {
 	Package
@@ -199,6 +212,9 @@ func (pkg *Package) IsPlugin() bool { return pkg.Format == "7z" && pkg.Install =
 
 // Identity changes whenever the package's files, or what it is checked against, can have changed.
 func (pkg *Package) Identity() string {
+	if pkg.Offer != nil { // Learning its hashes changes nothing.
+		return pkg.Offer.Key + " " + pkg.Target
+	}
 	return fmt.Sprint(pkg.File.Content.MD5, pkg.File.Content.SHA256, pkg.HeaderSHA256, pkg.Place,
 		[]string{pkg.Format, string(pkg.Install), pkg.Target, pkg.ExtensionID, pkg.Name, pkg.Version, pkg.Author}, pkg.Compat, pkg.Dependencies) + pkg.unpackedIdentity()
 }

@@ -44,6 +44,7 @@ type Catalog struct {
 	selection packages.Selection
 	contest   packages.Contest
 	scales    scales
+	card      *install.Card // which a feed is compared with
 }
 
 // New is the catalog as the state remembers it, with the databases named selected, or all in the INI.
@@ -52,7 +53,7 @@ func New(c *config.Config, card *install.Card, only []string) (*Catalog, error) 
 	for _, section := range c.Databases {
 		ids = append(ids, section.ID)
 	}
-	catalog := &Catalog{}
+	catalog := &Catalog{card: card}
 	name, ranking := Ranking(c)
 	for _, section := range c.Databases {
 		d := remembered(section, card.Head.Databases[section.ID], settingsSum(c, section, card.Drives()), card.Head.Notes[name] != ranking)

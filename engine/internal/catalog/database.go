@@ -17,6 +17,7 @@ import (
 	"downloader/internal/address"
 	"downloader/internal/content"
 	"downloader/internal/exclude"
+	"downloader/internal/feed"
 )
 
 // A Database is one section of the INI, or what is left of one.
@@ -62,6 +63,8 @@ type Reading struct {
 	Contenders []packages.Contender `json:"contenders,omitempty"`
 	// WithoutScreen is the ID of the theme that was installed without its LoadScreen.
 	WithoutScreen string `json:"without_screen,omitempty"`
+	// Checked has, for each package of a feed, the hashes that its last offer turned out to have.
+	Checked map[string]feed.Record `json:"checked,omitempty"`
 }
 
 // LastReading is empty for a database that was only taken over from the original.

@@ -120,6 +120,7 @@ func (r Reader) readPackages(ctx context.Context, c *Catalog) {
 			s.settle(nil, failures[i])
 		} else {
 			s.settle(s.Opened.Listing, nil)
+			s.Learn(s.Opened.Content())
 		}
 	}
 }

@@ -94,7 +94,7 @@ func (r Reader) readSummary(ctx context.Context, w *scales, s *Source) {
 // open reads a database. If ifChanged is set, it may find that there is no need to parse it.
 func (r Reader) open(ctx context.Context, c *Catalog, d *Database, ifChanged bool) {
 	before := d.clone()
-	if d.Err = r.read(ctx, d, ifChanged); d.Err != nil {
+	if d.Err = r.read(ctx, c, d, ifChanged); d.Err != nil {
 		d.Condition, d.Body = Failed, nil
 	}
 	if d.Origin = origin.New(r.Client, r.Config.Mirror, d.URL, d.Reading.Reach); d.Condition == Read {
@@ -102,10 +102,13 @@ func (r Reader) open(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 	}
 }
 
-func (r Reader) read(ctx context.Context, d *Database, ifChanged bool) error {
+func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged bool) error {
 	location, err := address.Locate(d.URL)
 	if err != nil {
 		return fmt.Errorf("db_url is malformed: %w", err)
+	}
+	if d.IsFeed() {
+		return r.readFeed(ctx, c.card, d, location, ifChanged)
 	}
 	request := fetch.Request{URL: location.String(), Reach: address.Local, Changing: true}
 	if ifChanged {
@@ -162,6 +165,7 @@ func (d *Database) accept(parsed *db.Database, rules *db.Filter, reply fetch.Rep
 	if parsed.Linux != nil && parsed.Linux.Problem == nil {
 		now.Linux = parsed.Linux
 	}
+	now.Checked = stillChecked(now.Checked, parsed)
 	d.matchSources()
 }
 

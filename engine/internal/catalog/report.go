@@ -1,6 +1,8 @@
 package catalog
 
 import (
+	"slices"
+
 	"downloader/engine/event"
 	"downloader/engine/internal/notify"
 )
@@ -43,6 +45,11 @@ func (d *Database) report(emit notify.Sink) (failures int) {
 				emit.Warnf("database", "%s: %s", d.ID, warning)
 			}
 		}
+	}
+	if slices.ContainsFunc(d.Sources, func(s *Source) bool {
+		return s.Condition == Read && s.Package != nil && s.Package.Offer != nil && s.Package.Offer.Exact
+	}) {
+		emit.Notef("no_hashes", "%s gives no hashes, so its plugins are checked only by their size and CRCs", d.ID)
 	}
 	if d.reliesOnMD5() {
 		emit.Warnf("md5_only", "%s is signed, but names some content by MD5 alone, which can be forged; its maintainer should add sha256", d.ID)

@@ -48,7 +48,7 @@ func (m *Mirror) WriteIndex() error {
 		if len(c.failures) > 0 && exists(path) {
 			continue // The older copy is whole, and its objects were kept.
 		}
-		failures = errors.Join(failures, m.writeIfChanged(path, c.Body))
+		failures = errors.Join(failures, m.writeIfChanged(path, c.body()))
 		if c.Signature != nil {
 			failures = errors.Join(failures, m.writeIfChanged(path+signing.Suffix, c.Signature))
 		}

@@ -72,6 +72,7 @@ func (m *Mirror) addSource(c *databaseCopy, s *catalog.Source) {
 		c.failures[s.ID] = s.Err
 	case s.Package != nil && s.Package.Problem != nil:
 		c.failures[s.ID] = s.Package.Problem
+	case s.Package != nil && s.Package.Unhashed(): // A preview has not fetched it.
 	case s.Package != nil:
 		m.addWith(c, "the package "+s.Package.ID, s.Package.File, s.Package.Frames)
 		m.addUnpacked(c, s.Package)

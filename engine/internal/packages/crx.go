@@ -31,6 +31,10 @@ func (crxKind) check(_ context.Context, o *opening) error {
 	if installed := installedVersion(o); versions.DottedLess(extension.Manifest.Version, installed) {
 		return fmt.Errorf("its version %s is lower than the installed %s, and a downgrade is refused; the rollback command is the way back", extension.Manifest.Version, installed)
 	}
+	// Else the offer would count as installed, and the version that it names would never be fetched.
+	if o.pkg.Offer != nil && versions.DottedLess(extension.Manifest.Version, o.pkg.Version) {
+		return fmt.Errorf("the feed offers version %s, but its file has %s; try later", o.pkg.Version, extension.Manifest.Version)
+	}
 	if refusal := extension.ChromiumRefusal(); refusal != "" {
 		o.Emit.Warnf("crx", "current Chromium would refuse the package %s: %s", o.pkg.ID, refusal)
 	}

@@ -120,6 +120,10 @@ func (o *opening) open(ctx context.Context, database *db.Database, checking chan
 	rows, _, _ := o.Card.Rows(o.source) // Planning reads them again, and reports any trouble.
 	o.previous = slices.DeleteFunc(rows, func(row install.Row) bool { return !isInstalledFile(o.Card, &row) })
 	o.result.place = o.kind.ownPlace(o)
+	defer func() { o.result.content = o.pkg.File.Content }()
+	if o.waitsOnHold() {
+		return o.listUnfetched(ctx, database)
+	}
 	o.Emit(event.Extracting{Description: strings.TrimSuffix("Opening "+o.pkg.ID+": "+o.pkg.Description, ": ")})
 	if err := o.obtain(ctx, fetched); err != nil {
 		return err
@@ -129,8 +133,8 @@ func (o *opening) open(ctx context.Context, database *db.Database, checking chan
 	if o.result.HasWindow = container.HasWindow(o.pkg.Format); o.result.HasWindow {
 		defer memory.AwaitWindow()()
 	}
-	// A package that is only copied needs no window, and its hash vouches for it.
-	if err = o.check(ctx); err == nil || o.result.place != "" && memory.IsWindow(err) {
+	// A package that is only copied needs no window, and its hash vouches for it. A feed's has none.
+	if err = o.check(ctx); err == nil || o.result.place != "" && o.pkg.Offer == nil && memory.IsWindow(err) {
 		err = o.kind.list(ctx, o)
 	}
 	if err == nil {
@@ -157,9 +161,10 @@ func (o *opening) home() install.Location {
 
 // obtain finds the package's verified bytes: those on the card if it has them, else staged ones.
 func (o *opening) obtain(ctx context.Context, fetched func(int64)) (err error) {
-	p, want, staging := o.result, o.pkg.File.Content, o.Staging
+	p, staging := o.result, o.Staging
 	if p.place != "" {
-		if seen := observe(ctx, o.Card, o.home(), install.StronglyHashed); seen.Kind == install.File && seen.Content.Matches(want) {
+		if seen := observe(ctx, o.Card, o.home(), install.StronglyHashed); seen.Kind == install.File && o.recognises(seen.Content) {
+			want := o.pkg.File.Content
 			p.file.name, p.size = o.Card.Path(o.home()), seen.Content.Size
 			p.makers[p.place] = func(ctx context.Context, at install.Location) (*install.Staged, error) {
 				return staging.StageCopy(ctx, at, want, p.file.name)
@@ -184,11 +189,14 @@ func (o *opening) fetch(ctx context.Context, fetched func(int64)) (*install.Stag
 		return nil, err
 	}
 	for _, row := range o.previous {
-		if row.Installed.MD5 == want.MD5 { // Only its target has moved.
+		if !o.pkg.Unhashed() && row.Installed.MD5 == want.MD5 { // Only its target has moved.
 			if staged, err := o.Staging.StageCopy(ctx, o.home(), want, o.Card.Path(row.Location)); err == nil {
 				return staged, nil
 			}
 		}
+	}
+	if o.pkg.Offer != nil {
+		return o.fetchOffer(ctx, fetched)
 	}
 	staged, err := o.Staging.Stage(ctx, o.home(), want)
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"downloader/db"
 	"downloader/formats"
 	"downloader/install"
+	"downloader/internal/content"
 )
 
 // An Opened is a package that has passed every check. Its own index stands in for a summary,
@@ -22,6 +23,7 @@ type Opened struct {
 	staged     *install.Staged // its bytes, unless the card has them already
 	file       restingFile
 	size       int64
+	content    content.ID
 	makers     map[string]Maker
 	companions companionStore
 }

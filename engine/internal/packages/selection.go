@@ -28,6 +28,7 @@ type Shelf struct {
 // Keeps reports whether the filter and exclude keep a package.
 func (s Shelf) Keeps(pkg *db.Package) bool {
 	keep, _ := s.Filter.Judge(pkg.Tags)
+	keep = keep || pkg.Offer != nil && pkg.File.URL == "" && len(pkg.Tags) == 0 && pkg.IsPlugin() // The feed no longer says what its tags are.
 	return keep && s.Exclude.Match(Home(pkg)) == ""
 }
 

@@ -1,0 +1,84 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"downloader/internal/relpath"
+	"downloader/internal/versions"
+)
+
+// feedKeys gives the db_type that each key belongs to.
+var feedKeys = map[string]string{"extensions": "chromium", "target_folder": "chromium", "browser_version": "chromium", "plugins": "edgeless"}
+
+// isList reports whether a key takes an item a line, and adds to its value when it is repeated.
+func isList(key string) bool { return key == excludeKey || key == "extensions" || key == "plugins" }
+
+func addNames(list *string, value string) { addGlobs(list, strings.ReplaceAll(value, ",", "\n")) }
+
+// checkFeed refuses what it cannot read, as skipping a mistyped ID would remove that extension.
+func (c *Config) checkFeed(d Database, s section) error {
+	at := func(key string) position {
+		for _, p := range slices.Backward(s.pairs) {
+			if p.key == key {
+				return p.position
+			}
+		}
+		return s.position
+	}
+	if key, err := d.feedMistake(); err != nil {
+		return fmt.Errorf("%s: %s: %w", at(key), key, err)
+	}
+	for _, p := range s.pairs {
+		if kind := feedKeys[p.key]; kind != "" && kind != d.Type {
+			c.warnf("%s: %s has no effect without db_type = %s", p.position, p.key, kind)
+		}
+	}
+	return nil
+}
+
+func (d Database) feedMistake() (key string, err error) {
+	switch {
+	case d.Type == "":
+		return "", nil
+	case d.Type != "chromium" && d.Type != "edgeless":
+		return "db_type", fmt.Errorf("%.40q is neither chromium nor edgeless; for an ordinary database, remove the line", d.Type)
+	case d.PublicKey != "":
+		return "public_key", errors.New("a feed has no signature to check; remove the key from its section")
+	case d.Type == "edgeless":
+		return "", nil
+	case d.Extensions == "":
+		return "extensions", errors.New("db_type = chromium needs the ID of at least one; the uninstall command removes them all")
+	}
+	for id := range strings.SplitSeq(d.Extensions, "\n") {
+		if len(id) != 32 || strings.Trim(strings.ToLower(id), "abcdefghijklmnop") != "" {
+			return "extensions", fmt.Errorf("%.70q is not an ID, which is 32 letters from a to p; separate IDs by commas or lines", id)
+		}
+	}
+	if err := relpath.Check(path.Join(d.TargetFolder, "file")); err != nil {
+		return "target_folder", fmt.Errorf("%.70q is not a folder under the base path: %w", d.TargetFolder, err)
+	}
+	if _, err := versions.ParseDotted(d.BrowserVersion); err != nil && d.BrowserVersion != "" {
+		return "browser_version", err
+	}
+	return "", nil
+}
+
+// whyUnread says why a browser on a system installs nothing from a folder of registrations, or is "".
+func whyUnread(system, folder string) string {
+	switch {
+	case folder == "":
+		return ""
+	case system == "windows":
+		return "on Windows, Chromium and Chrome read no such folder"
+	case system == "darwin":
+		return "on macOS, Chrome takes only Web Store extensions from such a folder"
+	case strings.HasSuffix(filepath.ToSlash(folder), "/google-chrome/External Extensions"):
+		return "on Linux, Google Chrome reads no such folder of one user, but only /usr/share/google-chrome/extensions"
+	}
+	return ""
+}

@@ -1,0 +1,134 @@
+package catalog
+
+import (
+	"context"
+	"io"
+	"maps"
+	"net/url"
+	"os"
+	"slices"
+	"time"
+
+	"downloader/db"
+	"downloader/engine/internal/packages"
+	"downloader/fetch"
+	"downloader/install"
+	"downloader/internal/address"
+	"downloader/internal/content"
+	"downloader/internal/feed"
+)
+
+// IsFeed reports whether the section follows a feed rather than a database.
+func (d *Database) IsFeed() bool { return d.Type != "" }
+
+// readFeed asks in every run, since what a feed comes to depends on the drive as well as on the server.
+func (r Reader) readFeed(ctx context.Context, card *install.Card, d *Database, location *url.URL, ifChanged bool) error {
+	reply := fetch.Reply{Reach: address.Local}
+	listing, err := r.askFeed(ctx, card, d, location, func(ctx context.Context, url string) ([]byte, error) {
+		body := fetch.NewSpool(nil, feed.MaxBytes, r.Scratch())
+		defer body.Close()
+		one, err := r.Client.Download(ctx, fetch.Request{URL: url, Reach: address.Local, Changing: true}, body)
+		if err != nil {
+			return nil, err
+		}
+		reply.Reach = min(reply.Reach, one.Reach) // The answer from furthest away decides what the feed may name.
+		return io.ReadAll(io.NewSectionReader(body, 0, body.Size()))
+	})
+	if err != nil {
+		return err
+	}
+	sum, timestamp := listing.Sum(), d.Reading.Timestamp
+	if sum != d.Reading.Hash {
+		timestamp = time.Now().Unix()
+	} else if ifChanged {
+		return nil
+	}
+	location.User = nil
+	parsed, err := listing.Database(db.Origin{ID: d.ID, URL: location, Reach: reply.Reach, Reserved: reservedPaths(r.Config)}, timestamp)
+	if err != nil {
+		return err
+	}
+	rules, err := parsed.Filter(d.Filter, r.Config.Filter)
+	if err == nil {
+		d.accept(parsed, rules, reply, sum)
+	}
+	return err
+}
+
+func (r Reader) askFeed(ctx context.Context, card *install.Card, d *Database, location *url.URL, get feed.Getter) (*feed.Listing, error) {
+	records := d.Reading.Checked
+	installed, err := r.installedBy(card, d)
+	if err != nil {
+		return nil, err
+	}
+	if d.Type == "chromium" {
+		return feed.Chromium{URL: location, Extensions: d.Extensions, Folder: d.TargetFolder, Browser: d.BrowserVersion, Installed: installed, Records: records}.Read(ctx, get)
+	}
+	plugins := feed.Edgeless{URL: location, Plugins: d.Plugins, Installed: installed, Records: records}
+	if r.KeepBodies { // A mirror has no drive, and drops a plugin when it is no longer named.
+		plugins.Drive = plugins.Named(installed)
+		return plugins.Read(ctx, get)
+	}
+	if plugins.Drive, err = feed.PluginsOn(os.DirFS(r.Config.BasePath)); err != nil {
+		return nil, err
+	}
+	for _, id := range card.Head.Sources() {
+		if id.Database == d.ID {
+			continue
+		}
+		if _, err := card.Scan(id, func(row *install.Row) {
+			if row.Claimed && row.Installed.Exists {
+				plugins.NoteForeign(row.Path)
+			}
+		}); err != nil {
+			return nil, err
+		}
+	}
+	return plugins.Read(ctx, get)
+}
+
+// installedBy reads the rows rather than the records, which a kill or a rollback leaves out of date.
+// A mirror has rows only for its objects.
+func (r Reader) installedBy(card *install.Card, d *Database) (files []feed.File, err error) {
+	if r.KeepBodies {
+		for _, id := range slices.Sorted(maps.Keys(d.Reading.Checked)) {
+			record := d.Reading.Checked[id]
+			files = append(files, feed.File{Package: id, Path: record.Path, Content: record.Content()})
+		}
+		return files, nil
+	}
+	for _, id := range card.Head.Sources() {
+		if id.Database != d.ID || !packages.IsSource(id) {
+			continue
+		}
+		rows, _, err := card.Rows(id)
+		if err != nil {
+			return nil, err
+		}
+		for _, row := range rows {
+			if row.Installed.Exists && !row.Folder {
+				files = append(files, feed.File{Package: Label(id), Path: row.Path, Content: content.ID{MD5: row.Installed.MD5, Size: row.Installed.Size}})
+			}
+		}
+	}
+	return files, nil
+}
+
+// stillChecked is the records of the packages that a database has now.
+func stillChecked(records map[string]feed.Record, parsed *db.Database) map[string]feed.Record {
+	kept := map[string]feed.Record{}
+	for _, pkg := range parsed.Packages {
+		if record, found := records[pkg.ID]; found && pkg.Offer != nil {
+			kept[pkg.ID] = record
+		}
+	}
+	return kept
+}
+
+// Learn notes the hashes of a feed's package, which has passed its checks.
+func (s *Source) Learn(id content.ID) {
+	if pkg := s.Package; pkg.Offer != nil && pkg.File.URL != "" {
+		pkg.File.Content = id
+		s.Database.Reading.Checked[pkg.ID] = feed.RecordOf(pkg, packages.Home(pkg), id)
+	}
+}
