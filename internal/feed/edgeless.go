@@ -121,9 +121,7 @@ func (e *Edgeless) Read(ctx context.Context, get Getter) (*Listing, error) {
 // add decides on one name, given its files on the drive. What the feed did not install, it takes
 // over only to update it, so that uninstalling the feed leaves the user's other plugins.
 func (e *Edgeless) add(l *Listing, name string, named bool, files []string, offered *listed) {
-	at := slices.IndexFunc(e.Installed, func(f File) bool {
-		return slices.ContainsFunc(files, func(file string) bool { return stem(file) == stem(f.Path) })
-	})
+	at := e.ours(files)
 	if at < 0 && !named && slices.ContainsFunc(files, func(file string) bool { return e.foreign[stem(file)] }) {
 		return
 	}
@@ -151,6 +149,19 @@ func (e *Edgeless) add(l *Listing, name string, named bool, files []string, offe
 		it.problem = errors.New("the feed lists no plugin of this name; check plugins in the INI")
 		l.items = append(l.items, it)
 	}
+}
+
+// ours is the index in Installed of the newest of a plugin's files, or -1. A kill can leave the old one beside it.
+func (e *Edgeless) ours(files []string) int {
+	newest := -1
+	for _, file := range files {
+		key := stem(file)
+		at := slices.IndexFunc(e.Installed, func(f File) bool { return stem(f.Path) == key })
+		if at >= 0 && (newest < 0 || versions.DottedLess(pluginAt(e.Installed[newest].Path).Version, pluginAt(file).Version)) {
+			newest = at
+		}
+	}
+	return newest
 }
 
 func pluginItem(id string, p edgeless.Plugin) item {

@@ -10,6 +10,7 @@ import (
 
 	"downloader/db"
 	"downloader/internal/address"
+	"downloader/internal/content"
 	"downloader/internal/relpath"
 )
 
@@ -86,6 +87,20 @@ func TestAMirrorsURLsAreEscapedOnce(t *testing.T) {
 			if err != nil || u.Query().Get("path") != path {
 				t.Errorf("%s: %v, %v", written, u, err)
 			}
+		}
+	}
+}
+
+func TestOfTwoVersionsThatAKillLeftTheNewerStays(t *testing.T) {
+	for _, listed := range []string{"", `{"name": "a_10_x.7z", "size": 1, "node_type": "FILE", "url": "https://example.org/x"}`} {
+		e := &Edgeless{URL: base}
+		for _, name := range []string{"a_9_x.7z", "a_10_x.7z"} {
+			path := "Edgeless/Resource/" + name
+			e.Drive, e.Installed = append(e.Drive, path), append(e.Installed, File{"a", path, content.ID{MD5: content.Sum{1}, Size: 1}})
+		}
+		l, err := e.Read(t.Context(), answering(`{"payload": ["c"]}`, `{"payload": [`+listed+`]}`))
+		if err != nil || len(l.items) != 1 || l.items[0].Version != "10" || l.items[0].known.MD5 != (content.Sum{1}) {
+			t.Errorf("%+v, %v", l, err)
 		}
 	}
 }
