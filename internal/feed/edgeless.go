@@ -90,8 +90,18 @@ func pluginAt(file string) edgeless.Plugin {
 
 func nameAt(file string) string { return strings.ToLower(pluginAt(file).Name) }
 
-// stem is the same for a plugin that is switched on and one that is switched off.
-func stem(file string) string { return relpath.Key(strings.TrimSuffix(file, path.Ext(file))) }
+// stem stays the same when the user switches a plugin on or off, or moves it to another folder.
+func stem(file string) string {
+	return relpath.Key(strings.TrimSuffix(path.Base(file), path.Ext(file)))
+}
+
+func isVersion(text string) bool {
+	_, err := versions.ParseDotted(text)
+	return err == nil
+}
+
+// isOlder is false if either is no version, so a plugin that cannot be compared is left alone.
+func isOlder(a, b string) bool { return versions.DottedLess(a, b) }
 
 // Read finds the newest version of each plugin that is named or on the drive.
 func (e *Edgeless) Read(ctx context.Context, get Getter) (*Listing, error) {
@@ -105,7 +115,7 @@ func (e *Edgeless) Read(ctx context.Context, get Getter) (*Listing, error) {
 	newest := map[string]*listed{}
 	if err := e.list(ctx, get, func(p listed) {
 		name := strings.ToLower(p.Name)
-		if _, found := wanted[name]; found && (newest[name] == nil || versions.DottedLess(newest[name].Version, p.Version)) {
+		if _, found := wanted[name]; found && (newest[name] == nil || isOlder(newest[name].Version, p.Version)) {
 			newest[name] = &p
 		}
 	}); err != nil {
@@ -128,7 +138,7 @@ func (e *Edgeless) add(l *Listing, name string, named bool, files []string, offe
 	outdated := offered != nil && !slices.ContainsFunc(files, func(file string) bool {
 		has := pluginAt(file).Version
 		isOurs := at >= 0 && stem(file) == stem(e.Installed[at].Path)
-		return !versions.DottedLess(has, offered.Version) && (!isOurs || has != offered.Version)
+		return !isOlder(has, offered.Version) && (!isOurs || has != offered.Version)
 	})
 	switch {
 	case outdated:
@@ -136,7 +146,7 @@ func (e *Edgeless) add(l *Listing, name string, named bool, files []string, offe
 		it.url, it.Tags = offered.url, []string{strings.Join(strings.Fields(offered.category), "")}
 		it.offer = db.Offer{Key: offerKey(offered.String(), offered.size, nil), Size: offered.size, Exact: true}
 		// A kill can leave a plugin installed and not on record. Its name and size are all that the offer says.
-		if _, recorded := e.Records[name]; !recorded && at >= 0 && e.Installed[at].Content.Size == offered.size && path.Base(stem(e.Installed[at].Path)) == stem(offered.String()) {
+		if _, recorded := e.Records[name]; !recorded && at >= 0 && e.Installed[at].Content.Size == offered.size && stem(e.Installed[at].Path) == stem(offered.String()) {
 			it.known = e.Installed[at].Content
 		}
 		l.addOffered(it, e.Records)
@@ -157,7 +167,7 @@ func (e *Edgeless) ours(files []string) int {
 	for _, file := range files {
 		key := stem(file)
 		at := slices.IndexFunc(e.Installed, func(f File) bool { return stem(f.Path) == key })
-		if at >= 0 && (newest < 0 || versions.DottedLess(pluginAt(e.Installed[newest].Path).Version, pluginAt(file).Version)) {
+		if at >= 0 && (newest < 0 || isOlder(pluginAt(e.Installed[newest].Path).Version, pluginAt(file).Version)) {
 			newest = at
 		}
 	}
@@ -243,7 +253,7 @@ func parsePlugins(data []byte, category string, visit func(listed)) error {
 			return
 		}
 		plugin, _ := edgeless.ParsePlugin(node.Name)
-		if _, err := versions.ParseDotted(plugin.Version); err == nil && strings.EqualFold(plugin.Extension, ".7z") && !strings.ContainsAny(node.Name, `/\`) {
+		if isVersion(plugin.Version) && strings.EqualFold(plugin.Extension, ".7z") && !strings.ContainsAny(node.Name, `/\`) {
 			visit(listed{plugin, category, escapeURL(node.URL, node.Name), node.Size})
 		}
 	})
