@@ -185,8 +185,6 @@ func TestAFeedStopsAtAFullDisk(t *testing.T) {
 	w.Holds(Files{first.path(): big})
 }
 
-const resources = "Edgeless/Resource/"
-
 // servePlugins lists files in one category, and returns them as they would be on a drive.
 func servePlugins(w *World, files Files) Files {
 	var nodes []map[string]any
@@ -198,7 +196,7 @@ func servePlugins(w *World, files Files) Files {
 	w.Must(err)
 	w.Serve("api/plugin/cateData", `{"payload": ["实用工具"]}`)
 	w.Serve("api/plugin/listData", string(listing))
-	return under("Edgeless/Resource", files)
+	return under(resources, files)
 }
 
 func followPlugins(w *World, names string, databases ...string) {
@@ -210,10 +208,10 @@ func feedPlugin(w *World, text string) string { return w.SevenZip(Files{"setup.w
 func TestTheDriveSaysWhichPluginsAreWanted(t *testing.T) {
 	w := world(t)
 	a, b, c := feedPlugin(w, "a"), feedPlugin(w, "b"), feedPlugin(w, "c")
-	untouched := drive.With(under("Edgeless/Resource", Files{
+	untouched := drive.With(under(resources, Files{
 		"Ahead_3.0_me.7z": "mine", "sub/Same_2.0_me.7z": "mine", "Private_1.0_me.7z": "mine", "过期插件包/Retired_1.0_me.7zf": "mine",
 	}))
-	w.Write(w.Card, untouched.With(Files{resources + "tool_1.9_other.7zl": "old"}))
+	w.Write(w.Card, untouched.With(Files{resources + "/tool_1.9_other.7zl": "old"}))
 	offered := Files{"Tool_1.10_某人.7z": a, "Tool_1.2_某人.7z": c, "C++ #1 %41_2.0_x.7z": b, "readme.txt": "no plugin"}
 	for _, name := range []string{"Ahead", "Same", "Retired", "Unwanted"} {
 		offered[name+"_2.0_x.7z"] = c
@@ -225,12 +223,12 @@ func TestTheDriveSaysWhichPluginsAreWanted(t *testing.T) {
 	servePlugins(w, offered)
 	followPlugins(w, "\n  C++#1 %41\n  Ahead")
 	w.Sync().Says("only by their size and CRCs")
-	want := untouched.With(Files{resources + "Tool_1.10_某人.7zl": a, resources + "C++#1 %41_2.0_x.7z": b})
+	want := untouched.With(Files{resources + "/Tool_1.10_某人.7zl": a, resources + "/C++#1 %41_2.0_x.7z": b})
 	w.Holds(want)
 	fetchesFiles(w, w.Sync(), 0)
 
-	w.Must(os.Remove(filepath.Join(w.Card, resources+"Tool_1.10_某人.7zl")))
-	delete(want, resources+"Tool_1.10_某人.7zl")
+	w.Must(os.Remove(filepath.Join(w.Card, resources+"/Tool_1.10_某人.7zl")))
+	delete(want, resources+"/Tool_1.10_某人.7zl")
 	followPlugins(w, "")
 	fetchesFiles(w, w.Sync(), 0)
 	w.Holds(want)
@@ -282,7 +280,42 @@ func TestAFeedLeavesAnotherDatabasesPluginToIt(t *testing.T) {
 	followPlugins(w, "", "main")
 	for range 2 {
 		fetchesFiles(w, w.Sync(), 0)
-		w.Holds(drive.With(Files{resources + "Tool_1.0_x.7z": theirs}))
+		w.Holds(drive.With(Files{resources + "/Tool_1.0_x.7z": theirs}))
+	}
+}
+
+func TestAFeedFetchesOnceForAPluginThatTheUserHolds(t *testing.T) {
+	w := world(t)
+	own := drive.With(Files{resources + "/Tool_1_me.7z": "mine"})
+	w.Write(w.Card, own)
+	updated := drive.With(servePlugins(w, Files{"Tool_2_x.7z": feedPlugin(w, "newer")}))
+	followPlugins(w, "")
+	w.Sync("hold", resources+"/Tool_1_me.7z")
+	w.Sync()
+	fetchesFiles(w, w.Sync(), 0)
+	w.Holds(own)
+	w.Sync("release", resources+"/Tool_1_me.7z")
+	w.Sync()
+	w.Holds(updated)
+}
+
+func TestTwoFeedsLeaveOneVersionWhereverItIsMoved(t *testing.T) {
+	w := world(t)
+	w.Write(w.Card, drive.With(Files{resources + "/sub/Tool_1.0.0.0.1_me.7z": "old"}))
+	second := NewSite(w.Folder(nil), false)
+	t.Cleanup(second.Close)
+	newest := feedPlugin(w, "newest")
+	servePlugins(w, Files{"Tool_1.0.0.0.2_x.7z": feedPlugin(w, "newer")})
+	servePlugins(&World{TB: t, Site: second}, Files{"Tool_1.0.0.0-10_x.7z": newest})
+	followPlugins(w, fmt.Sprintf("Tool\n[second]\ndb_type = edgeless\ndb_url = %s/api", second.URL))
+	w.Sync()
+	w.Holds(drive.With(Files{resources + "/Tool_1.0.0.0-10_x.7z": newest}))
+	moved := resources + "/sub/Tool_1.0.0.0-10_x.7z"
+	w.Must(os.Rename(filepath.Join(w.Card, resources+"/Tool_1.0.0.0-10_x.7z"), filepath.Join(w.Card, moved)))
+	second.TakeHits()
+	fetchesFiles(w, w.Sync(), 0)
+	if w.Holds(drive.With(Files{moved: newest})); len(second.TakeHits().For("/store/")) > 0 {
+		t.Error("it was fetched again")
 	}
 }
 

@@ -95,13 +95,10 @@ func stem(file string) string {
 	return relpath.Key(strings.TrimSuffix(path.Base(file), path.Ext(file)))
 }
 
-func isVersion(text string) bool {
-	_, err := versions.ParseDotted(text)
-	return err == nil
-}
+func isVersion(text string) bool { return versions.CheckPlugin(text) == nil }
 
 // isOlder is false if either is no version, so a plugin that cannot be compared is left alone.
-func isOlder(a, b string) bool { return versions.DottedLess(a, b) }
+func isOlder(a, b string) bool { return isVersion(a) && versions.ComparePlugins(a, b) < 0 }
 
 // Read finds the newest version of each plugin that is named or on the drive.
 func (e *Edgeless) Read(ctx context.Context, get Getter) (*Listing, error) {

@@ -61,9 +61,10 @@ func (o *opening) waitsOnHold() bool {
 	if o.pkg.Offer == nil || o.pkg.Unhashed() {
 		return false
 	}
-	tangle := Tangle(o.source.Database, o.pkg)
+	tangle, paths := Tangle(o.source.Database, o.pkg), append([]string{o.result.place}, o.displaces...)
 	return slices.ContainsFunc(o.Card.Head.Holds, func(hold install.Hold) bool {
-		return strings.HasPrefix(relpath.Key(o.result.place)+"/", relpath.Key(hold.Path)+"/") || slices.Contains(hold.Tangle, tangle)
+		return slices.Contains(hold.Tangle, tangle) ||
+			slices.ContainsFunc(paths, func(path string) bool { return strings.HasPrefix(relpath.Key(path)+"/", relpath.Key(hold.Path)+"/") })
 	})
 }
 

@@ -53,7 +53,8 @@ type opening struct {
 	origin   origin.Origin
 	siblings func() []install.Row // the installed files of its database's packages
 
-	withoutScreen bool // of a theme: see Outcome
+	withoutScreen bool     // of a theme: see Outcome
+	displaces     []string // of a plugin: see Outcome
 
 	result   *Opened
 	previous []install.Row // the files of its last version
@@ -85,7 +86,7 @@ func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened
 			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin,
 			siblings: siblings[r.Source.Database], result: &Opened{makers: map[string]Maker{}},
 		}
-		o.withoutScreen = r.Outcome.WithoutScreen
+		o.withoutScreen, o.displaces = r.Outcome.WithoutScreen, r.Outcome.Displaces
 		err := crowdsOut(r.Database, databases)
 		if err == nil {
 			err = o.open(ctx, r.Database, checking, bar.Add)
