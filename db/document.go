@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"path"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"unicode/utf8"
@@ -14,6 +15,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/klauspost/compress/zip"
 
+	"downloader/internal/codec"
 	"downloader/internal/text"
 )
 
@@ -113,7 +115,10 @@ func unwrap(file io.ReaderAt, size int64, remark func(string)) (func() (io.ReadC
 	if len(archive.File) > 1 {
 		remark("its zip has other entries beside the JSON file, which the original refuses")
 	}
-	return found[0].Open, int64(min(found[0].UncompressedSize64, MaxBytes+1)), nil
+	if method := found[0].Method; !slices.Contains([]uint16{zip.Store, zip.Deflate, 12, 14}, method) { // bzip2 and LZMA
+		remark("its zip uses a compression method that the original may not read; pack it with Deflate")
+	}
+	return func() (io.ReadCloser, error) { return codec.OpenZipped(found[0]) }, int64(min(found[0].UncompressedSize64, MaxBytes+1)), nil
 }
 
 // rationed stops a zip with a vast index before the index fills the memory.

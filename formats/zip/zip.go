@@ -1,24 +1,22 @@
-// Package zip reads and writes zip archives, stored or deflated, with the names that real tools write.
+// Package zip reads zip archives with the methods and names that real tools write, and writes deflated ones.
 package zip
 
 import (
 	"bytes"
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io"
 	"io/fs"
 	"math"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/klauspost/compress/zip"
-	"golang.org/x/text/encoding/charmap"
 
 	"downloader/formats"
+	"downloader/internal/codec"
+	"downloader/internal/landmark"
 	"downloader/internal/memory"
 )
 
@@ -29,20 +27,43 @@ const (
 	mostOverhead = 30 + 2*math.MaxUint16 + 24
 )
 
-var methodNames = map[uint16]string{1: "Shrink", 6: "Implode", 9: "Deflate64", 12: "bzip2", 14: "LZMA", 93: "Zstandard", 95: "xz", 98: "PPMd"}
+var errNotZip = errors.New("it is not a zip, or is cut short or damaged")
 
 type archive struct {
 	files   []*zip.File
 	members []formats.Member
 }
 
-// Open reads the directory of a zip.
+// Open reads the directory of a zip, which may follow a self-extractor.
 func Open(file io.ReaderAt, size int64) (formats.Archive, error) {
+	const firstPart, localHeader = "PK\x07\x08", "PK\x03\x04"
+	_, laterPart := landmark.ZipEnd(file, size)
+	a, err := readDirectory(file, size)
+	if errors.Is(err, errNotZip) && hasAt(file, 0, firstPart) {
+		return nil, landmark.ErrSplit
+	}
+	// Some packers number a whole zip's only part from 1, so the number alone does not refuse it.
+	if laterPart && (err != nil || len(a.members) > 0 && !hasAt(file, a.members[0].Start, localHeader)) {
+		return nil, landmark.ErrSplit
+	}
+	if err != nil {
+		return nil, err
+	}
+	return a, nil
+}
+
+func hasAt(file io.ReaderAt, at int64, signature string) bool {
+	var found [4]byte
+	n, _ := file.ReadAt(found[:], at)
+	return string(found[:n]) == signature
+}
+
+func readDirectory(file io.ReaderAt, size int64) (*archive, error) {
 	source := &source{ReaderAt: file, indexLeft: maxIndexBytes}
 	reader, err := zip.NewReader(source, size)
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
 		if errors.Is(err, zip.ErrFormat) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) {
-			err = errors.New("it is not a zip, or is cut short or damaged")
+			err = errNotZip
 		}
 		return nil, err
 	}
@@ -51,7 +72,8 @@ func Open(file io.ReaderAt, size int64) (formats.Archive, error) {
 		if f.UncompressedSize64 > 1<<60 || f.CompressedSize64 > uint64(size) {
 			return nil, fmt.Errorf("the member %.200q declares an impossible size", f.Name)
 		}
-		a.members[i] = describe(f)
+		name, alias := decodeName(f)
+		a.members[i] = describe(f, name, alias)
 		if a.members[i].Start = source.headerOffset(f); a.members[i].Start < 0 || a.members[i].Start >= size {
 			return nil, fmt.Errorf("it is damaged: the member %.200q starts outside it", f.Name)
 		}
@@ -112,8 +134,7 @@ func (a *archive) setEnds(size int64) {
 	}
 }
 
-func describe(f *zip.File) formats.Member {
-	name, alias := decodeName(f)
+func describe(f *zip.File, name, alias string) formats.Member {
 	name = strings.ReplaceAll(name, `\`, "/")
 	m := formats.Member{Name: strings.TrimSuffix(name, "/"), Alias: alias, Size: int64(f.UncompressedSize64)}
 	switch mode := f.Mode(); {
@@ -125,38 +146,6 @@ func describe(f *zip.File) formats.Member {
 		m.Executable = mode&0o100 != 0
 	}
 	return m
-}
-
-func decodeName(f *zip.File) (name, alias string) {
-	const flaggedUTF8 = 0x800
-	if f.Flags&flaggedUTF8 != 0 || !strings.ContainsFunc(f.Name, func(r rune) bool { return r >= utf8.RuneSelf }) {
-		return f.Name, ""
-	}
-	legacy, _ := charmap.CodePage437.NewDecoder().String(f.Name) // Every byte has a character.
-	if unicode := unicodePath(f); unicode != "" {
-		return unicode, legacy
-	}
-	if utf8.ValidString(f.Name) {
-		return f.Name, legacy
-	}
-	return legacy, ""
-}
-
-// unicodePath reads Info-ZIP's extra field, which counts only while its CRC matches the plain name.
-func unicodePath(f *zip.File) string {
-	const fieldID = 0x7075
-	for extra := f.Extra; len(extra) >= 4; {
-		id, size := binary.LittleEndian.Uint16(extra), int(binary.LittleEndian.Uint16(extra[2:]))
-		if size > len(extra)-4 {
-			break
-		}
-		field := extra[4 : 4+size]
-		if id == fieldID && size > 5 && binary.LittleEndian.Uint32(field[1:]) == crc32.ChecksumIEEE([]byte(f.Name)) && utf8.Valid(field[5:]) {
-			return string(field[5:])
-		}
-		extra = extra[4+size:]
-	}
-	return ""
 }
 
 func (a *archive) Members() []formats.Member { return a.members }
@@ -180,18 +169,11 @@ func (a *archive) extract(i int, visit formats.Visit) error {
 }
 
 func (a *archive) open(i int) (io.ReadCloser, error) {
-	const encrypted = 0x1
 	f, m := a.files[i], a.members[i]
-	switch {
-	case f.Flags&encrypted != 0:
-		return nil, errors.New("it uses encryption, which is not supported")
-	case f.Method != zip.Store && f.Method != zip.Deflate:
-		method := cmp.Or(methodNames[f.Method], fmt.Sprint("number ", f.Method))
-		return nil, fmt.Errorf("it uses the compression method %s, which is not supported; pack it with Deflate", method)
-	case m.Start+int64(f.CompressedSize64) > m.End:
+	if m.Start+int64(f.CompressedSize64) > m.End {
 		return nil, errors.New("its data overlaps another member's")
 	}
-	body, err := f.Open()
+	body, err := codec.OpenZipped(f)
 	if errors.Is(err, zip.ErrFormat) {
 		err = errors.New("its header is damaged")
 	}

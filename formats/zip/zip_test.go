@@ -46,10 +46,11 @@ func TestNames(t *testing.T) {
 
 func TestRefusedMembers(t *testing.T) {
 	for phrase, change := range map[string]func(*stdzip.FileHeader){
-		"Deflate64":     func(h *stdzip.FileHeader) { h.Method = 9 },
-		"encryption":    func(h *stdzip.FileHeader) { h.Flags = 1 },
-		"CRC":           func(h *stdzip.FileHeader) { h.CRC32 = 1 },
-		"declared size": func(h *stdzip.FileHeader) { h.UncompressedSize64 = 2 },
+		"method PPMd":      func(h *stdzip.FileHeader) { h.Method = 98 },
+		"method number 77": func(h *stdzip.FileHeader) { h.Method = 77 },
+		"encryption":       func(h *stdzip.FileHeader) { h.Flags = 1 },
+		"CRC":              func(h *stdzip.FileHeader) { h.CRC32 = 1 },
+		"declared size":    func(h *stdzip.FileHeader) { h.UncompressedSize64 = 2 },
 	} {
 		if _, err := testformat.ReadAll(open(raw(change))); err == nil || !strings.Contains(err.Error(), phrase) {
 			t.Errorf("want %q, got %v", phrase, err)
@@ -60,6 +61,9 @@ func TestRefusedMembers(t *testing.T) {
 func FuzzOpen(f *testing.F) {
 	f.Add(raw(func(*stdzip.FileHeader) {}))
 	f.Add(raw(func(h *stdzip.FileHeader) { h.Name, h.Extra = "\x93", []byte{0x75, 0x70, 6, 0, 1, 0, 0, 0, 0, 'x'} }))
+	for _, method := range []uint16{9, 12, 14, 93, 95} {
+		f.Add(raw(func(h *stdzip.FileHeader) { h.Method = method }))
+	}
 	outside := raw(func(*stdzip.FileHeader) {})
 	outside[bytes.Index(outside, []byte("PK\x01\x02"))+43] = 1 // The member starts past the end.
 	f.Add(outside)
