@@ -10,8 +10,7 @@ import (
 	"io"
 	"math/bits"
 
-	"github.com/ulikunitz/xz/lzma"
-
+	"downloader/internal/codec"
 	"downloader/internal/memory"
 )
 
@@ -22,7 +21,7 @@ const (
 	startBytes    = 32
 	maxIndexBytes = 64 << 20
 	maxEntries    = 2_000_000
-	maxCoders     = 8
+	maxCoders     = 64
 	entryBytes    = 400 // of memory, for each file or block
 )
 
@@ -43,30 +42,22 @@ const (
 	idEncoded    = 0x17
 )
 
-// Method IDs that need a word.
-const (
-	methodLZMA  = "\x03\x01\x01"
-	methodLZMA2 = "\x21"
-	methodPPMd  = "\x03\x04\x01"
-	methodCopy  = "\x00"
-)
+var errIndex = errors.New("its index is damaged")
 
-var (
-	errIndex    = errors.New("its index is damaged")
-	unsupported = map[string]string{"\x06\xf1\x07\x01": "encryption", "\x04\x01\x09": "the method Deflate64", "\x04\xf7\x11\x01": "the method Zstandard"}
-)
+// A block is what must be known of one before it is decoded.
+type block struct {
+	widest, all int64 // of its windows
+	refusal     error // of one of its methods
+}
 
-// windows are the widest dictionary of an archive, and the most that all those of one block take.
-type windows struct{ widest, all int64 }
-
-func screen(file io.ReaderAt, size int64) (none windows, err error) {
+func screen(file io.ReaderAt, size int64) (none []block, err error) {
 	var start [startBytes]byte
 	if _, err := file.ReadAt(start[:], 0); err != nil || !Is(start[:]) {
 		return none, errors.New("it is not a 7z")
 	}
 	offset, length := binary.LittleEndian.Uint64(start[12:]), binary.LittleEndian.Uint64(start[20:])
 	if room := uint64(size - startBytes); offset > room || length > room-offset {
-		return none, errors.New("it is cut short: its index lies past its end")
+		return none, errors.New("it is cut short, or is the first part of a split archive: its index lies past its end")
 	}
 	s, err := newScreener(io.NewSectionReader(file, startBytes+int64(offset), int64(length)), length)
 	if err == nil && s.skip(idEncoded) {
@@ -84,7 +75,7 @@ func screen(file io.ReaderAt, size int64) (none windows, err error) {
 	} else {
 		s.expect(idEnd)
 	}
-	return s.windows, s.err
+	return s.blocks, s.err
 }
 
 // A screener walks a header, and keeps the little that is needed to decode an encoded one.
@@ -92,10 +83,9 @@ type screener struct {
 	rest []byte
 	err  error
 
-	packOffset, unpacked uint64
-	method               string
-	properties           []byte
-	windows
+	packOffset uint64
+	last       coder
+	blocks     []block
 }
 
 func newScreener(index io.Reader, length uint64) (*screener, error) {
@@ -116,23 +106,22 @@ func (s *screener) decodeIndex(file io.ReaderAt, size int64) (_ *screener, err e
 	if coders := s.streams(); s.err != nil || coders != 1 || s.packOffset > uint64(size) {
 		return nil, cmp.Or(s.err, errIndex)
 	}
-	if err := s.check(); err != nil {
+	if err := s.blocks[0].check(); err != nil {
 		return nil, err
 	}
-	var index io.Reader = bufio.NewReader(io.NewSectionReader(file, startBytes+int64(s.packOffset), size))
-	switch s.method {
+	input := bufio.NewReader(io.NewSectionReader(file, startBytes+int64(s.packOffset), size))
+	var index io.Reader = input
+	switch c := s.last; c.method {
 	case methodCopy:
-	case methodLZMA:
-		index, err = lzma.NewReader(io.MultiReader(bytes.NewReader(binary.LittleEndian.AppendUint64(bytes.Clone(s.properties), s.unpacked)), index))
-	case methodLZMA2:
-		index, err = lzma.Reader2Config{DictCap: int(max(min(s.unpacked, maxIndexBytes), lzma.MinDictCap))}.NewReader2(index)
+	case methodLZMA, methodLZMA2, methodZstd:
+		index, err = ours[c.method](input, c.properties, c.size)
 	default:
 		err = errIndex
 	}
 	if err != nil {
 		return nil, errIndex
 	}
-	return newScreener(index, s.unpacked)
+	return newScreener(index, s.last.size)
 }
 
 func (s *screener) fail(err error) {
@@ -185,11 +174,10 @@ func (s *screener) count(bytesEach uint64) uint64 {
 	return n
 }
 
-func (s *screener) numbers(n uint64) (last uint64) {
+func (s *screener) numbers(n uint64) {
 	for ; n > 0 && s.err == nil; n-- {
-		last = s.number()
+		s.number()
 	}
-	return last
 }
 
 func (s *screener) crcs(n uint64) (present bool) {
@@ -207,7 +195,7 @@ func (s *screener) crcs(n uint64) (present bool) {
 }
 
 // streams returns the number of coders in all folders.
-func (s *screener) streams() (coders uint64) {
+func (s *screener) streams() (coders int) {
 	if s.skip(idPack) {
 		s.packOffset = s.number()
 		n := s.count(1)
@@ -222,12 +210,16 @@ func (s *screener) streams() (coders uint64) {
 	if s.skip(idUnpack) {
 		s.expect(idFolders)
 		folders = s.count(2)
-		s.expect(0) // They are not stored elsewhere.
-		for range folders {
-			coders += s.folder()
+		s.expect(0)                      // They are not stored elsewhere.
+		again := &screener{rest: s.rest} // The sizes follow all the coders, which are read twice rather than held.
+		for i := uint64(0); i < folders && s.err == nil; i++ {
+			coders += len(s.folder())
 		}
 		s.expect(idCoderSizes)
-		s.unpacked, foldersHaveCRCs = s.numbers(coders), s.crcs(folders)
+		for i := uint64(0); i < folders && s.err == nil; i++ {
+			s.weigh(again.folder())
+		}
+		foldersHaveCRCs = s.crcs(folders)
 		s.expect(idEnd)
 	}
 	if s.skip(idSubstreams) {
@@ -257,57 +249,63 @@ func (s *screener) substreams(folders uint64, foldersHaveCRCs bool) {
 	s.expect(idEnd)
 }
 
-func (s *screener) folder() (coders uint64) {
+func (s *screener) folder() (coders []coder) {
 	const idLength, hasStreamCounts, hasProperties = 0x0f, 0x10, 0x20
-	inputs, window := uint64(0), int64(0)
-	if coders = s.count(1); coders == 0 || coders > maxCoders {
+	inputs, count := uint64(0), s.count(1)
+	if count == 0 || count > maxCoders {
 		s.fail(errIndex)
-		return 0
+		return nil
 	}
-	for range coders {
+	for range count {
 		flags, in := s.take(1)[0], uint64(1)
-		s.method, s.properties = string(s.take(uint64(flags&idLength))), nil
+		c := coder{method: string(s.take(uint64(flags & idLength)))}
 		if flags&hasStreamCounts != 0 {
 			if in = s.number(); in == 0 || in > maxCoders || s.number() != 1 {
 				s.fail(errIndex)
-				return 0
+				return nil
 			}
 		}
 		if inputs += in; flags&hasProperties != 0 {
-			s.properties = s.take(s.count(1))
+			c.properties = s.take(s.count(1))
 		}
-		coder := s.judgeCoder()
-		window, s.widest = window+coder, max(s.widest, coder)
+		s.judge(c)
+		coders = append(coders, c)
 	}
-	s.all = max(s.all, window)
-	s.numbers(2 * (coders - 1))
-	if packed := inputs - (coders - 1); packed > 1 {
+	s.numbers(2 * (count - 1))
+	if packed := inputs - (count - 1); packed > 1 {
 		s.numbers(packed)
 	}
 	return coders
 }
 
-func (s *screener) judgeCoder() (window int64) {
-	switch p := s.properties; {
-	case unsupported[s.method] != "":
-		s.fail(fmt.Errorf("it uses %s, which is not supported; pack it with LZMA2 and no password", unsupported[s.method]))
-	case (s.method == methodLZMA || s.method == methodPPMd) && len(p) == 5:
-		window = int64(binary.LittleEndian.Uint32(p[1:]))
-	case s.method == methodLZMA2 && len(p) == 1:
-		window = int64(2|p[0]&1) << (min(p[0], 40)/2 + 11)
-	case s.method == methodLZMA || s.method == methodPPMd || s.method == methodLZMA2:
+func (s *screener) judge(c coder) {
+	switch n := len(c.properties); {
+	case c.method == methodAES:
+		s.fail(errors.New("it uses encryption, which is not supported; pack it without a password"))
+	case (c.method == methodLZMA || c.method == methodPPMd) && n != 5, c.method == methodLZMA2 && n != 1:
 		s.fail(errIndex)
 	}
-	return window
+}
+
+// weigh reads the sizes of a block's coders, which bound their dictionaries.
+func (s *screener) weigh(coders []coder) {
+	var b block
+	for _, c := range coders {
+		c.size = s.number()
+		s.last, b = c, block{max(b.widest, c.window()), b.all + c.window(), cmp.Or(b.refusal, c.refusal())}
+	}
+	s.blocks = append(s.blocks, b)
 }
 
 // check is called just before a block is decoded.
-func (w windows) check() error {
-	if w.widest > memory.MaxWindow() {
-		return memory.WindowRefusal(fmt.Sprintf("dictionary of %d MiB", w.widest>>20), memory.MaxWindow())
-	}
-	if !memory.Fits(w.all) {
-		return memory.WindowRefusal(fmt.Sprintf("dictionary of %d MiB", w.all>>20), memory.WindowRoom(w.all))
+func (b block) check() error {
+	switch {
+	case b.refusal != nil:
+		return b.refusal
+	case b.widest > memory.MaxWindow():
+		return codec.CheckWindow(b.widest)
+	case !memory.Fits(b.all):
+		return memory.WindowRefusal(fmt.Sprintf("dictionary of %d MiB", b.all>>20), memory.WindowRoom(b.all))
 	}
 	return nil
 }

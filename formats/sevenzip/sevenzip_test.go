@@ -35,7 +35,7 @@ const stored = "\x01\x00"
 func TestWeReadWhat7zPacks(t *testing.T) {
 	w := New(t)
 	files := Many("d", 5, 3000).With(Files{"办公.txt": strings.Repeat("text ", 1000), "empty": ""})
-	for _, flags := range [][]string{nil, {"-m0=lzma"}, {"-m0=ppmd"}, {"-m0=copy"}, {"-m0=bzip2"}, {"-ms=off"}, {"-mhc=off"}, {"-mf=BCJ2"}} {
+	for _, flags := range [][]string{nil, {"-m0=lzma"}, {"-m0=ppmd"}, {"-m0=copy"}, {"-m0=bzip2"}, {"-ms=off"}, {"-mhc=off"}, {"-mf=BCJ2"}, {"-mf=Delta:256"}, {"-mf=Delta:3"}, {"-m0=deflate64"}} {
 		if got, err := testformat.ReadAll(open(w.SevenZip(files, flags...))); err != nil || !maps.Equal(got, files) {
 			t.Errorf("%q: %v", flags, err)
 		}
@@ -82,7 +82,9 @@ func TestRefusals(t *testing.T) {
 	}
 	for phrase, data := range map[string]string{
 		"CRC does not match":     withIndex("jello", oneFile(stored)),
-		"dictionary of 1024 MiB": withIndex("hello", oneFile("\x21\x21\x01\x24")),
+		"dictionary of 1024 MiB": withIndex("hello", strings.Replace(oneFile("\x21\x21\x01\x24"), "\x0c\x05", "\x0c\xf0\x00\x00\x00\x40", 1)),
+		"method Swap4":           withIndex("hello", oneFile("\x03\x02\x03\x04")),
+		"method number 7F":       withIndex("hello", oneFile("\x01\x7f")),
 		"limit of 2,000,000":     withIndex("", "\x01\x05\xf0\xff\xff\xff\x7f\x00\x00"),
 		"cut short":              withIndex("hello", oneFile(stored))[:50],
 	} {
