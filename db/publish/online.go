@@ -17,6 +17,7 @@ import (
 	"downloader/internal/container"
 	"downloader/internal/content"
 	"downloader/internal/frame"
+	"downloader/internal/interruptible"
 	"downloader/internal/secrets"
 	"downloader/internal/text"
 )
@@ -101,7 +102,7 @@ func (l *Linter) checkFrame(ctx context.Context, f db.Frame, wanted content.ID) 
 }
 
 func (l *Linter) open(ctx context.Context, format string, blob db.Blob, file io.ReaderAt, size int64) (formats.Archive, error) {
-	archive, err := container.Open(format, file, size)
+	archive, err := container.Open(format, interruptible.ReaderAt(ctx, file), size)
 	if packed, ok := archive.(*asar.Archive); ok {
 		archive = container.BySummary(packed, func(m asar.Outside) (io.ReadCloser, error) { return l.Unpacked(ctx, blob, m) })
 	}

@@ -14,6 +14,7 @@ import (
 	"downloader/formats/crx"
 	"downloader/formats/edgeless"
 	"downloader/internal/container"
+	"downloader/internal/interruptible"
 	"downloader/internal/secrets"
 	"downloader/internal/text"
 	"downloader/internal/tree"
@@ -68,10 +69,10 @@ func (b *builder) refuseKeysInPackage(source string, outside *unpackedFolder) er
 
 func (b *builder) inspectPackage(source string, record *packageRecord) (outside *unpackedFolder, err error) {
 	err = container.WithFile(source, func(file *os.File, size int64) (err error) {
-		if record.Format, err = container.Detect(file, source); err != nil {
+		if record.Format, err = container.Detect(file, size, source); err != nil {
 			return err
 		}
-		archive, err := container.Open(record.Format, file, size)
+		archive, err := container.Open(record.Format, interruptible.ReaderAt(b.ctx, file), size)
 		if err != nil {
 			return err
 		}

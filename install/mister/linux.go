@@ -14,6 +14,7 @@ import (
 	"downloader/formats/sevenzip"
 	"downloader/install"
 	"downloader/internal/container"
+	"downloader/internal/interruptible"
 	"downloader/internal/text"
 )
 
@@ -119,7 +120,7 @@ func (u *linuxUpdate) clearLeftovers() error {
 }
 
 func (u *linuxUpdate) unpack(ctx context.Context, file io.ReaderAt, size int64) error {
-	archive, err := sevenzip.Open(file, size)
+	archive, err := sevenzip.Open(interruptible.ReaderAt(ctx, file), size)
 	if err != nil {
 		return err
 	}

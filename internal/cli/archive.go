@@ -20,6 +20,7 @@ import (
 	"downloader/formats/edgeless"
 	"downloader/internal/address"
 	"downloader/internal/container"
+	"downloader/internal/interruptible"
 	"downloader/internal/text"
 )
 
@@ -85,8 +86,11 @@ func (in *invocation) withArchive(ctx context.Context, inPart bool, use func(*na
 	defer client.Close()
 	a, request := &namedArchive{name: location.Path}, fetch.Request{URL: location.String(), Reach: address.Local, Changing: true}
 	open := func(file io.ReaderAt, size int64) (err error) {
-		if a.format, err = container.Detect(file, a.name); err == nil {
-			a.Archive, err = container.Open(a.format, file, size)
+		if a.format, err = container.Detect(file, size, a.name); err == nil {
+			a.Archive, err = container.Open(a.format, interruptible.ReaderAt(ctx, file), size)
+		}
+		if err == nil {
+			err = in.decodeNames(a.Archive)
 		}
 		if packed, ok := a.Archive.(*asar.Archive); ok {
 			packed.Unpacked = unpackedOpener(ctx, client, request)

@@ -24,6 +24,7 @@ type flags struct {
 	online                                     bool
 	compress, patches                          bool
 	publicKey                                  string
+	nameEncoding                               encodingFlag
 	crxVersion                                 int
 }
 
@@ -50,6 +51,7 @@ func (f *flags) define() {
 	s.StringVar(&f.key, "key", "", "the secret key's `FILE`")
 	s.IntVar(&f.crxVersion, "crx-version", 3, "crx: write this `VERSION`, 2 or 3")
 	s.StringVar(&f.manifest, "manifest", "", "es: the `FILE` with the package.toml; pack reads it, extract writes it")
+	s.Var(&f.nameEncoding, "name-encoding", "zip: read names in this `ENCODING`: gbk, shift-jis, cp866 or cp437")
 
 	s.StringVar(&f.id, "id", "", "give the database this `ID`")
 	s.StringVar(&f.baseURL, "base-url", "", "the `URL` at which the output folder will be served")

@@ -31,7 +31,7 @@ func spellOut(words []string) []string {
 
 func extractFileCommand() *command {
 	return &command{
-		name: "archive extract-file", args: "FILE MEMBER", least: 2, most: 2, flags: "dry-run", run: plainly((*invocation).extractFile),
+		name: "archive extract-file", args: "FILE MEMBER", least: 2, most: 2, flags: "name-encoding dry-run", run: plainly((*invocation).extractFile),
 		summary: "write one member into this folder",
 		details: "It keeps its base name, and links are followed. FILE may be a URL. Also spelt archive ef.",
 		example: "app.asar lib/main.js",

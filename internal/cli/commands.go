@@ -130,20 +130,20 @@ func plainly(run func(*invocation, context.Context) error) func(*invocation, con
 func archiveCommands() []*command {
 	return []*command{
 		{
-			name: "archive list", args: "FILE", least: 1, most: 1, flags: "is-pack", run: plainly((*invocation).listArchive),
+			name: "archive list", args: "FILE", least: 1, most: 1, flags: "is-pack name-encoding", run: plainly((*invocation).listArchive),
 			summary: "list a zip, asar, CRX, 7z or Edgeless package",
 			details: "FILE may be a URL. --verbose adds sizes, and the header hash, extension ID or metadata.",
 			example: "app.asar --verbose",
 		},
 		{
-			name: "archive extract", args: "FILE DIR [MEMBER...]", least: 2, most: -1, flags: "manifest dry-run", run: plainly((*invocation).extractArchive),
+			name: "archive extract", args: "FILE DIR [MEMBER...]", least: 2, most: -1, flags: "manifest name-encoding dry-run", run: plainly((*invocation).extractArchive),
 			summary: "unpack one, whole or in part",
 			details: "FILE may be a URL, and a MEMBER may be a folder.\nIf a member fails its checks, DIR is left as it was.",
 			example: "app.asar app lib/main.js",
 		},
 		extractFileCommand(),
 		{
-			name: "archive verify", args: "FILE", least: 1, most: 1, run: plainly((*invocation).verifyArchive),
+			name: "archive verify", args: "FILE", least: 1, most: 1, flags: "name-encoding", run: plainly((*invocation).verifyArchive),
 			summary: "check every hash, signature and name in one",
 			details: "FILE may be a URL. Exits with 1 if anything is wrong, its extension included.",
 			example: "extension.crx --verbose",

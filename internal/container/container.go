@@ -18,9 +18,11 @@ import (
 	"downloader/formats/edgeless"
 	"downloader/formats/sevenzip"
 	"downloader/formats/zip"
+	"downloader/internal/landmark"
 )
 
 // Open reads the index of an archive, and checks what its format lets be checked at that point.
+// Pass a file from interruptible.ReaderAt, so that no decoder outlasts an interrupt.
 func Open(format string, file io.ReaderAt, size int64) (formats.Archive, error) {
 	switch format {
 	case "zip":
@@ -30,7 +32,11 @@ func Open(format string, file io.ReaderAt, size int64) (formats.Archive, error) 
 	case "crx":
 		return opened(crx.Open(file, size))
 	case "es", "esz":
-		return opened(edgeless.Open(file, size, format == "esz"))
+		archive, err := edgeless.Open(file, size, format == "esz")
+		if err != nil {
+			return nil, explainES(file, err)
+		}
+		return archive, nil
 	case "7z", "eth", "ess", "eis", "ems", "els":
 		return edgeless.OpenClassic(format, file, size)
 	case "esc":
@@ -88,7 +94,7 @@ func Named(name string) (format, shown string) {
 }
 
 // Detect tells the format from the bytes. The name only picks among the kinds that share one.
-func Detect(file io.ReaderAt, name string) (string, error) {
+func Detect(file io.ReaderAt, size int64, name string) (string, error) {
 	head := make([]byte, 512)
 	n, err := file.ReadAt(head, 0)
 	if err != nil && !errors.Is(err, io.EOF) {
@@ -98,6 +104,8 @@ func Detect(file io.ReaderAt, name string) (string, error) {
 	switch head = head[:n]; {
 	case crx.Is(head):
 		return "crx", nil
+	case isPart(file, size, name, head) && !edgeless.IsESZ(head) && !asar.Is(head) && !edgeless.IsES(head):
+		return "", landmark.ErrSplit
 	case bytes.HasPrefix(head, []byte("PK")):
 		return "zip", nil
 	case sevenzip.Is(head) && shown == "7z":
@@ -108,10 +116,15 @@ func Detect(file io.ReaderAt, name string) (string, error) {
 		return "esz", nil
 	case asar.Is(head):
 		return "asar", nil
+	case edgeless.IsES(head) && strings.EqualFold(path.Ext(name), ".nep"):
+		return "", errNep
 	case edgeless.IsES(head):
 		return "es", nil
 	case named == "esc" || named == "zip": // A script has no signature, and a zip may follow a stub.
 		return named, nil
+	}
+	if format := behindStub(file, size, head); format != "" {
+		return format, nil
 	}
 	return "", errors.New("it is not a zip, asar, CRX, 7z or Edgeless package")
 }

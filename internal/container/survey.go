@@ -34,13 +34,14 @@ type Item struct {
 }
 
 // Survey judges every name and link of an archive, and refuses all of it if one leaves its root.
+// It leaves out the folder icons of macOS.
 func Survey(archive formats.Archive) ([]Item, error) {
 	var items []Item
 	var links []int
 	byMember := map[int]int{}
 	for i, m := range archive.Members() {
 		name := strings.TrimPrefix(m.Name, "./")
-		if m.Kind == formats.Folder && (name == "." || name == "") {
+		if m.Kind == formats.Folder && (name == "." || name == "") || isFolderIcon(m) {
 			continue
 		}
 		if err := relpath.Check(name); err != nil {

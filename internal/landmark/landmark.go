@@ -47,7 +47,7 @@ func SevenZip(file io.ReaderAt, size int64) (start, end int64) {
 	const headerBytes, longestStub = 32, 4 << 20
 	head := make([]byte, headerBytes)
 	n, _ := file.ReadAt(head, 0)
-	if isProgram(head) {
+	if IsProgram(head) {
 		head = make([]byte, min(size, longestStub+headerBytes))
 		n, _ = file.ReadAt(head, 0)
 	}
@@ -65,7 +65,8 @@ func SevenZip(file io.ReaderAt, size int64) (start, end int64) {
 	}
 }
 
-func isProgram(head []byte) bool {
+// IsProgram reports whether a file that starts with these bytes could be a self-extractor.
+func IsProgram(head []byte) bool {
 	for _, magic := range []string{"MZ", "\x7fELF", "#!", "\xcf\xfa\xed\xfe", "\xca\xfe\xba\xbe"} {
 		if bytes.HasPrefix(head, []byte(magic)) {
 			return true

@@ -18,6 +18,7 @@ import (
 	"downloader/formats"
 	"downloader/internal/container"
 	"downloader/internal/interruptible"
+	"downloader/internal/landmark"
 	"downloader/internal/text"
 )
 
@@ -63,9 +64,13 @@ type search struct {
 }
 
 func (s *search) file(name string, file io.ReaderAt, size int64, depth int) (member string, found bool) {
-	if format, err := container.Detect(file, name); err == nil && depth < deepest {
-		if archive, err := container.Open(format, file, size); err == nil && len(archive.Members()) > 0 {
-			return s.archive(archive, depth+1)
+	if format, err := container.Detect(file, size, name); err == nil && depth < deepest {
+		if archive, err := container.Open(format, interruptible.ReaderAt(s.ctx, file), size); err == nil && len(archive.Members()) > 0 {
+			var head [4]byte
+			_, _ = file.ReadAt(head[:], 0)
+			if member, found = s.archive(archive, depth+1); found || !landmark.IsProgram(head[:]) { // A self-extractor may be a script.
+				return member, found
+			}
 		}
 	}
 	return s.stream(name, io.NewSectionReader(file, 0, size), depth, false)
@@ -116,7 +121,7 @@ func (s *search) stream(name string, body io.Reader, depth int, nested bool) (me
 	head, _ := io.ReadAll(io.LimitReader(limited, smallFile))
 	whole := io.MultiReader(bytes.NewReader(head), limited)
 	if depth < deepest {
-		if _, err := container.Detect(bytes.NewReader(head), name); err == nil && nested {
+		if _, err := container.Detect(bytes.NewReader(head), int64(len(head)), name); err == nil && nested {
 			data, _ := io.ReadAll(io.LimitReader(whole, largestNested))
 			return s.file(name, bytes.NewReader(data), int64(len(data)), depth)
 		}

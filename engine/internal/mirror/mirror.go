@@ -23,6 +23,7 @@ import (
 	"downloader/install"
 	"downloader/internal/container"
 	"downloader/internal/content"
+	"downloader/internal/interruptible"
 )
 
 // A Mirror is what belongs in the base path of a card that is one.
@@ -191,7 +192,7 @@ func (m *Mirror) addWhatArchivesLack(ctx context.Context, emit notify.Sink, only
 func (m *Mirror) contentOf(ctx context.Context, descriptor *db.Archive) (map[content.Sum]bool, error) {
 	inside := map[content.Sum]bool{}
 	return inside, container.WithFile(m.objectFile(descriptor.File.Content.MD5), func(file *os.File, size int64) error {
-		archive, err := container.Open(descriptor.Format, file, size)
+		archive, err := container.Open(descriptor.Format, interruptible.ReaderAt(ctx, file), size)
 		if err != nil {
 			return err
 		}

@@ -10,6 +10,7 @@ import (
 	"downloader/formats"
 	"downloader/internal/container"
 	"downloader/internal/content"
+	"downloader/internal/interruptible"
 )
 
 // A Companion is a member of an archive that is published beside it, such as an asar's unpacked file.
@@ -40,7 +41,7 @@ func Companions(format string, file io.ReaderAt, size int64) []Companion {
 
 // OpenArchive opens the file of one of a database's archives, which fetches its companions as they are read.
 func OpenArchive(ctx context.Context, descriptor *db.Archive, file io.ReaderAt, size int64, from origin.Origin, scratch func() string) (formats.Archive, error) {
-	archive, err := container.Open(descriptor.Format, file, size)
+	archive, err := container.Open(descriptor.Format, interruptible.ReaderAt(ctx, file), size)
 	if err != nil {
 		return nil, err
 	}

@@ -18,6 +18,7 @@ import (
 	"downloader/install"
 	"downloader/internal/container"
 	"downloader/internal/content"
+	"downloader/internal/interruptible"
 	"downloader/internal/memory"
 	"downloader/internal/parallel"
 	"downloader/internal/text"
@@ -212,7 +213,7 @@ func (o *opening) fetch(ctx context.Context, fetched func(int64)) (*install.Stag
 
 func (o *opening) check(ctx context.Context) (err error) {
 	p := o.result
-	if p.Archive, err = container.Open(o.pkg.Format, &p.file, p.size); err != nil {
+	if p.Archive, err = container.Open(o.pkg.Format, interruptible.ReaderAt(ctx, &p.file), p.size); err != nil {
 		return err
 	}
 	if !memory.Fits(listingBytes(p.Archive.Members(), o.pkg.Target)) {
