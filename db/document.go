@@ -3,6 +3,7 @@ package db
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -118,7 +119,7 @@ func unwrap(file io.ReaderAt, size int64, remark func(string)) (func() (io.ReadC
 	if method := found[0].Method; !slices.Contains([]uint16{zip.Store, zip.Deflate, 12, 14}, method) { // bzip2 and LZMA
 		remark("its zip uses a compression method that the original may not read; pack it with Deflate")
 	}
-	return func() (io.ReadCloser, error) { return codec.OpenZipped(found[0]) }, int64(min(found[0].UncompressedSize64, MaxBytes+1)), nil
+	return func() (io.ReadCloser, error) { return codec.OpenZipped(context.Background(), found[0]) }, int64(min(found[0].UncompressedSize64, MaxBytes+1)), nil
 }
 
 // rationed stops a zip with a vast index before the index fills the memory.

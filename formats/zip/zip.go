@@ -4,6 +4,7 @@ package zip
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -16,6 +17,7 @@ import (
 
 	"downloader/formats"
 	"downloader/internal/codec"
+	"downloader/internal/interruptible"
 	"downloader/internal/landmark"
 	"downloader/internal/memory"
 )
@@ -30,6 +32,7 @@ const (
 var errNotZip = errors.New("it is not a zip, or is cut short or damaged")
 
 type archive struct {
+	ctx     context.Context // of the file, as Extract takes none
 	files   []*zip.File
 	members []formats.Member
 }
@@ -67,7 +70,7 @@ func readDirectory(file io.ReaderAt, size int64) (*archive, error) {
 		}
 		return nil, err
 	}
-	a := &archive{files: reader.File, members: make([]formats.Member, len(reader.File))}
+	a := &archive{ctx: interruptible.ContextOf(file), files: reader.File, members: make([]formats.Member, len(reader.File))}
 	for i, f := range reader.File {
 		if f.UncompressedSize64 > 1<<60 || f.CompressedSize64 > uint64(size) {
 			return nil, fmt.Errorf("the member %.200q declares an impossible size", f.Name)
@@ -173,7 +176,7 @@ func (a *archive) open(i int) (io.ReadCloser, error) {
 	if m.Start+int64(f.CompressedSize64) > m.End {
 		return nil, errors.New("its data overlaps another member's")
 	}
-	body, err := codec.OpenZipped(f)
+	body, err := codec.OpenZipped(a.ctx, f)
 	if errors.Is(err, zip.ErrFormat) {
 		err = errors.New("its header is damaged")
 	}

@@ -40,7 +40,8 @@ func unsupported(method string) error {
 }
 
 // OpenZipped is File.Open for more methods. It fails with the library's errors where they apply.
-func OpenZipped(f *zip.File) (io.ReadCloser, error) {
+// ctx ends a wait for memory.
+func OpenZipped(ctx context.Context, f *zip.File) (io.ReadCloser, error) {
 	const encrypted = 0x1
 	if f.Flags&encrypted != 0 || f.Method == methodAES {
 		return nil, errors.New("it uses encryption, which is not supported; pack it without a password")
@@ -56,7 +57,7 @@ func OpenZipped(f *zip.File) (io.ReadCloser, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &member{file: f}
+	m := &member{ctx: ctx, file: f}
 	if m.body, err = m.decoder(bufio.NewReaderSize(raw, int(min(f.CompressedSize64, 32<<10)+64))); err != nil {
 		return nil, errors.Join(cutShort(err), m.Close())
 	}
@@ -65,6 +66,7 @@ func OpenZipped(f *zip.File) (io.ReadCloser, error) {
 
 // A member checks its size and CRC, and holds its share of the windows until it is closed.
 type member struct {
+	ctx   context.Context
 	file  *zip.File
 	body  io.Reader
 	size  uint64
@@ -100,21 +102,21 @@ func (m *member) decoder(input *bufio.Reader) (io.Reader, error) {
 // Many members are decoded at once, and together they take no more than one widest window.
 var windows = sync.OnceValue(func() *semaphore.Weighted { return semaphore.NewWeighted(memory.MaxWindow()) })
 
-// longestWait ends a standstill, in which those that wait hold the connections that a holder needs.
-// After it, the heap alone decides.
+// longestWait ends a standstill, in which those that wait hold the connections that a holder needs,
+// or the holder is the zip around this one. After it, the heap alone decides.
 const longestWait = 2 * time.Minute
 
 func (m *member) reserve(window int64) error {
 	windows().Release(m.share) // A later block of an xz stream may ask for more.
 	m.share = 0
 	if window <= memory.MaxWindow() {
-		ctx, cancel := context.WithTimeout(context.Background(), longestWait)
+		ctx, cancel := context.WithTimeout(m.ctx, longestWait)
 		defer cancel()
 		if windows().Acquire(ctx, window) == nil {
 			m.share = window
 		}
 	}
-	return CheckWindow(window)
+	return cmp.Or(m.ctx.Err(), CheckWindow(window))
 }
 
 func (m *member) Read(p []byte) (n int, err error) {
