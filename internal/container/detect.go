@@ -51,10 +51,13 @@ func isPart(file io.ReaderAt, size int64, name string, head []byte) bool {
 // behindStub returns the format of an archive that follows a self-extractor, or "".
 // If one is stored in the other, the outer one ends last.
 func behindStub(file io.ReaderAt, size int64, head []byte) string {
+	zipEnd, laterPart := landmark.ZipEnd(file, size)
+	if laterPart { // The last part of a split zip starts anywhere. Opening it says what it is.
+		return "zip"
+	}
 	if !landmark.IsProgram(head) { // It may be an archive of another kind that has a zip stored in it.
 		return ""
 	}
-	zipEnd, _ := landmark.ZipEnd(file, size)
 	switch _, sevenZipEnd := landmark.SevenZip(file, size); {
 	case sevenZipEnd > zipEnd:
 		return "7z"
