@@ -141,7 +141,7 @@ func (l *Linter) checkMembers(ctx context.Context, p part, file io.ReaderAt, siz
 }
 
 func (l *Linter) checkPackageFile(ctx context.Context, d *db.Database, pkg *db.Package, file io.ReaderAt, size int64) error {
-	archive, err := container.Open(pkg.Format, file, size)
+	archive, err := container.Open(pkg.Format, interruptible.ReaderAt(ctx, file), size)
 	if err != nil {
 		return err
 	}
