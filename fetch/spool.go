@@ -9,6 +9,7 @@ import (
 	"os"
 
 	"downloader/internal/content"
+	"downloader/internal/fileop"
 )
 
 const spoolInMemory = 2 << 20
@@ -98,7 +99,7 @@ func (s *Spool) Close() error {
 	if s.file == nil {
 		return nil
 	}
-	return errors.Join(s.file.Close(), os.Remove(s.file.Name()))
+	return errors.Join(s.file.Close(), fileop.Remove(s.file.Name()))
 }
 
 // Get fetches a file of at most limit bytes that has no known hash. The caller must close it.

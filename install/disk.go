@@ -63,13 +63,6 @@ func harmless(err error) bool {
 	return err == nil || isAbsent(err) || errors.Is(err, errors.ErrUnsupported) || errors.Is(err, errInvalid)
 }
 
-func syncOpened(file *os.File, err error) error {
-	if err != nil {
-		return err
-	}
-	return errors.Join(file.Sync(), file.Close())
-}
-
 // A disk makes changes and remembers which of them are not durable yet.
 type disk struct {
 	flushing   sync.Mutex

@@ -50,6 +50,8 @@ func explain(err error) error {
 		message = "no space is left on the disk; free some and run again"
 	case errors.Is(err, syscall.EROFS):
 		message = "the disk is read-only; check its lock switch, or repair and mount it again"
+	case isHeld(err):
+		message = "another program has it open; close that program and run again"
 	case errors.Is(err, fs.ErrPermission):
 		message = "permission denied; run as a user who may write there"
 	case errors.Is(err, syscall.EIO):

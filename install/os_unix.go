@@ -29,8 +29,17 @@ func persist(call func() error) error {
 func syncFile(path string) error   { return syncOpened(os.Open(path)) }
 func syncFolder(path string) error { return syncOpened(os.Open(path)) }
 
+func syncOpened(file *os.File, err error) error {
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), file.Close())
+}
+
 func isFull(err error) bool        { return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) }
 func isCrossDevice(err error) bool { return errors.Is(err, unix.EXDEV) }
+
+func isHeld(error) bool { return false } // An open file can be renamed and removed.
 
 func refuseName(string) error { return nil } // The disk says so itself.
 

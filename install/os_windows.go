@@ -8,26 +8,31 @@ import (
 
 	"golang.org/x/sys/windows"
 
+	"downloader/internal/fileop"
 	"downloader/internal/relpath"
 )
 
 const errInvalid = windows.ERROR_INVALID_FUNCTION
 
-func (osSteps) rename(from, to string) error { return os.Rename(from, to) }
-func (osSteps) unlink(path string) error     { return os.Remove(path) }
+func (osSteps) rename(from, to string) error { return fileop.Rename(from, to) }
+func (osSteps) unlink(path string) error     { return fileop.Remove(path) }
 
 func (osSteps) rmdir(path string) error {
 	if info, err := os.Lstat(path); err == nil && info.Mode().Type() != fs.ModeDir {
 		return windows.ERROR_DIRECTORY // A link or junction is the user's.
 	}
-	return os.Remove(path)
+	return fileop.Remove(path)
 }
 
-func syncFile(path string) error { return syncOpened(os.OpenFile(path, os.O_WRONLY, 0)) }
+func syncFile(path string) error { return fileop.Sync(path) }
 func syncFolder(string) error    { return nil } // Windows cannot flush a folder.
 
 func isFull(err error) bool {
 	return errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL)
+}
+
+func isHeld(err error) bool {
+	return errors.Is(err, windows.ERROR_SHARING_VIOLATION) || errors.Is(err, windows.ERROR_LOCK_VIOLATION)
 }
 
 func isCrossDevice(err error) bool { return errors.Is(err, windows.ERROR_NOT_SAME_DEVICE) }

@@ -15,6 +15,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"downloader/install"
+	"downloader/internal/fileop"
 )
 
 // newerBasis marks a store of a later format, which is left as it is.
@@ -137,7 +138,7 @@ func (s Stores) writeStore(drive *install.Drive, contents stock) error {
 	err = s.Card.WriteFileFrom(plain, body)
 	_ = body.Close()
 	if <-rendered; err == nil && path != plain {
-		err = os.Remove(path) // The original would prefer it to the new one.
+		err = fileop.Remove(path) // The original would prefer it to the new one.
 	}
 	if err == nil {
 		s.remember(drive, stamp(plain), sum)

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 
 	"downloader/internal/fat"
+	"downloader/internal/fileop"
 	"downloader/internal/interruptible"
 )
 
@@ -33,10 +34,10 @@ func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
 		err = fat.MakeWay(path)
 	}
 	if err == nil {
-		err = os.Rename(file.Name(), path)
+		err = fileop.Rename(file.Name(), path)
 	}
 	if err != nil {
-		_ = os.Remove(file.Name())
+		_ = fileop.Remove(file.Name())
 	}
 	return err
 }

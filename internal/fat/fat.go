@@ -7,6 +7,8 @@ package fat
 import (
 	"os"
 	"path/filepath"
+
+	"downloader/internal/fileop"
 )
 
 // Holds reports whether a folder, which need not exist yet, is on such a disk.
@@ -22,7 +24,7 @@ func Holds(folder string) bool {
 // It is for output that can be made again, as the name is absent until the rename.
 func MakeWay(path string) error {
 	if info, err := os.Lstat(path); err == nil && !info.IsDir() && Holds(filepath.Dir(path)) {
-		return os.Remove(path)
+		return fileop.Remove(path)
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"downloader/engine/event"
+	"downloader/internal/fileop"
 )
 
 const (
@@ -63,9 +64,9 @@ func rotateLogs(path string) {
 		return fmt.Sprintf("%s_old%d%s", strings.TrimSuffix(path, extension), age, extension)
 	}
 	// Each name is free before it is taken, as a rename over a file loses its room on the MiSTer's card.
-	err := os.Remove(name(oldLogs))
+	err := fileop.Remove(name(oldLogs))
 	for age := oldLogs; age > 0 && (err == nil || errors.Is(err, fs.ErrNotExist)); age-- {
-		err = os.Rename(name(age-1), name(age))
+		err = fileop.Rename(name(age-1), name(age))
 	}
 }
 
