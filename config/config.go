@@ -72,9 +72,11 @@ type Config struct {
 
 	Warnings []string
 
-	systemPathSet bool
-	files         []string // the main INI and its drop-ins
-	listed        []Database
+	writtenBase, writtenSystem string // as the INI has them, or ""
+	absentFolder               error  // set while a base path is on a disk that this machine lacks
+
+	files  []string // the main INI and its drop-ins
+	listed []Database
 }
 
 // A Database is one section of an INI.
@@ -185,8 +187,8 @@ func Load(from Sources) (*Config, error) {
 	if err := c.applySettings(sections); err != nil {
 		return nil, err
 	}
-	if from.Card == "" && from.Getenv("DEFAULT_BASE_PATH") == "" && !c.systemPathSet && c.BasePath != c.SystemPath {
-		c.SystemPath, c.FormerSystemPath = c.BasePath, c.SystemPath // A card in a PC must get its firmware too.
+	if from.Card == "" {
+		c.settleOnPC(from)
 	}
 	if err := c.addDatabases(sections, from.Getenv); err != nil {
 		return nil, err
@@ -194,6 +196,9 @@ func Load(from Sources) (*Config, error) {
 	c.applyEnvironment(from.Getenv)
 	if from.BasePath != "" {
 		c.setBasePaths(from.BasePath)
+	}
+	if c.absentFolder != nil {
+		return nil, c.absentFolder
 	}
 	if from.Filter != nil {
 		c.Filter = from.Filter
@@ -234,7 +239,7 @@ func (c *Config) defaultBasePaths(from Sources) {
 
 func (c *Config) setBasePaths(folder string) {
 	c.BasePath = absolute(".", folder)
-	c.SystemPath, c.FormerSystemPath = c.BasePath, ""
+	c.SystemPath, c.FormerSystemPath, c.absentFolder = c.BasePath, "", nil
 }
 
 // NextRun is the first scheduled time after a given one, or the zero time if there is none.

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -20,7 +21,7 @@ type tolerable struct{ error }
 
 // settings are the keys of [MiSTer].
 var settings = map[string]func(c *Config, value string) error{
-	"base_path":        func(c *Config, v string) error { return c.setFolder(&c.BasePath, v) },
+	"base_path":        setBasePath,
 	"base_system_path": setSystemPath,
 	"filter":           func(c *Config, v string) error { c.Filter = &v; return nil },
 	excludeKey:         func(c *Config, v string) error { addGlobs(&c.Exclude, v); return nil },
@@ -112,8 +113,13 @@ func (c *Config) setFolder(into *string, value string) error {
 	return nil
 }
 
+func setBasePath(c *Config, value string) error {
+	c.writtenBase = cmp.Or(value, c.writtenBase)
+	return c.setFolder(&c.BasePath, value)
+}
+
 func setSystemPath(c *Config, value string) error {
-	c.systemPathSet = c.systemPathSet || value != ""
+	c.writtenSystem = cmp.Or(value, c.writtenSystem)
 	return c.setFolder(&c.SystemPath, value)
 }
 

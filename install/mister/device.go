@@ -63,7 +63,8 @@ func (d Device) has(name string) bool {
 
 // Card is the folder of the device's own card, or "" if there is none.
 func (d Device) Card() string {
-	if info, err := os.Stat(d.path(cardPath)); err != nil || !info.IsDir() {
+	// On Windows the path has no drive, and so is not absolute. A folder \media\fat there is no card.
+	if info, err := os.Stat(d.path(cardPath)); err != nil || !info.IsDir() || !filepath.IsAbs(d.path(cardPath)) {
 		return ""
 	}
 	return d.path(cardPath)
