@@ -13,9 +13,17 @@ import (
 	"downloader/internal/tree"
 )
 
+const windowsLauncher = "internal/release/update-card.cmd"
+
+// A payload is the paths of what every archive has. Those of the docs are from the project's root.
+type payload struct {
+	program, notices string
+	docs             []string
+}
+
 // pack writes the platform's archive around a built program.
-func (p platform) pack(w io.Writer, program string) error {
-	items, err := p.contents(program)
+func (p platform) pack(w io.Writer, files payload) error {
+	items, err := p.contents(files)
 	switch {
 	case err != nil:
 		return err
@@ -26,7 +34,7 @@ func (p platform) pack(w io.Writer, program string) error {
 }
 
 // contents lists the program first. The MiSTer's archive is laid out to be unzipped onto its card.
-func (p platform) contents(program string) (items []tree.Item, err error) {
+func (p platform) contents(files payload) (items []tree.Item, err error) {
 	folder, name := "downloader/", "downloader"
 	add := func(name, source string, executable bool) {
 		info, statErr := os.Stat(source)
@@ -43,14 +51,17 @@ func (p platform) contents(program string) (items []tree.Item, err error) {
 	} else if p.os == "windows" {
 		name += ".exe"
 	}
-	add(folder+name, program, true)
+	add(folder+name, files.program, true)
+	if p.os == "windows" {
+		add(folder+filepath.Base(windowsLauncher), windowsLauncher, false)
+	}
 	for _, source := range launchers {
 		add("Scripts/"+filepath.Base(source), source, true)
 	}
-	docs, _ := filepath.Glob("docs/*") // The pattern is sound.
-	for _, source := range append(docs, "README.md", "downloader.ini.example") {
-		add(folder+filepath.ToSlash(source), source, false)
+	for _, source := range files.docs {
+		add(folder+source, source, false)
 	}
+	add(folder+noticesName, files.notices, false)
 	return items, err
 }
 

@@ -20,9 +20,7 @@ func (p platform) build(scratch string, identity selfupdate.Build) (string, erro
 	program := filepath.Join(scratch, "programs", selfupdate.Path(identity.Version, p.os, p.arch))
 	args := []string{"-trimpath", "-ldflags=-s -w " + identity.LinkerFlags(), "-o", program, "."}
 	if p != mister {
-		command := exec.Command("go", append([]string{"build"}, args...)...)
-		command.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+p.os, "GOARCH="+p.arch)
-		return program, compile(command)
+		return program, compile(p.goCommand(append([]string{"build"}, args...)...))
 	}
 	overlay, err := armcipher.Prepare(scratch)
 	if err != nil {
@@ -32,6 +30,12 @@ func (p platform) build(scratch string, identity selfupdate.Build) (string, erro
 		return "", err
 	}
 	return program, errors.Join(armcipher.Confirm(program), checkSize(program))
+}
+
+func (p platform) goCommand(args ...string) *exec.Cmd {
+	command := exec.Command("go", args...)
+	command.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+p.os, "GOARCH="+p.arch)
+	return command
 }
 
 // withoutInlining saves about 600 kB, in packages that do no work for each byte or file of a sync.

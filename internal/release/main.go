@@ -3,6 +3,7 @@
 //	go run ./internal/release [--only PLATFORM] [--version VERSION] [--base-url URL --key FILE] [FOLDER]
 //
 // The MiSTer's program gets the cipher in internal/armcipher. The others are plain builds.
+// Each archive also has the manual, with every file that it links to, and the licences of what the program contains.
 // With a URL and a key, it also publishes the signed database that self-update reads.
 package main
 
@@ -109,9 +110,21 @@ func release(chosen []platform, updates updates, folder string, stdout io.Writer
 }
 
 func (p platform) write(w io.Writer, scratch string, identity selfupdate.Build) error {
+	docs, err := manual()
+	if err != nil {
+		return err
+	}
 	program, err := p.build(scratch, identity)
 	if err != nil {
 		return err
 	}
-	return p.pack(w, program)
+	notices, err := p.notices()
+	if err != nil {
+		return err
+	}
+	files := payload{program: program, notices: filepath.Join(scratch, noticesName), docs: docs}
+	if err := os.WriteFile(files.notices, notices, 0o666); err != nil {
+		return err
+	}
+	return p.pack(w, files)
 }

@@ -24,13 +24,10 @@ func must(t *testing.T, err error) {
 // project moves into a small stand-in for ours, which is quicker to build.
 func project(t *testing.T, source string) {
 	t.Chdir(t.TempDir())
-	for name, text := range map[string]string{
+	write(t, map[string]string{
 		"go.mod": "module small\ngo 1.26\n", "main.go": source, "README.md": "", "downloader.ini.example": "", "docs/page.md": "",
 		"install/mister/one.sh": "", "install/mister/two.sh": "", "install/mister/notes.txt": "",
-	} {
-		must(t, os.MkdirAll(filepath.Dir(name), 0o777))
-		must(t, os.WriteFile(name, []byte(text), 0o666))
-	}
+	})
 }
 
 func refused(t *testing.T, want string, args ...string) {
@@ -62,7 +59,7 @@ func TestOnlyMister(t *testing.T) {
 		got = append(got, fmt.Sprint(file.Name, " ", file.Mode()&0o100 != 0))
 	}
 	const folder = "Scripts/.config/downloader-go/"
-	want := []string{folder + "README.md false", folder + "docs/page.md false", folder + "downloader true",
+	want := []string{folder + "README.md false", folder + noticesName + " false", folder + "docs/page.md false", folder + "downloader true",
 		folder + "downloader.ini.example false", "Scripts/one.sh true", "Scripts/two.sh true"}
 	if slices.Sort(got); !slices.Equal(got, want) {
 		t.Errorf("the members, and whether they may run: %q", got)
