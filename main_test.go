@@ -37,8 +37,18 @@ func TestScripts(t *testing.T) {
 		RequireUniqueNames:  true,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"await": await, "exits": exits, "fault": fault, "hits": hits, "holds": holds, "put": put, "render": render, "sparse": sparse, "zip": zip,
+			"copy-program": copyProgram, "read-only": readOnly, "while-open": whileOpen,
 		},
+		Condition: condition,
 	})
+}
+
+// condition knows [wine], for the lines where Wine differs from Windows.
+func condition(name string) (bool, error) {
+	if name != "wine" {
+		return false, fmt.Errorf("unknown condition %q", name)
+	}
+	return os.Getenv("TEST_WINE") != "", nil
 }
 
 func setUp(env *testscript.Env) error {
@@ -86,6 +96,30 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	if strconv.Itoa(code) != args[0] {
 		ts.Fatalf("exit code %d, want %s", code, args[0])
 	}
+}
+
+// while-open FILE CODE ARG... is exits, with a file held open as another program might hold it.
+func whileOpen(ts *testscript.TestScript, _ bool, args []string) {
+	file, err := os.Open(ts.MkAbs(args[0]))
+	ts.Check(err)
+	defer file.Close()
+	exits(ts, false, args[1:])
+}
+
+// read-only FILE checks that a file is marked so.
+func readOnly(ts *testscript.TestScript, _ bool, args []string) {
+	info, err := os.Stat(ts.MkAbs(args[0]))
+	ts.Check(err)
+	if info.Mode()&0o200 != 0 {
+		ts.Fatalf("%s has the mode %v", args[0], info.Mode())
+	}
+}
+
+// copy-program FILE copies the program.
+func copyProgram(ts *testscript.TestScript, _ bool, args []string) {
+	program, err := exec.LookPath("downloader")
+	ts.Check(err)
+	write(ts, args[0], ts.ReadFile(program))
 }
 
 // put FILE LINE... writes a file, with no line end after the last line.
