@@ -4,6 +4,8 @@ import (
 	"os"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/windows"
 )
 
 func must(t *testing.T, err error) {
@@ -98,4 +100,24 @@ func TestReadOnlyFiles(t *testing.T) {
 		t.Errorf("it holds %q; read-only: %t", data, isReadOnly(t, "old"))
 	}
 	must(t, remove())
+}
+
+// Wine lets root change a read-only file, so this looks at the attribute itself while a step waits.
+func TestTheAttributeIsLiftedForEachStep(t *testing.T) {
+	for name, call := range map[string]func() error{"rename": replace, "remove": remove, "sync": func() error { return Sync("old") }} {
+		t.Run(name, func(t *testing.T) {
+			var held windows.Handle
+			lifted := false
+			setUp(t, func(time.Duration) {
+				lifted = !isReadOnly(t, "old")
+				must(t, windows.CloseHandle(held))
+			})
+			must(t, os.Chmod("old", 0o444))
+			held, err := windows.CreateFile(windows.StringToUTF16Ptr("old"), windows.GENERIC_READ, 0, nil, windows.OPEN_EXISTING, 0, 0)
+			must(t, err)
+			if must(t, call()); !lifted {
+				t.Error("the file stayed read-only")
+			}
+		})
+	}
 }
