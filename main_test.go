@@ -37,7 +37,7 @@ func TestScripts(t *testing.T) {
 		RequireUniqueNames:  true,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"await": await, "exits": exits, "fault": fault, "hits": hits, "holds": holds, "put": put, "render": render, "sparse": sparse, "zip": zip,
-			"copy-program": copyProgram, "read-only": readOnly, "while-open": whileOpen,
+			"close-site": closeSite, "copy-program": copyProgram, "read-only": readOnly, "while-open": whileOpen,
 		},
 		Condition: condition,
 	})
@@ -213,6 +213,9 @@ func fault(ts *testscript.TestScript, _ bool, args []string) {
 		Header: map[string]string{"Location": settings["location"]},
 	})
 }
+
+// close-site stops the server.
+func closeSite(ts *testscript.TestScript, _ bool, _ []string) { siteOf(ts).Close() }
 
 // hits prints the requests since the last call, in order of path.
 func hits(ts *testscript.TestScript, _ bool, _ []string) {

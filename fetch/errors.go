@@ -8,7 +8,6 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"syscall"
 	"time"
 
 	"downloader/internal/address"
@@ -105,15 +104,15 @@ func networkTrouble(who string, err error, timeout time.Duration) string {
 	switch {
 	case errors.Is(err, errStalled):
 		return fmt.Sprintf("%s timed out: it sent nothing for %s; check the network, or raise downloader_timeout", who, timeout)
-	case errors.Is(err, syscall.ECONNREFUSED):
+	case errors.Is(err, errRefused):
 		return who + " refused the connection; check the URL, or try later"
-	case errors.Is(err, syscall.ENETUNREACH), errors.Is(err, syscall.EHOSTUNREACH):
+	case errors.Is(err, errNoNetwork), errors.Is(err, errNoHost):
 		return fmt.Sprintf("the network has no route to %s; check the cable or Wi-Fi", who)
 	case isNet && slow.Timeout():
 		return fmt.Sprintf("the connection to %s timed out; check the network", who)
 	case errors.As(err, new(tls.RecordHeaderError)):
 		return who + " does not speak TLS; check the URL, and that the network needs no sign-in"
-	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET), errors.As(err, new(streamError)):
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, errReset), errors.As(err, new(streamError)):
 		return fmt.Sprintf("the connection to %s broke off; try again", who)
 	case isOp:
 		err = op.Err // Port numbers would keep equal failures apart.
