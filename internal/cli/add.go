@@ -30,7 +30,7 @@ func addCommand() *command {
 	return &command{
 		name: "add", args: "URL", least: 1, most: 1, flags: "filter public-key dry-run", run: (*invocation).add,
 		summary: "set up a database",
-		details: "Reads a database, or a publisher's drop-in INI, and writes a drop-in beside your INI.\nIt installs nothing. Here --filter is the new database's own filter.",
+		details: "Takes the URL of a database, or of the INI that its publisher offers,\nand writes a small INI for it beside your own. The next update installs its files.\nHere --filter sets the filter of the new database only.",
 		example: "https://example.org/extras/db.json.zip --filter '!beta'",
 	}
 }

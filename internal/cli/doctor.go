@@ -64,8 +64,8 @@ var topicTitles = map[string]string{
 func doctorCommand() *command {
 	return &command{
 		name: "doctor", run: (*invocation).doctor,
-		summary: "look for what needs mending",
-		details: "Checks the INI, the disks, the clock, each database and the last run, and changes nothing.\nExits with 1 if something needs mending, and says how. --quiet shows only that.",
+		summary: "look for problems with the setup",
+		details: "Checks the INI, the disks, the clock, each database and the last run, and changes nothing.\nIf it finds a problem, it says what to do and exits with code 1.\n--quiet shows only the problems.",
 		example: "--quiet",
 	}
 }

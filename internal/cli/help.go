@@ -25,6 +25,7 @@ func (in *invocation) printHelp() {
 
 func (in *invocation) printOverview() {
 	in.out.Printf("downloader keeps a folder in step with published JSON databases.")
+	in.out.Printf("A database lists files and where to download them. downloader.ini says which databases to use.")
 	in.out.Printf("")
 	in.out.Printf("Usage: downloader [command] [flags]")
 	in.out.Printf("")

@@ -22,8 +22,8 @@ import (
 func menuCommands() []*command {
 	return []*command{{
 		name: "menu", run: plainly((*invocation).menu),
-		summary: "do all this with a gamepad",
-		details: "Update, preview, undo, choose content and check the card, with Up, Down, Enter and Esc.\nIt needs a console.",
+		summary: "open a menu that works with a gamepad",
+		details: "Lets you update, preview, undo, choose content and look for problems,\nusing only Up, Down, Enter and Esc. It needs a terminal.",
 	}}
 }
 

@@ -28,7 +28,7 @@ func selfUpdateCommand() *command {
 	return &command{
 		name: "self-update", flags: "dry-run", run: plainly((*invocation).selfUpdate),
 		summary: "replace this program with its newest release",
-		details: "Takes only a newer release that is signed with the key built into this program.\nThe old program stays until the new one has started.",
+		details: "Installs a release only if it is newer, and is signed with the key built into this program.\nThe old program is replaced only after the new one has been shown to start.",
 		example: "--dry-run",
 	}
 }

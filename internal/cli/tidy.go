@@ -12,7 +12,7 @@ func tidyCommand() *command {
 	return &command{
 		name: "tidy", flags: "dry-run", run: (*invocation).tidyCores,
 		summary: "put old cores aside",
-		details: "Works offline, on the cores that no database tracks and that a published one in their folder supersedes.\nThey are kept in the rescued folder, and rollback returns them.",
+		details: "Finds cores (.rbf files) that no database installed, and that have\na newer, published version in the same folder. It needs no network.\nIt moves them to Scripts/.config/downloader/rescued, and rollback brings them back.",
 		example: "--dry-run",
 	}
 }

@@ -1,6 +1,7 @@
 package packages
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -126,7 +127,8 @@ func (o *opening) open(ctx context.Context, database *db.Database, checking chan
 	if o.waitsOnHold() {
 		return o.listUnfetched(ctx, database)
 	}
-	o.Emit(event.Extracting{Description: strings.TrimSuffix("Opening "+o.pkg.ID+": "+o.pkg.Description, ": ")})
+	name := cmp.Or(o.pkg.Name, o.pkg.Target, o.pkg.ID) // The ID is often generated, and means little to a user.
+	o.Emit(event.Extracting{Description: strings.TrimSuffix("Opening package "+name+": "+o.pkg.Description, ": ")})
 	if err := o.obtain(ctx, fetched); err != nil {
 		return err
 	}
