@@ -33,7 +33,7 @@ func extractFileCommand() *command {
 	return &command{
 		name: "archive extract-file", args: "FILE MEMBER", least: 2, most: 2, flags: "name-encoding dry-run", run: plainly((*invocation).extractFile),
 		summary: "write one member into this folder",
-		details: "It keeps its base name, and links are followed. FILE may be a URL. Also spelt archive ef.",
+		details: "Writes one member into the current folder, under the last part of its path.\nLinks inside the archive are followed. FILE may be a URL.\nYou can also write archive ef.",
 		example: "app.asar lib/main.js",
 	}
 }
