@@ -38,14 +38,16 @@ func (p platform) goCommand(args ...string) *exec.Cmd {
 	return command
 }
 
-// withoutInlining saves about 600 kB, in packages that do no work for each byte or file of a sync.
+// withoutInlining saves about 900 kB, in packages that do little or no work for each byte of a sync.
 func withoutInlining() (flags []string) {
 	for _, pattern := range strings.Fields(`
 		charm.land/... github.com/charmbracelet/... github.com/clipperhouse/... github.com/lucasb-eyer/... github.com/xo/...
 		github.com/BurntSushi/... github.com/spf13/... github.com/Masterminds/... github.com/robfig/... github.com/schollz/...
-		google.golang.org/... aead.dev/... archive/tar crypto/x509 encoding/asn1 encoding/json encoding/xml os/exec regexp/...
-		downloader/config downloader/db/publish downloader/engine downloader/engine/internal/explain downloader/engine/internal/mirror
-		downloader/engine/internal/packages/... downloader/formats/... downloader/internal/cli/...`) {
+		github.com/hashicorp/... google.golang.org/... aead.dev/... golang.org/x/net/... vendor/golang.org/x/net/dns/...
+		archive/tar crypto/tls crypto/x509 encoding/asn1 encoding/json encoding/xml mime/... net os/exec regexp/... time
+		downloader/config downloader/db/publish downloader/engine downloader/engine/internal/catalog downloader/engine/internal/explain
+		downloader/engine/internal/feed... downloader/engine/internal/mirror downloader/engine/internal/packages/... downloader/formats/...
+		downloader/install/mister downloader/internal/cli/... downloader/internal/container downloader/internal/secrets downloader/internal/selfupdate`) {
 		flags = append(flags, "-gcflags="+pattern+"=-l")
 	}
 	return flags
