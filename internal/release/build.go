@@ -38,7 +38,7 @@ func (p platform) goCommand(args ...string) *exec.Cmd {
 	return command
 }
 
-// withoutInlining saves about 900 kB, in packages that do little or no work for each byte of a sync.
+// withoutInlining makes the program smaller, in packages that do little or no work for each byte of a sync.
 func withoutInlining() (flags []string) {
 	for _, pattern := range strings.Fields(`
 		charm.land/... github.com/charmbracelet/... github.com/clipperhouse/... github.com/lucasb-eyer/... github.com/xo/...
@@ -46,7 +46,7 @@ func withoutInlining() (flags []string) {
 		github.com/hashicorp/... google.golang.org/... aead.dev/... golang.org/x/net/... vendor/golang.org/x/net/dns/...
 		archive/tar crypto/tls crypto/x509 encoding/asn1 encoding/json encoding/xml mime/... net os/exec regexp/... time
 		downloader/config downloader/db/publish downloader/engine downloader/engine/internal/catalog downloader/engine/internal/explain
-		downloader/engine/internal/feed... downloader/engine/internal/mirror downloader/engine/internal/packages/... downloader/formats/...
+		downloader/internal/feed downloader/engine/internal/mirror downloader/engine/internal/packages/... downloader/formats/...
 		downloader/install/mister downloader/internal/cli/... downloader/internal/container downloader/internal/secrets downloader/internal/selfupdate`) {
 		flags = append(flags, "-gcflags="+pattern+"=-l")
 	}
