@@ -59,6 +59,10 @@ func setKey(raw []byte, lines []text.Line, sections []section, name, key string,
 	written, after := key+" = "+*value+lineEnd, len(lines)
 	if at := slices.IndexFunc(sections, func(s section) bool { return s.name == name }); at >= 0 {
 		after = sections[at].lastLine
+		if at+1 < len(sections) { // The original reads a header that is indented further as more of the value.
+			header := lines[sections[at+1].line-1].Text
+			written = header[:len(header)-len(strings.TrimLeft(header, " \t"))] + written
+		}
 	} else {
 		written = "[" + cmp.Or(map[string]string{settingsSection: "MiSTer"}[name], name) + "]" + lineEnd + written
 	}

@@ -15,6 +15,7 @@ func TestSettingAFilterKeepsEveryOtherByte(t *testing.T) {
 		{"", "!b", "[MiSTer]\nfilter = one\n  two\n; between\n  three\n" + section, "[MiSTer]\nfilter = !b\n; between\n" + section},
 		{"", "!b", "[MiSTer]\nfilter = one\nfilter = two", "[MiSTer]\nfilter = !b\n"},
 		{"", "!b", "[a]\ndb_url = x", section + "[MiSTer]\nfilter = !b\n"},
+		{"", "!b", "  [MiSTer]\n  verbose = 1\n\n; next\n  [a]\n  db_url = x\n", "  [MiSTer]\n  verbose = 1\n  filter = !b\n\n; next\n  [a]\n  db_url = x\n"},
 		{"", "!b", "", "[MiSTer]\nfilter = !b\n"},
 		{"", "", "[MiSTer]\nfilter = old ; why\n" + section, "[MiSTer]\n; why\n" + section},
 		{"a", "!b", "[MiSTer]\nfilter = g\n" + section + "filter = own\n", "[MiSTer]\nfilter = g\n" + section + "filter = !b\n"},
