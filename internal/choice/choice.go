@@ -202,7 +202,9 @@ func (l *Line) Switch(term *Term) error {
 		})
 	}
 	if term.Kept.Files > 0 {
-		if !l.try(without(""), false) && !l.try(append(slices.Clone(l.current.words), "!"+term.Names[0]), false) {
+		unnamed := without("")
+		dropped := len(unnamed) < len(l.current.words) && l.try(unnamed, false)
+		if !dropped && !l.try(append(slices.Clone(l.current.words), "!"+term.Names[0]), false) {
 			return fmt.Errorf("%s cannot be written in a filter", term.Names[0])
 		}
 		return nil
@@ -213,14 +215,29 @@ func (l *Line) Switch(term *Term) error {
 	}
 	// Naming a term where the filter names none would turn everything else off, which try refuses.
 	freed := without("!")
-	unblocked := len(freed) < len(l.current.words)
-	if v, err := l.judge(l.text(freed)); unblocked && err == nil {
-		l.adopt(v)
+	if len(freed) < len(l.current.words) {
+		l.unblock(freed)
 	}
 	if term.Kept != term.Total {
 		l.try(append(freed, term.Names[0]), true)
 	}
 	return l.obstacle(term)
+}
+
+// unblock takes the words that are left without a term's exclusion.
+func (l *Line) unblock(words []string) {
+	if slices.Equal(words, l.saved.words) {
+		l.Revert()
+		return
+	}
+	v, err := l.judge(l.text(words))
+	if err != nil {
+		return
+	}
+	// With no line left the databases' defaults return, and they may keep less than the line did.
+	if _, lost := l.compare(l.current, v); len(words) > 0 || lost.Files == 0 || !l.try([]string{"all"}, true) {
+		l.adopt(v)
+	}
 }
 
 // try takes new words if they only gain files, or only lose some.

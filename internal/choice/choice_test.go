@@ -78,3 +78,33 @@ func TestTheGlobalLineIsOfferedOnlyWhereItHasASay(t *testing.T) {
 		}
 	}
 }
+
+func TestSwitchingATermOnDoesNotBringBackADefaultThatTheINIOverrides(t *testing.T) {
+	offered := offer(nil, files...)
+	offered.Rules = func(own, global *string) (*db.Filter, error) {
+		return new(db.Database).Filter(own, cmp.Or(global, new("console"))) // The database's default.
+	}
+	for _, test := range []struct {
+		global       *string
+		terms, after string
+		kept         int
+	}{
+		{new("!arcade"), "arcade", "all", 6},
+		{new(""), "arcade arcade", "", 6},
+		{nil, "snes snes", "", 3},
+	} {
+		lines, err := Lines(test.global, []Database{offered})
+		if err != nil {
+			t.Fatal(err)
+		}
+		line := lines[0]
+		for name := range strings.FieldsSeq(test.terms) {
+			if err := line.Switch(line.Terms[slices.IndexFunc(line.Terms, func(term *Term) bool { return term.Names[0] == name })]); err != nil {
+				t.Errorf("%s: %v", test.terms, err)
+			}
+		}
+		if got := *cmp.Or(line.Text(), new("")); got != test.after || line.Total().Files != test.kept {
+			t.Errorf("%s: got %q, %d files", test.terms, got, line.Total().Files)
+		}
+	}
+}
