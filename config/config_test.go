@@ -174,7 +174,11 @@ func TestTheExampleShowsEverySettingAtItsDefault(t *testing.T) {
 		t.Errorf("as it stands: %+v", c)
 	}
 	live := regexp.MustCompile(`(?m)^;(\S)`).ReplaceAllString(string(example), "$1")
-	c, plain := mustLoad(t, live), defaults("")
+	c, err := load(t, map[string]string{defaultName: live, "menu.rbf": ""}) // On a card, as it names /media/fat.
+	if err != nil {
+		t.Fatal(err)
+	}
+	plain := defaults("")
 	if len(c.Warnings) > 0 || c.Timeout != plain.Timeout || c.Retries != plain.Retries || c.UndoBytes != plain.UndoBytes || c.SystemReserve != plain.SystemReserve {
 		t.Errorf("with every line in force: %+v", c)
 	}

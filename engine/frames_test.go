@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -203,5 +204,21 @@ func TestFramesThatMakeNoSenseLeaveTheirFileAlone(t *testing.T) {
 			t.Errorf("%s: it asked for %+v\n%s", field, run.Hits, run.Output)
 		}
 		w.Holds(Files{"x": Noise("x", 1000)})
+	}
+}
+
+func TestAServerThatFailsEveryFrameStillServesTheFiles(t *testing.T) {
+	files := Files{}
+	for name := range Many("a", 150, 1) {
+		files[name] = halfNoise(name, 4000)
+	}
+	for _, status := range []int{http.StatusInternalServerError, http.StatusServiceUnavailable} {
+		w := New(t)
+		build(w, files, "--compress")
+		w.Site.SetFaults(&Fault{Match: "zstd/", Status: status})
+		if hits := w.Sync().Hits.For("zstd/"); len(hits) != len(files) {
+			t.Errorf("%d: it asked %d times for %d frames", status, len(hits), len(files))
+		}
+		w.Holds(files)
 	}
 }

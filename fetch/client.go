@@ -64,6 +64,9 @@ type Request struct {
 	Unless Validator
 	// Login is a URL whose user name and password go with every request to its origin, and to no other.
 	Login *url.URL
+	// Optional says that the caller has another way to the content. So a server's error or silence
+	// is not tried again, and is not held against the host, which may serve that other way.
+	Optional bool
 }
 
 // A Validator is a server's name for one version of a file.

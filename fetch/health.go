@@ -148,6 +148,11 @@ func (p *pacer) failed(t *ticket, f failure) (v verdict, reason string) {
 		switch {
 		case p.gaveUp != nil:
 			v = hopeless
+		case t.request.Optional && p.spares(f):
+			if v = hopeless; t.probe {
+				p.pause(0) // So that another can be the probe.
+			}
+			return
 		case f.retryAfter > longestRetryAfter:
 			v, reason = p.giveUp(f), fmt.Sprintf("it asks for a wait of %s (Retry-After)", f.retryAfter.Round(time.Second))
 		case p.isOutage(t, f):
@@ -160,6 +165,12 @@ func (p *pacer) failed(t *ticket, f failure) (v verdict, reason string) {
 		}
 	})
 	return v, reason
+}
+
+// spares reports whether a failure ends an optional request. A dropped network or a rate limit is still waited out.
+func (h *health) spares(f failure) bool {
+	limited := f.status == http.StatusServiceUnavailable && (h.throttles || f.retryAfter > 0)
+	return !f.unreachable && !limited && (f.timedOut || f.status >= http.StatusInternalServerError)
 }
 
 func (p *pacer) isOutage(t *ticket, f failure) bool {

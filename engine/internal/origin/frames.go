@@ -52,6 +52,7 @@ func (s Shortcut) memoryFor(wanted content.ID) int64 { return s.From.Size + s.Si
 
 // Take fills sink by a shortcut and verifies it. After an error, sink is empty or holds a start worth resuming.
 func (o Origin) Take(ctx context.Context, s Shortcut, wanted content.ID, sink fetch.Sink) (err error) {
+	s.Request.Optional = true
 	switch begun := sink.Size(); {
 	// Only the file itself can be resumed, and a download that always starts over may never end.
 	case begun > 0 && (s.From == nil || s.Size > (wanted.Size-begun)/4):

@@ -60,7 +60,7 @@ func (o Origin) mirrorsCopies(ctx context.Context) Copies {
 		const longest = 16 << 20
 		list := fetch.NewSpool(nil, longest, "")
 		defer list.Close()
-		if _, err := o.Client.Download(ctx, fetch.Request{URL: o.mirror + CopiesName, Reach: address.Local, Changing: true}, list); err == nil {
+		if _, err := o.Client.Download(ctx, fetch.Request{URL: o.mirror + CopiesName, Reach: address.Local, Changing: true, Optional: true}, list); err == nil {
 			o.copies.copies = ReadCopies(io.NewSectionReader(list, 0, list.Size()))
 		}
 	})
