@@ -76,8 +76,10 @@ func emulate(env *testscript.Env) error {
 	program, err := exec.LookPath("downloader")
 	bin := filepath.Join(env.WorkDir, ".bin")
 	env.Setenv("PATH", bin+string(os.PathListSeparator)+env.Getenv("PATH"))
-	script := fmt.Sprintf("#!/bin/sh\nexec %s '%s' \"$@\"\n", emulator, program)
-	return errors.Join(err, os.Mkdir(bin, 0o777), os.WriteFile(filepath.Join(bin, "downloader"), []byte(script), 0o777))
+	name, options, _ := strings.Cut(emulator, " ")
+	emulator, missing := exec.LookPath(name) // A script may change PATH.
+	script := fmt.Sprintf("#!/bin/sh\nexec '%s' %s '%s' \"$@\"\n", emulator, options, program)
+	return errors.Join(err, missing, os.Mkdir(bin, 0o777), os.WriteFile(filepath.Join(bin, "downloader"), []byte(script), 0o777))
 }
 
 func siteOf(ts *testscript.TestScript) *testworld.Site { return ts.Value(siteKey{}).(*testworld.Site) }

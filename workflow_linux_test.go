@@ -20,7 +20,9 @@ func TestThePublishersWorkflow(t *testing.T) {
 	}
 	hub, served, key := w.Folder(nil), w.Folder(nil), filepath.Join(w.Dir, "extras.key")
 	url, _ := w.Nginx(served, "", "etag off; if_modified_since off;") // Two releases may share a second.
-	mine := w.Folder(testworld.Files{"tools/downloader": "#!/bin/sh\nexec downloader \"$@\"\n", ".gitignore": "/site/\n"})
+	program, err := exec.LookPath("downloader")
+	w.Must(err)
+	mine := w.Folder(testworld.Files{"tools/downloader": "#!/bin/sh\nexec " + os.Getenv("TEST_EMULATOR") + " '" + program + "' \"$@\"\n", ".gitignore": "/site/\n"})
 	git(hub, "init", "--bare", "--initial-branch=main")
 	git(mine, "init", "--initial-branch=main")
 	w.Sync("db", "keygen", "--key", key)
