@@ -21,6 +21,8 @@ import (
 	"syscall"
 
 	"github.com/gofrs/flock"
+
+	"downloader/internal/disk"
 )
 
 // ConfigFolder holds the state, the logs and rescued files, under the system path.
@@ -58,7 +60,7 @@ type Card struct {
 	state  string
 	id     cardID
 	lock   *flock.Flock
-	disk   *disk
+	disk   *disk.Writer
 	drives []*Drive
 	undo   undoArea
 
@@ -75,7 +77,7 @@ func Open(ctx context.Context, layout Layout) (*Card, error) {
 	c := &Card{
 		layout:  layout,
 		state:   filepath.Join(layout.System, filepath.FromSlash(stateFolder)),
-		disk:    newDisk(),
+		disk:    disk.NewWriter(),
 		unsaved: map[string][]byte{},
 		volumes: map[string]*volume{},
 	}
@@ -112,13 +114,13 @@ func (c *Card) load(ctx context.Context) error {
 
 // acquireLock takes a lock that the kernel drops with the process, so it is never stale.
 func (c *Card) acquireLock() error {
-	if err := c.disk.makeFolder(c.state); err != nil {
+	if err := c.disk.MakeFolder(c.state); err != nil {
 		return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
 	}
 	c.lock = flock.New(filepath.Join(c.state, "lock"), flock.SetFlag(os.O_CREATE|os.O_RDWR), flock.SetPermissions(0o666))
 	locked, err := c.lock.TryLock()
 	switch {
-	case errors.Is(err, errors.ErrUnsupported), errors.Is(err, syscall.ENOLCK), errors.Is(err, errInvalid): // A share with no lock service.
+	case errors.Is(err, errors.ErrUnsupported), errors.Is(err, syscall.ENOLCK), errors.Is(err, disk.ErrInvalid): // A share with no lock service.
 		c.warnf("%s cannot be locked; make sure that only one run uses it at a time", c.state)
 	case err != nil:
 		return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))

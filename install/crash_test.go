@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"downloader/install"
+	"downloader/internal/disk/disktest"
 	. "downloader/internal/testworld"
 )
 
@@ -30,9 +31,9 @@ func (c crash) restore(w *World) {
 
 // checkOldOrNew is the promise as it holds at the moment of the crash. On FAT a file that is
 // being replaced may be absent, but only until the card is opened, which takes no network.
-func (c crash) checkOldOrNew(t *testing.T, w *World, format install.Format, u update) {
+func (c crash) checkOldOrNew(t *testing.T, w *World, format disktest.Format, u update) {
 	gaps := c.findGaps(t, u)
-	if len(gaps) > 0 && (format != install.FAT || slices.Contains(gaps, "menu.rbf")) {
+	if len(gaps) > 0 && (format != disktest.FAT || slices.Contains(gaps, "menu.rbf")) {
 		t.Fatalf("%s: absent: %q", c.where, gaps)
 	} else if len(gaps) == 0 {
 		return
@@ -102,9 +103,9 @@ func setUpUpdate(w *World, settings string) update {
 
 func TestACrashAtAnyStepOfAnUpdateLosesNothing(t *testing.T) {
 	for _, disk := range []struct {
-		format install.Format
+		format disktest.Format
 		undo   string
-	}{{install.WithLinks, ""}, {install.WithoutLinks, ""}, {install.FAT, ""}, {install.FAT, "undo_mb = 0"}} {
+	}{{disktest.WithLinks, ""}, {disktest.WithoutLinks, ""}, {disktest.FAT, ""}, {disktest.FAT, "undo_mb = 0"}} {
 		t.Run(fmt.Sprint(disk.format, " ", disk.undo), func(t *testing.T) {
 			w := New(t)
 			u := setUpUpdate(w, "file_checking = fastest\n"+disk.undo) // So that only the journal can tell.
@@ -171,8 +172,8 @@ func (s *saboteur) Before(step, path string) error {
 	return nil
 }
 
-func onEachDiskWithoutLinks(t *testing.T, test func(*testing.T, install.Format)) {
-	for _, format := range []install.Format{install.WithoutLinks, install.FAT} {
+func onEachDiskWithoutLinks(t *testing.T, test func(*testing.T, disktest.Format)) {
+	for _, format := range []disktest.Format{disktest.WithoutLinks, disktest.FAT} {
 		t.Run(string(format), func(t *testing.T) { test(t, format) })
 	}
 }
@@ -181,7 +182,7 @@ func TestADiskErrorAtAnyStepOfAnUpdateLosesNothing(t *testing.T) {
 	onEachDiskWithoutLinks(t, failEachStep)
 }
 
-func failEachStep(t *testing.T, format install.Format) {
+func failEachStep(t *testing.T, format disktest.Format) {
 	w := New(t)
 	u := setUpUpdate(w, "")
 	before, err := Read(w.Card)
@@ -190,9 +191,9 @@ func failEachStep(t *testing.T, format install.Format) {
 		for step := 1; ; step++ {
 			crash{files: before}.restore(w)
 			s := &saboteur{left: step, err: kind.err, lasting: kind.lasting}
-			install.Watch(t, s, format)
+			diskOf(w, format).Watch(t, s)
 			code := w.Run().Code
-			install.SkipFlushes(t, format)
+			diskOf(w, format).SkipFlushes(t)
 			if s.struck == "" {
 				t.Logf("%v at each of %d steps", s.err, step-1)
 				break
@@ -220,7 +221,7 @@ func TestACrashAtAnyStepOfARollbackLosesNothing(t *testing.T) {
 	onEachDiskWithoutLinks(t, crashRollback)
 }
 
-func crashRollback(t *testing.T, format install.Format) {
+func crashRollback(t *testing.T, format disktest.Format) {
 	w := New(t)
 	u := setUpUpdate(w, "")
 	w.Sync()
@@ -247,7 +248,7 @@ func TestOnFATTheHeadAndTheINIOutlastACrashWhileTheyAreReplaced(t *testing.T) {
 	w.Sync("hold", "a/x")
 	w.PublishFiles(Files{"a/x": "new"})
 	before := w.Contents(w.INI)
-	crashes := record(t, w, install.FAT, "uninstall", "other")
+	crashes := record(t, w, disktest.FAT, "uninstall", "other")
 	after, gaps := w.Contents(w.INI), 0
 	for _, c := range crashes {
 		c.restore(w)
@@ -273,12 +274,12 @@ func TestAFileThatTheUserMakesAmongManyNewOnesIsPutAside(t *testing.T) {
 	name := slices.Sorted(maps.Keys(files))[20]
 	w.Publish("main", Database{Archives: map[string]*Archive{"z": w.Archive("z", files)}})
 	var made sync.Once
-	install.Watch(t, &hook{before: func(step, path string) error {
+	diskOf(w, disktest.FAT).Watch(t, &hook{before: func(step, path string) error {
 		if step == "open" && strings.Contains(path, "partial") {
 			made.Do(func() { w.Write(w.Card, Files{name: "mine"}) })
 		}
 		return nil
-	}}, install.FAT)
+	}})
 	w.Sync()
 	w.Holds(files)
 	w.FolderHolds(filepath.Join(w.Card, install.ConfigFolder, "rescued"), Files{"1/" + name: "mine"})

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"path/filepath"
 	"sync"
+
+	"downloader/internal/disk"
 )
 
 const (
@@ -34,8 +36,8 @@ type Drive struct {
 	ID       DriveID
 	Root     string
 	marked   bool
-	volume   volumeID // when it was found; zero if its folder was not there yet
-	formerID DriveID  // what it was called while it had no marker
+	volume   disk.ID // when it was found; zero if its folder was not there yet
+	formerID DriveID // what it was called while it had no marker
 }
 
 // A Location is a path on a drive.
@@ -64,7 +66,7 @@ func (c *Card) findDrives() {
 		c.drives = append(c.drives, d)
 	}
 	for _, d := range c.drives {
-		d.volume, _ = identify(d.Root)
+		d.volume, _ = disk.Identify(d.Root)
 	}
 }
 
@@ -111,8 +113,8 @@ func (c *Card) Vanished() *Drive {
 }
 
 func (d *Drive) vanished() bool {
-	now, _ := identify(d.Root)
-	return d.volume != volumeID{} && now != d.volume
+	now, _ := disk.Identify(d.Root)
+	return d.volume != disk.ID{} && now != d.volume
 }
 
 // checkPlugged keeps files out of the empty folder that an unmounted drive leaves.
@@ -126,7 +128,7 @@ func (c *Card) checkPlugged(id DriveID) error {
 // Writable reports whether files could be put in a folder, which need not exist yet.
 func (c *Card) Writable(at Location) bool {
 	folder := c.Path(at)
-	for !isFolder(folder) && folder != filepath.Dir(folder) {
+	for !disk.IsFolder(folder) && folder != filepath.Dir(folder) {
 		folder = filepath.Dir(folder)
 	}
 	return mayWrite(folder)
@@ -144,14 +146,9 @@ func (c *Card) Path(at Location) string {
 	return filepath.Join(d.Root, filepath.FromSlash(at.Path))
 }
 
-type volumeID struct {
-	device int64
-	mount  uint64
-}
-
 // A volume is a stretch of folders within which a rename works.
 type volume struct {
-	id   volumeID
+	id   disk.ID
 	root string   // some folder on it
 	home Location // our own folder on it; no Path where a link leads to a disk that has none
 
@@ -187,7 +184,7 @@ func (c *Card) findVolume(folder string) *volume {
 	if v := c.volumes[folder]; v != nil {
 		return v
 	}
-	id, err := identify(folder)
+	id, err := disk.Identify(folder)
 	v := &volume{id: id, root: folder}
 	if parent := filepath.Dir(folder); err != nil && parent != folder {
 		v = c.findVolume(parent)
@@ -222,7 +219,7 @@ func (c *Card) DiskOf(at Location) string {
 func Measure(folder string) (Space, error) {
 	for existing := folder; ; existing = filepath.Dir(existing) {
 		free, block, err := measure(existing)
-		if !isAbsent(err) || existing == filepath.Dir(existing) {
+		if !disk.IsAbsent(err) || existing == filepath.Dir(existing) {
 			return Space{folder, free, max(block, 1)}, err
 		}
 	}

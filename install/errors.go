@@ -5,9 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"syscall"
 
+	"downloader/internal/disk"
 	"downloader/internal/relpath"
 )
 
@@ -23,17 +23,6 @@ func (e *Error) Unwrap() error { return e.cause }
 
 // ErrEdited says that a file was changed between the plan and its removal, and so stays.
 var ErrEdited = errors.New("it was changed while the run was under way")
-
-func isAbsent(err error) bool {
-	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)
-}
-
-func inTheWay(path string) error {
-	if target, err := os.Readlink(path); err == nil {
-		return &Error{message: fmt.Sprintf("%s links to %s, which is not a folder now; mount that disk or remove the link", path, target)}
-	}
-	return &Error{message: path + " is a file where a folder is needed; move it away"}
-}
 
 var errFolderInTheWay = &Error{message: "a folder or special file has its name; move that away"}
 
@@ -64,7 +53,7 @@ func explain(err error) error {
 
 // explainAt also considers that the disk may have refused the name, which each reports in its own way.
 func explainAt(path string, err error) error {
-	refusable := errors.Is(err, errInvalid) || errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EILSEQ) || errors.Is(err, syscall.ENAMETOOLONG)
+	refusable := errors.Is(err, disk.ErrInvalid) || errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EILSEQ) || errors.Is(err, syscall.ENAMETOOLONG)
 	if refusable && !errors.As(err, new(*Error)) {
 		if reason := relpath.Unportable(path); reason != nil {
 			return illegalName(reason)

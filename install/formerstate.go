@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"downloader/internal/disk"
 )
 
 // takenOverName lists, in a former state folder, the base paths that have taken their state from it.
@@ -62,13 +64,13 @@ func (c *Card) copyState(ctx context.Context, from string, others []string) erro
 			if err != nil || entry.IsDir() {
 				return err
 			}
-			if err := errors.Join(c.disk.makeFolder(filepath.Dir(to)), c.disk.remove(to)); err != nil { // An earlier try may have left it.
+			if err := errors.Join(c.disk.MakeFolder(filepath.Dir(to)), c.disk.Remove(to)); err != nil { // An earlier try may have left it.
 				return err
 			}
 			return c.duplicate(ctx, filepath.Join(from, filepath.FromSlash(name)), to)
 		})
 		// Old versions and broken downloads are not worth failing for.
-		if err != nil && !isAbsent(err) && part != undoName && part != stagingName {
+		if err != nil && !disk.IsAbsent(err) && part != undoName && part != stagingName {
 			return err
 		}
 	}

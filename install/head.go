@@ -14,6 +14,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"downloader/internal/content"
+	"downloader/internal/disk"
 )
 
 // The Head is the small part of the state that alone can say that nothing changed.
@@ -99,17 +100,17 @@ func (c *Card) headPath() string { return filepath.Join(c.state, "head") }
 func (c *Card) newHeadPath() string { return c.headPath() + ".new" }
 
 // asideHeadPath is where the head is if a run was cut short while it replaced it, on FAT.
-func (c *Card) asideHeadPath() string { return c.newHeadPath() + asideSuffix }
+func (c *Card) asideHeadPath() string { return c.newHeadPath() + disk.AsideSuffix }
 
-func (c *Card) hasHead() bool { return exists(c.headPath()) || exists(c.asideHeadPath()) }
+func (c *Card) hasHead() bool { return disk.Exists(c.headPath()) || disk.Exists(c.asideHeadPath()) }
 
 func (c *Card) readHead() ([]byte, error) {
 	data, err := os.ReadFile(c.headPath())
-	if !isAbsent(err) {
+	if !disk.IsAbsent(err) {
 		return data, err
 	}
 	if data, err = os.ReadFile(c.asideHeadPath()); err == nil && c.lock != nil {
-		err = c.disk.rename(c.asideHeadPath(), c.headPath())
+		err = c.disk.Rename(c.asideHeadPath(), c.headPath())
 	}
 	return data, err
 }
@@ -129,7 +130,7 @@ func (c *Card) loadHead() error {
 		return nil
 	case errors.Is(err, errDamaged):
 		c.warnf("the state is damaged and is rebuilt from the card; nothing is removed, but holds are forgotten")
-	case !isAbsent(err):
+	case !disk.IsAbsent(err):
 		return fmt.Errorf("%w: %s: %w", ErrStateUnread, c.headPath(), err)
 	}
 	return c.rebuildHead()
@@ -149,7 +150,7 @@ func (c *Card) rebuildHead() error {
 		}
 		if err == nil {
 			c.Head.ensureSource(id).Shard = name
-		} else if !errors.Is(err, errDamaged) && !isAbsent(err) {
+		} else if !errors.Is(err, errDamaged) && !disk.IsAbsent(err) {
 			return fmt.Errorf("%w: %s: %w", ErrStateUnread, c.shardPath(name), err)
 		}
 	}
@@ -159,7 +160,7 @@ func (c *Card) rebuildHead() error {
 // serialsIn lists the numbered entries of a folder, in rising order.
 func serialsIn(folder string) []int64 {
 	var serials []int64
-	for _, name := range names(folder) {
+	for _, name := range disk.Names(folder) {
 		if serial, err := strconv.ParseInt(name, 10, 64); err == nil && serial > 0 {
 			serials = append(serials, serial)
 		}
@@ -185,11 +186,11 @@ func (c *Card) Save() error {
 
 func (c *Card) writeState(head []byte) error {
 	for _, name := range slices.Sorted(maps.Keys(c.unsaved)) {
-		if err := c.disk.writeFile(c.shardPath(name), bytes.NewReader(c.unsaved[name])); err != nil {
+		if err := c.disk.WriteFile(c.shardPath(name), bytes.NewReader(c.unsaved[name])); err != nil {
 			return err
 		}
 	}
-	return c.disk.replaceFile(c.headPath(), c.newHeadPath(), bytes.NewReader(seal(head)))
+	return c.disk.ReplaceFile(c.headPath(), c.newHeadPath(), bytes.NewReader(seal(head)))
 }
 
 func (c *Card) dropOldShards() {
@@ -197,9 +198,9 @@ func (c *Card) dropOldShards() {
 	for _, id := range c.Head.Sources() {
 		current[c.Head.Source(id).Shard] = true
 	}
-	for _, name := range names(c.shardPath("")) {
+	for _, name := range disk.Names(c.shardPath("")) {
 		if !current[name] {
-			_ = c.disk.remove(c.shardPath(name)) // The next save tries again.
+			_ = c.disk.Remove(c.shardPath(name)) // The next save tries again.
 		}
 	}
 }

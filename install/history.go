@@ -48,14 +48,14 @@ func (c *Card) History() iter.Seq2[*Record, error] {
 
 // closeJournal ends a run whose state is saved. A crash before it is durable only repeats a recovery.
 func (c *Card) closeJournal(number int64, keep bool) error {
-	if !keep || c.disk.makeFolder(c.historyPath(0)) != nil || c.disk.rename(c.journalPath(), c.historyPath(number)) != nil {
-		if err := c.disk.remove(c.journalPath()); err != nil {
+	if !keep || c.disk.MakeFolder(c.historyPath(0)) != nil || c.disk.Rename(c.journalPath(), c.historyPath(number)) != nil {
+		if err := c.disk.Remove(c.journalPath()); err != nil {
 			return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
 		}
 	}
 	numbers, oldest := serialsIn(c.historyPath(0)), int64(0)
 	for ; len(numbers) > keptRecords; numbers = numbers[1:] {
-		_ = c.disk.remove(c.historyPath(numbers[0]))
+		_ = c.disk.Remove(c.historyPath(numbers[0]))
 		oldest = numbers[1]
 	}
 	c.trimUndo(oldest)

@@ -182,7 +182,7 @@ func (j *journal) noteStray(at Location, folder string) error {
 	j.waiting.location(at)
 	err := j.writeLocked()
 	if err == nil {
-		err = j.card.disk.flush()
+		err = j.card.disk.Flush()
 	}
 	j.strays[folder] = err == nil
 	return err
@@ -202,8 +202,8 @@ func (j *journal) writeLocked() error {
 	j.sealed = j.sealed[:0]
 	j.torn = j.card.withRoom(j.card.state, func() error {
 		if j.file == nil {
-			file, err := steps.open(path, os.O_TRUNC)
-			if err := j.card.disk.named(err, path); err != nil {
+			file, err := j.card.disk.Open(path, os.O_TRUNC)
+			if err != nil {
 				return err
 			}
 			j.file = file
@@ -212,6 +212,6 @@ func (j *journal) writeLocked() error {
 		rest = rest[n:]
 		return err
 	})
-	j.card.disk.wrote(path)
+	j.card.disk.Wrote(path)
 	return j.torn
 }

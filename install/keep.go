@@ -14,7 +14,7 @@ import (
 func (r *Run) keepOld(ctx context.Context, step *Step) error {
 	c, path := r.card, r.card.Path(step.Location)
 	home := c.volumeAt(step.Location).home
-	sameDisk := home.Path != "" && c.disk.makeFolder(c.Path(home)) == nil
+	sameDisk := home.Path != "" && c.disk.MakeFolder(c.Path(home)) == nil
 	if !sameDisk {
 		home = Location{c.SystemDrive(), stateFolder}
 	}
@@ -29,7 +29,7 @@ func (r *Run) keepOld(ctx context.Context, step *Step) error {
 	place, admitted := c.admit(c.Path(area), name, r.number, step.Old.Size)
 	switch {
 	case !admitted:
-	case c.disk.makeFolder(filepath.Dir(place.path)) != nil:
+	case c.disk.MakeFolder(filepath.Dir(place.path)) != nil:
 		c.settleKept(place, false)
 	case sameDisk && (step.Staged == nil || step.makesWay):
 		step.Kept, step.moveToKept = kept, &place
@@ -54,7 +54,7 @@ func (r *Run) rescue(ctx context.Context, step *Step, home Location) error {
 		kept.Path += "~"
 	}
 	err := c.withRoom(c.Path(home), func() error {
-		if err := c.disk.makeFolder(filepath.Dir(c.Path(kept))); err != nil {
+		if err := c.disk.MakeFolder(filepath.Dir(c.Path(kept))); err != nil {
 			return err
 		}
 		return c.duplicate(ctx, c.Path(step.Location), c.Path(kept))
@@ -70,9 +70,9 @@ func (r *Run) rescue(ctx context.Context, step *Step, home Location) error {
 // duplicate links a file where the disk can, and else copies it. It never replaces one.
 func (c *Card) duplicate(ctx context.Context, from, to string) error {
 	if target, err := os.Readlink(from); err == nil {
-		return c.disk.named(steps.symlink(target, to), to)
+		return c.disk.Symlink(target, to)
 	}
-	if c.disk.link(from, to) == nil {
+	if c.disk.Link(from, to) == nil {
 		return nil
 	}
 	file, err := os.Open(from)
@@ -80,5 +80,5 @@ func (c *Card) duplicate(ctx context.Context, from, to string) error {
 		return err
 	}
 	defer file.Close()
-	return c.disk.createFile(to, interruptible.Reader(ctx, file))
+	return c.disk.CreateFile(to, interruptible.Reader(ctx, file))
 }

@@ -15,6 +15,7 @@ import (
 	"sync"
 
 	"downloader/internal/content"
+	"downloader/internal/disk"
 	"downloader/internal/interruptible"
 	"downloader/internal/parallel"
 	"downloader/internal/relpath"
@@ -123,7 +124,7 @@ func list(folder string) (listing, error) {
 		entries, err = dir.ReadDir(-1)
 		_ = dir.Close()
 	}
-	if err != nil && !isAbsent(err) {
+	if err != nil && !disk.IsAbsent(err) {
 		return listing{}, err
 	}
 	types := make(map[string]fs.FileMode, len(entries))
@@ -185,7 +186,7 @@ func (c *Card) look(ctx context.Context, path string, depth Depth) (o Observatio
 		}
 	}
 	switch {
-	case isAbsent(err) || err != nil && relpath.Unportable(filepath.Base(path)) != nil:
+	case disk.IsAbsent(err) || err != nil && relpath.Unportable(filepath.Base(path)) != nil:
 	case err != nil:
 		o.Err = explain(err)
 	case info.IsDir():
@@ -214,8 +215,8 @@ func (c *Card) feed(ctx context.Context, path string, w io.Writer) error {
 		return err
 	}
 	defer file.Close()
-	if c.disk.isFAT(filepath.Dir(path)) {
-		dropCache(file)
+	if c.disk.OnFAT(path) {
+		disk.DropCache(file)
 	}
 	buffer := readBuffers.Get().(*readBuffer)
 	defer readBuffers.Put(buffer)
@@ -234,14 +235,14 @@ func (c *Card) SameEntry(a, b Location) bool {
 	if relpath.Key(a.Path) != relpath.Key(b.Path) {
 		x, errX := filepath.EvalSymlinks(filepath.Dir(c.Path(a)))
 		y, errY := filepath.EvalSymlinks(filepath.Dir(c.Path(b)))
-		listing := names(x)
+		listing := disk.Names(x)
 		return errX == nil && errY == nil && relpath.Key(x) == relpath.Key(y) && entryFor(path.Base(a.Path), listing) == entryFor(path.Base(b.Path), listing)
 	}
 	folder := c.Path(Location{Drive: a.Drive})
 	others := strings.Split(b.Path, "/")
 	for i, name := range strings.Split(a.Path, "/") {
 		if other := others[i]; name != other {
-			listing := names(folder)
+			listing := disk.Names(folder)
 			if entryFor(name, listing) != entryFor(other, listing) {
 				x, errX := filepath.EvalSymlinks(c.Path(a))
 				y, errY := filepath.EvalSymlinks(c.Path(b))

@@ -2,30 +2,12 @@ package install
 
 import (
 	"errors"
-	"io/fs"
-	"os"
 	"unsafe"
 
 	"golang.org/x/sys/windows"
 
-	"downloader/internal/fileop"
 	"downloader/internal/relpath"
 )
-
-const errInvalid = windows.ERROR_INVALID_FUNCTION
-
-func (osSteps) rename(from, to string) error { return fileop.Rename(from, to) }
-func (osSteps) unlink(path string) error     { return fileop.Remove(path) }
-
-func (osSteps) rmdir(path string) error {
-	if info, err := os.Lstat(path); err == nil && info.Mode().Type() != fs.ModeDir {
-		return windows.ERROR_DIRECTORY // A link or junction is the user's.
-	}
-	return fileop.Remove(path)
-}
-
-func syncFile(path string) error { return fileop.Sync(path) }
-func syncFolder(string) error    { return nil } // Windows cannot flush a folder.
 
 func isFull(err error) bool {
 	return errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL)
@@ -64,17 +46,6 @@ func clusterSize(folder *uint16) int64 {
 		return usual
 	}
 	return int64(sectors) * int64(sectorBytes)
-}
-
-func deviceOf(folder string) (volumeID, error) {
-	dir, err := os.Open(folder)
-	if err != nil {
-		return volumeID{}, err
-	}
-	defer dir.Close()
-	var info windows.ByHandleFileInformation
-	err = windows.GetFileInformationByHandle(windows.Handle(dir.Fd()), &info)
-	return volumeID{device: int64(info.VolumeSerialNumber)}, err
 }
 
 func mayWrite(string) bool { return true } // Only trying can tell.

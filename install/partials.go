@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"downloader/internal/content"
+	"downloader/internal/disk"
 )
 
 // A Partial is a large download that waits in a staging folder, whole or in part.
@@ -21,12 +22,12 @@ type Partial struct {
 
 // Partials lists those on the disk of a folder, or on every disk for "".
 func (c *Card) Partials(folder string) (partials []Partial) {
-	disk, err := diskOf(folder)
+	id, err := diskOf(folder)
 	for _, area := range c.areas(stagingName) {
-		if other, _ := deviceOf(area); folder != "" && (err != nil || other != disk) {
+		if other, _ := disk.DeviceOf(area); folder != "" && (err != nil || other != id) {
 			continue
 		}
-		for _, name := range names(area) {
+		for _, name := range disk.Names(area) {
 			p := Partial{path: filepath.Join(area, name)}
 			if info, err := os.Lstat(p.path); err == nil && p.MD5.UnmarshalText([]byte(name)) == nil {
 				p.Size, p.Modified = info.Size(), info.ModTime()
@@ -41,7 +42,7 @@ func (c *Card) Partials(folder string) (partials []Partial) {
 func (r *Run) DropPartials(spared ...content.Sum) {
 	for _, p := range r.card.Partials("") {
 		if _, used := r.busyPartials[p.path]; !used && !slices.Contains(spared, p.MD5) {
-			_ = r.card.disk.remove(p.path)
+			_ = r.card.disk.Remove(p.path)
 		}
 	}
 }
@@ -54,24 +55,24 @@ func (c *Card) prepareStaging(v *volume) {
 		return
 	}
 	folder := c.Path(c.area(v.home, stagingName))
-	if c.disk.makeFolder(folder) != nil || v.home.Drive.External() && !c.canWrite(folder) {
+	if c.disk.MakeFolder(folder) != nil || v.home.Drive.External() && !c.canWrite(folder) {
 		return // A share's root is often read-only while its folders are not.
 	}
 	if unnamed := filepath.Join(c.Path(v.home), stagingName); c.id.isHeir && unnamed != folder {
-		for _, name := range slices.DeleteFunc(names(unnamed), func(name string) bool { return !isPartial(name) || exists(filepath.Join(folder, name)) }) {
-			_ = c.disk.rename(filepath.Join(unnamed, name), filepath.Join(folder, name)) // Else it is fetched again.
+		for _, name := range slices.DeleteFunc(disk.Names(unnamed), func(name string) bool { return !isPartial(name) || disk.Exists(filepath.Join(folder, name)) }) {
+			_ = c.disk.Rename(filepath.Join(unnamed, name), filepath.Join(folder, name)) // Else it is fetched again.
 		}
 	}
 	v.staging, v.partials = folder, map[string]bool{}
-	for _, name := range names(folder) {
+	for _, name := range disk.Names(folder) {
 		if isPartial(name) {
 			v.partials[name] = true
 		} else {
-			_ = c.disk.remove(filepath.Join(folder, name))
+			_ = c.disk.Remove(filepath.Join(folder, name))
 		}
 	}
 }
 
 func (c *Card) canWrite(folder string) bool {
-	return c.disk.writeFile(filepath.Join(folder, "probe"), strings.NewReader("")) == nil
+	return c.disk.WriteFile(filepath.Join(folder, "probe"), strings.NewReader("")) == nil
 }

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"runtime"
 	"strings"
+
+	"downloader/internal/disk"
 )
 
 // These two write outside any state, and so take no lock. Each stages under a name that no other
@@ -20,11 +22,11 @@ const loosePrefix = ".downloader-new-"
 var runningIsPinned = runtime.GOOS == "windows"
 
 // looseName is a new name beside path, with the same extension. It clears away those that a kill left.
-func (d *disk) looseName(path string) string {
+func looseName(d *disk.Writer, path string) string {
 	folder, suffix := filepath.Dir(path), "-"+filepath.Base(path)
-	for _, name := range names(folder) {
+	for _, name := range disk.Names(folder) {
 		if strings.HasPrefix(name, loosePrefix) && strings.HasSuffix(name, suffix) {
-			_ = d.remove(filepath.Join(folder, name))
+			_ = d.Remove(filepath.Join(folder, name))
 		}
 	}
 	return filepath.Join(folder, loosePrefix+rand.Text()[:8]+suffix)
@@ -32,13 +34,13 @@ func (d *disk) looseName(path string) string {
 
 // CreateFile makes a small file that does not exist yet, whole or not at all.
 func CreateFile(path string, data []byte) error {
-	d := newDisk()
-	err := d.makeFolder(filepath.Dir(path))
-	if err == nil && exists(path) {
+	d := disk.NewWriter()
+	err := d.MakeFolder(filepath.Dir(path))
+	if err == nil && disk.Exists(path) {
 		err = fs.ErrExist
 	}
 	if err == nil {
-		err = d.replaceFile(path, d.looseName(path), bytes.NewReader(data))
+		err = d.ReplaceFile(path, looseName(d, path), bytes.NewReader(data))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, explain(err))
@@ -52,13 +54,13 @@ func CreateFile(path string, data []byte) error {
 // the single rename even on exFAT. Windows allows no such rename. There the old one moves to
 // NAME.old.exe, and stays until the next replacement.
 func ReplaceProgram(path string, body io.Reader, try func(staged string) error) error {
-	d := newDisk()
-	staged := d.looseName(path)
-	defer func() { _ = d.remove(staged) }()
-	err := d.writeFile(staged, body)
+	d := disk.NewWriter()
+	staged := looseName(d, path)
+	defer func() { _ = d.Remove(staged) }()
+	err := d.WriteFile(staged, body)
 	if err == nil {
-		inheritMode(path, staged)
-		err = d.flush()
+		disk.InheritMode(path, staged)
+		err = d.Flush()
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write in %s: %w", filepath.Dir(path), explain(err))
@@ -66,23 +68,23 @@ func ReplaceProgram(path string, body io.Reader, try func(staged string) error) 
 	if err := try(staged); err != nil {
 		return err
 	}
-	if err := d.renameOverProgram(staged, path); err != nil {
+	if err := renameOverProgram(d, staged, path); err != nil {
 		return fmt.Errorf("cannot replace %s: %w", path, explain(err))
 	}
-	if err := d.flush(); err != nil {
+	if err := d.Flush(); err != nil {
 		return fmt.Errorf("%s is replaced, but the disk may not have saved that: %w", path, explain(err))
 	}
 	return nil
 }
 
-func (d *disk) renameOverProgram(staged, path string) error {
+func renameOverProgram(d *disk.Writer, staged, path string) error {
 	if !runningIsPinned {
-		return d.rename(staged, path)
+		return d.Rename(staged, path)
 	}
 	extension := filepath.Ext(path)
-	aside := strings.TrimSuffix(path, extension) + asideSuffix + extension
-	if err := d.remove(aside); err != nil {
+	aside := strings.TrimSuffix(path, extension) + disk.AsideSuffix + extension
+	if err := d.Remove(aside); err != nil {
 		return err
 	}
-	return d.swap(staged, path, aside)
+	return d.Swap(staged, path, aside)
 }

@@ -11,6 +11,9 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"downloader/internal/disk"
+	"downloader/internal/disk/disktest"
 )
 
 const programName = "downloader.exe"
@@ -54,7 +57,7 @@ func TestAProgramStartsWhereverItsReplacementStops(t *testing.T) {
 		t.Skip("the programs are shell scripts")
 	}
 	defer func() { runningIsPinned = false }()
-	for _, format := range []Format{WithLinks, FAT} {
+	for _, format := range []disktest.Format{disktest.WithLinks, disktest.FAT} {
 		for _, runningIsPinned = range []bool{false, true} {
 			for _, kills := range []bool{false, true} {
 				t.Run(fmt.Sprintf("%s, pinned %t, killed %t", format, runningIsPinned, kills), func(t *testing.T) {
@@ -66,16 +69,16 @@ func TestAProgramStartsWhereverItsReplacementStops(t *testing.T) {
 	}
 }
 
-func stopReplacement(t *testing.T, format Format, s *stopper) (stopped bool) {
+func stopReplacement(t *testing.T, format disktest.Format, s *stopper) (stopped bool) {
 	folder := t.TempDir()
 	path, aside := filepath.Join(folder, programName), filepath.Join(folder, "downloader.old.exe")
 	if err := os.WriteFile(path, []byte("#!/bin/sh\necho old\n"), 0o755); err != nil {
 		t.Fatal(err)
 	}
-	stop := Watch(t, s, format)
+	stop := disktest.Disk{Root: folder, Format: format}.Watch(t, s)
 	err := replaceWith(path, "new", s)
 	stop()
-	if runningIsPinned && s.kills && !exists(path) { // Between the two renames.
+	if runningIsPinned && s.kills && !disk.Exists(path) { // Between the two renames.
 		if err := os.Rename(aside, path); err != nil {
 			t.Fatalf("after %q: %v", s.done, err)
 		}
@@ -89,11 +92,11 @@ func stopReplacement(t *testing.T, format Format, s *stopper) (stopped bool) {
 	if !s.stopped && (err != nil || slices.Index(s.done, "rename") < 0 || !slices.Contains(s.done[slices.Index(s.done, "rename"):], "sync")) {
 		t.Errorf("an undisturbed replacement took the steps %q: %v", s.done, err)
 	}
-	SkipFlushes(t, format)
+	disktest.Disk{Root: folder, Format: format}.SkipFlushes(t)
 	if err := replaceWith(path, "newer", &stopper{}); err != nil || startProgram(path) != "newer" {
 		t.Errorf("after %q, the next replacement failed: %v", s.done, err)
 	}
-	if left := names(folder); exists(aside) != runningIsPinned || len(slices.DeleteFunc(left, func(name string) bool { return name == filepath.Base(aside) })) > 1 {
+	if left := disk.Names(folder); disk.Exists(aside) != runningIsPinned || len(slices.DeleteFunc(left, func(name string) bool { return name == filepath.Base(aside) })) > 1 {
 		t.Errorf("after %q, the next replacement left %q", s.done, left)
 	}
 	return s.stopped
@@ -103,10 +106,10 @@ func TestACreatedFileIsWholeOrAbsent(t *testing.T) {
 	for step, stopped := 0, true; stopped; step++ {
 		folder, s := t.TempDir(), &stopper{left: step}
 		path := filepath.Join(folder, "downloader_x.ini")
-		Watch(t, s, FAT)
+		disktest.Disk{Root: folder, Format: disktest.FAT}.Watch(t, s)
 		err := CreateFile(path, []byte("whole"))
-		if data, _ := os.ReadFile(path); string(data) != "whole" && (err == nil || len(names(folder)) > 0) {
-			t.Errorf("after %q and the error %v, there is %q with %q", s.done, err, names(folder), data)
+		if data, _ := os.ReadFile(path); string(data) != "whole" && (err == nil || len(disk.Names(folder)) > 0) {
+			t.Errorf("after %q and the error %v, there is %q with %q", s.done, err, disk.Names(folder), data)
 		}
 		if stopped = s.stopped; !stopped && CreateFile(path, nil) == nil {
 			t.Error("a file was replaced")

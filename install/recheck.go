@@ -60,7 +60,7 @@ func (r *Run) recheckNew(batch []*Step) []*Step {
 func (r *Run) maybeTaken(folder string, steps []*Step) (taken []*Step) {
 	// Other disks find a name at once, so listing a huge folder for each batch would cost more than it saves.
 	const namesForALookup = 8
-	if len(steps) <= fewLookups || r.folderSizes[folder] > namesForALookup*len(steps) && !r.card.disk.isFAT(folder) {
+	if len(steps) <= fewLookups || r.folderSizes[folder] > namesForALookup*len(steps) && !r.card.disk.IsFAT(folder) {
 		return steps
 	}
 	listed, err := list(folder)

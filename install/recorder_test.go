@@ -15,7 +15,7 @@ import (
 	"syscall"
 	"testing"
 
-	"downloader/install"
+	"downloader/internal/disk/disktest"
 	. "downloader/internal/testworld"
 )
 
@@ -144,12 +144,16 @@ func (r *recorder) SyncedWhole() {
 	}
 }
 
+func diskOf(w *World, format disktest.Format) disktest.Disk {
+	return disktest.Disk{Root: w.Card, Format: format}
+}
+
 // record runs a command and returns every card that it could have crashed into.
-func record(t *testing.T, w *World, format install.Format, args ...string) []crash {
+func record(t *testing.T, w *World, format disktest.Format, args ...string) []crash {
 	r := newRecorder(t, w.Card)
-	install.Watch(t, r, format)
+	diskOf(w, format).Watch(t, r)
 	w.Sync(args...)
-	install.SkipFlushes(t, format)
+	diskOf(w, format).SkipFlushes(t)
 	r.crashAt("the end")
 	t.Logf("%d steps, %d crash points, %d distinct cards", r.steps, 5*(r.steps+1), len(r.crashes))
 	return slices.Collect(maps.Values(r.crashes))

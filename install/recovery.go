@@ -8,12 +8,14 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+
+	"downloader/internal/disk"
 )
 
 // recoverRun brings the state up to date with what an interrupted run did to the card.
 func (c *Card) recoverRun(ctx context.Context) error {
 	data, err := os.ReadFile(c.journalPath())
-	if isAbsent(err) {
+	if disk.IsAbsent(err) {
 		return nil
 	}
 	var record *Record
@@ -54,7 +56,7 @@ func (c *Card) recoverRun(ctx context.Context) error {
 	}
 	if changedFile {
 		// The history is a convenience, and a full disk must not stop the recovery.
-		_ = errors.Join(c.disk.writeFile(c.historyPath(record.Number), bytes.NewReader(encodeRecord(record))), c.disk.flush())
+		_ = errors.Join(c.disk.WriteFile(c.historyPath(record.Number), bytes.NewReader(encodeRecord(record))), c.disk.Flush())
 	}
 	return c.closeJournal(record.Number, false)
 }
@@ -125,9 +127,9 @@ func (c *Card) removeStrays(beside Location) {
 		return
 	}
 	folder := filepath.Dir(c.Path(beside))
-	for _, name := range names(folder) {
+	for _, name := range disk.Names(folder) {
 		if c.ownsStray(name) {
-			_ = c.disk.remove(filepath.Join(folder, name))
+			_ = c.disk.Remove(filepath.Join(folder, name))
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"downloader/install"
+	"downloader/internal/disk/disktest"
 	. "downloader/internal/testworld"
 )
 
@@ -31,7 +32,7 @@ func (h *hook) Before(step, path string) error {
 
 // runHooked runs a command with before called ahead of each step.
 func runHooked(w *World, before func(step, path string) error, args ...string) Result {
-	defer install.Watch(w, &hook{before: before}, install.WithLinks)()
+	defer diskOf(w, disktest.WithLinks).Watch(w, &hook{before: before})()
 	return w.Run(args...)
 }
 
@@ -102,7 +103,7 @@ func TestARepairIsDurableWhenTheRunEnds(t *testing.T) {
 	w.Sync()
 	w.Write(w.Card, Files{"a/x": "wrong"})
 	r := newRecorder(t, w.Card)
-	install.Watch(t, r, install.WithLinks)
+	diskOf(w, disktest.WithLinks).Watch(t, r)
 	w.Sync()
 	clear(r.crashes)
 	r.crashAt("the end")

@@ -11,60 +11,21 @@ import (
 	"path/filepath"
 	"strings"
 
+	"downloader/internal/disk"
 	"downloader/internal/relpath"
 )
 
 // On exFAT and FAT nothing is renamed onto a name that exists; package fat has the reason. The old
 // file moves aside first. That leaves a gap in which the name is absent, and Open closes it.
 
-const (
-	asideSuffix = ".old"
-	// replacingName is a note in the state of the file outside it that is being replaced.
-	replacingName = "replacing"
-)
+// replacingName is a note in the state of the file outside it that is being replaced.
+const replacingName = "replacing"
 
 // isBootFile reports whether the board needs a file to start. Such a one must never be absent,
 // so it keeps the single rename, whatever that loses.
 func isBootFile(at Location) bool {
 	key := relpath.Key(at.Path)
 	return !at.Drive.External() && (key == "mister" || key == "menu.rbf")
-}
-
-// swap moves the file at path aside and gives its name to another. After an error all is as it was, if the disk allows.
-func (d *disk) swap(from, path, aside string) error {
-	if err := d.rename(path, aside); err != nil && exists(path) {
-		return err
-	}
-	err := d.rename(from, path)
-	if err != nil {
-		_ = d.rename(aside, path)
-	}
-	return err
-}
-
-// replaceFile gives path new content, durably, along with everything written before.
-func (d *disk) replaceFile(path, temporary string, body io.Reader) error {
-	if err := d.writeFile(temporary, body); err != nil {
-		return err
-	}
-	inheritMode(path, temporary)
-	aside, swaps := temporary+asideSuffix, d.isFAT(filepath.Dir(path)) && exists(path)
-	err := d.flush()
-	if err == nil && !swaps {
-		err = d.rename(temporary, path)
-	} else if err == nil {
-		if err = d.remove(aside); err == nil {
-			err = d.swap(temporary, path, aside)
-		}
-	}
-	if err != nil {
-		_ = steps.unlink(temporary)
-		return err
-	}
-	if err = d.flush(); err == nil && swaps {
-		_ = d.remove(aside) // The next replacement tries again.
-	}
-	return err
 }
 
 // WriteFile replaces a small file outside the state, whole or not at all.
@@ -77,15 +38,15 @@ func (c *Card) WriteFileFrom(path string, body io.Reader) (err error) {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	note, temporary, noted := filepath.Join(c.state, replacingName), c.temporaryFor(path), c.disk.isFAT(filepath.Dir(path))
+	note, temporary, noted := filepath.Join(c.state, replacingName), c.temporaryFor(path), c.disk.OnFAT(path)
 	if noted {
-		err = cmp.Or(c.disk.writeFile(note, strings.NewReader(c.portableName(path))), c.disk.flush())
+		err = cmp.Or(c.disk.WriteFile(note, strings.NewReader(c.portableName(path))), c.disk.Flush())
 	}
 	if err == nil {
-		err = c.disk.replaceFile(path, temporary, body)
+		err = c.disk.ReplaceFile(path, temporary, body)
 	}
-	if noted && !exists(temporary+asideSuffix) && c.disk.flush() == nil {
-		_ = c.disk.remove(note)
+	if noted && !disk.Exists(temporary+disk.AsideSuffix) && c.disk.Flush() == nil {
+		_ = c.disk.Remove(note)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, explain(err))
@@ -120,13 +81,13 @@ func (c *Card) closeFileGap() error {
 		path = filepath.Join(c.layout.System, path)
 	}
 	temporary := c.temporaryFor(path)
-	aside := temporary + asideSuffix
-	if !exists(path) && exists(aside) {
-		if err := errors.Join(c.disk.rename(aside, path), c.disk.flush()); err != nil {
+	aside := temporary + disk.AsideSuffix
+	if !disk.Exists(path) && disk.Exists(aside) {
+		if err := errors.Join(c.disk.Rename(aside, path), c.disk.Flush()); err != nil {
 			return fmt.Errorf("%w: %s was left as %s: %w", ErrStateUnkept, path, aside, explain(err))
 		}
 	}
-	_ = errors.Join(c.disk.remove(temporary), c.disk.remove(aside), c.disk.remove(note))
+	_ = errors.Join(c.disk.Remove(temporary), c.disk.Remove(aside), c.disk.Remove(note))
 	return nil
 }
 
@@ -134,12 +95,12 @@ func (c *Card) closeFileGap() error {
 // Open would do that too late, since they say which card to open.
 func RestoreSettings(folders ...string) {
 	for _, folder := range folders {
-		for _, name := range names(folder) {
+		for _, name := range disk.Names(folder) {
 			rest, isStray := strings.CutPrefix(name, strayPrefix)
 			_, rest, _ = strings.Cut(rest, "-") // The card's ID.
-			ini, isAside := strings.CutSuffix(rest, asideSuffix)
-			if isStray && isAside && strings.EqualFold(filepath.Ext(ini), ".ini") && !exists(filepath.Join(folder, ini)) {
-				_ = steps.rename(filepath.Join(folder, name), filepath.Join(folder, ini))
+			ini, isAside := strings.CutSuffix(rest, disk.AsideSuffix)
+			if isStray && isAside && strings.EqualFold(filepath.Ext(ini), ".ini") && !disk.Exists(filepath.Join(folder, ini)) {
+				_ = disk.NewWriter().Rename(filepath.Join(folder, name), filepath.Join(folder, ini))
 			}
 		}
 	}
@@ -149,14 +110,14 @@ func RestoreSettings(folders ...string) {
 func (c *Card) closeGaps(ctx context.Context, record *Record) error {
 	for _, change := range record.Changes {
 		path := c.Path(change.Location)
-		if !change.Old.Exists || !change.New.Exists || !c.Present(change.Drive) || exists(path) {
+		if !change.Old.Exists || !change.New.Exists || !c.Present(change.Drive) || disk.Exists(path) {
 			continue
 		}
 		if from := c.findEither(ctx, change); from != "" {
-			_ = c.disk.rename(from, path) // Else it is fetched again.
+			_ = c.disk.Rename(from, path) // Else it is fetched again.
 		}
 	}
-	if err := c.disk.flush(); err != nil {
+	if err := c.disk.Flush(); err != nil {
 		return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
 	}
 	return nil
@@ -170,12 +131,12 @@ func (c *Card) findEither(ctx context.Context, change Change) string {
 	}
 	if home := c.volumeAt(change.Location).home; home.Path != "" {
 		staging := c.Path(c.area(home, stagingName))
-		for _, name := range names(staging) {
+		for _, name := range disk.Names(staging) {
 			waiting = append(waiting, filepath.Join(staging, name))
 		}
 	}
 	folder := filepath.Dir(c.Path(change.Location))
-	for _, name := range names(folder) {
+	for _, name := range disk.Names(folder) {
 		if c.ownsStray(name) {
 			waiting = append(waiting, filepath.Join(folder, name))
 		}

@@ -11,6 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"downloader/internal/disk"
 )
 
 // A batch is closed by its size or its age. One flush serves the whole of it.
@@ -93,7 +95,7 @@ func (r *Run) prepare(ctx context.Context, step *Step) error {
 			return errors.New("the content was not verified")
 		}
 		if !step.New.Link {
-			r.card.disk.wrote(step.Staged.path)
+			r.card.disk.Wrote(step.Staged.path)
 		}
 	}
 	if step.isNewFile() {
@@ -114,7 +116,7 @@ func (r *Run) secureOld(ctx context.Context, step *Step) error {
 	}
 	if path := r.card.Path(step.Location); step.Staged != nil {
 		step.Staged.inheritMode(path)
-		step.makesWay = r.card.disk.isFAT(filepath.Dir(path)) && !isBootFile(step.Location)
+		step.makesWay = r.card.disk.OnFAT(path) && !isBootFile(step.Location)
 	}
 	return r.keepOld(ctx, step)
 }
@@ -126,11 +128,11 @@ func (r *Run) abandon(step *Step, err error) {
 		step.Staged.Discard()
 	}
 	if step.moveToKept != nil {
-		r.card.settleKept(*step.moveToKept, exists(step.moveToKept.path))
+		r.card.settleKept(*step.moveToKept, disk.Exists(step.moveToKept.path))
 	} else if step.Kept.Path != "" {
 		// The copy goes only while the original is plainly still in place.
 		if now := r.card.look(context.Background(), r.card.Path(step.Location), Presence); now.Kind == File && now.modified == step.Seen.modified {
-			_ = r.card.disk.remove(r.card.Path(step.Kept))
+			_ = r.card.disk.Remove(r.card.Path(step.Kept))
 		}
 	}
 	step.Done(step, explainAt(step.Path, err))
@@ -175,7 +177,7 @@ func (r *Run) commit(batch []*Step) {
 	}
 	batchErr := r.journal.write()
 	if batchErr == nil {
-		batchErr = r.card.disk.flush()
+		batchErr = r.card.disk.Flush()
 	}
 	gone := r.card.Vanished() != nil
 	for i, step := range batch {
@@ -200,17 +202,17 @@ func (r *Run) commit(batch []*Step) {
 }
 
 func (r *Run) carryOut(step *Step) error {
-	disk, path := r.card.disk, r.card.Path(step.Location)
+	writer, path := r.card.disk, r.card.Path(step.Location)
 	switch {
 	case step.Folder:
-		return disk.makeFolder(path)
+		return writer.MakeFolder(path)
 	case step.Staged == nil:
-		if step.moveToKept != nil && disk.rename(path, step.moveToKept.path) == nil {
+		if step.moveToKept != nil && writer.Rename(path, step.moveToKept.path) == nil {
 			return nil
 		}
-		return disk.remove(path)
+		return writer.Remove(path)
 	}
-	if err := disk.makeFolder(filepath.Dir(path)); err != nil {
+	if err := writer.MakeFolder(filepath.Dir(path)); err != nil {
 		return err
 	}
 	err := r.place(step, step.Staged.path, path)
@@ -225,18 +227,18 @@ func (r *Run) carryOut(step *Step) error {
 
 // place gives the new version its final name.
 func (r *Run) place(step *Step, from, path string) error {
-	disk := r.card.disk
+	writer := r.card.disk
 	if !step.makesWay {
-		return disk.rename(from, path)
+		return writer.Rename(from, path)
 	}
-	if step.moveToKept != nil && disk.swap(from, path, step.moveToKept.path) == nil {
+	if step.moveToKept != nil && writer.Swap(from, path, step.moveToKept.path) == nil {
 		return nil
 	}
 	// A version that is not kept still outlasts the rename, which may fail.
 	aside := filepath.Join(filepath.Dir(from), r.card.strayName(r.uniqueName()))
-	err := disk.swap(from, path, aside)
+	err := writer.Swap(from, path, aside)
 	if err == nil {
-		_ = disk.remove(aside) // The next run clears what stays.
+		_ = writer.Remove(aside) // The next run clears what stays.
 	}
 	return err
 }
@@ -248,13 +250,13 @@ func (r *Run) carryAcross(step *Step, path string) error {
 		return err
 	}
 	if err = r.card.duplicate(context.Background(), step.Staged.path, beside); err == nil {
-		inheritMode(step.Staged.path, beside)
-		err = r.card.disk.flush()
+		disk.InheritMode(step.Staged.path, beside)
+		err = r.card.disk.Flush()
 	}
 	if err == nil {
 		err = r.place(step, beside, path)
 	}
-	return errors.Join(err, r.card.disk.remove(beside), r.card.disk.remove(step.Staged.path))
+	return errors.Join(err, r.card.disk.Remove(beside), r.card.disk.Remove(step.Staged.path))
 }
 
 // Respell ends a rename that changed only the spelling of a path. If the disk takes both for one
@@ -263,14 +265,14 @@ func (r *Run) Respell(old, now Location) bool {
 	if !r.card.SameEntry(old, now) {
 		return false
 	}
-	if from, to := r.card.Path(old), r.card.Path(now); !slices.Contains(names(filepath.Dir(to)), filepath.Base(to)) {
-		_ = r.card.disk.rename(from, to) // Some disks cannot, which costs only the look of the name.
+	if from, to := r.card.Path(old), r.card.Path(now); !slices.Contains(disk.Names(filepath.Dir(to)), filepath.Base(to)) {
+		_ = r.card.disk.Rename(from, to) // Some disks cannot, which costs only the look of the name.
 	}
 	return true
 }
 
 // RemoveFolder removes a folder if it is empty and is not a link.
-func (r *Run) RemoveFolder(at Location) { _ = r.card.disk.removeFolder(r.card.Path(at)) }
+func (r *Run) RemoveFolder(at Location) { _ = r.card.disk.RemoveFolder(r.card.Path(at)) }
 
 // Aim tells the history which update the Run works towards, and whether it saw that through.
 func (r *Run) Aim(goal string, finished bool) { r.journal.noteGoal(goal, finished) }
@@ -279,7 +281,7 @@ func (r *Run) Aim(goal string, finished bool) { r.journal.noteGoal(goal, finishe
 func (r *Run) SetAside(bytes int64) {
 	r.ballast = filepath.Join(r.card.Scratch(), "ballast")
 	// Without it, the journal still has the run.
-	_ = r.card.withRoom(r.card.state, func() error { return r.card.disk.writeFile(r.ballast, io.LimitReader(zeros{}, bytes)) })
+	_ = r.card.withRoom(r.card.state, func() error { return r.card.disk.WriteFile(r.ballast, io.LimitReader(zeros{}, bytes)) })
 }
 
 type zeros struct{}
@@ -295,7 +297,7 @@ func (r *Run) Abandon() {
 	close(r.queue)
 	<-r.stopped
 	if r.ballast != "" {
-		_ = r.card.disk.remove(r.ballast)
+		_ = r.card.disk.Remove(r.ballast)
 	}
 	if j := r.journal; j.file != nil {
 		_ = errors.Join(j.write(), j.file.Close()) // What is left matters to the history alone.
@@ -311,7 +313,7 @@ func (r *Run) Finish() error {
 		return c.Save()
 	}
 	// Save flushes nothing if the head is unchanged, as it is after a repair.
-	if err := c.disk.flush(); err != nil {
+	if err := c.disk.Flush(); err != nil {
 		return fmt.Errorf("%w: %w", ErrStateUnkept, explain(err))
 	}
 	if err := c.Save(); err != nil {

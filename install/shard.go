@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"downloader/internal/content"
+	"downloader/internal/disk"
 )
 
 // A SourceID names a database's loose files (Name is ""), or one of its archives or packages.
@@ -134,7 +135,7 @@ func (c *Card) scan(id SourceID, visit func(*Row, int)) (intact bool, err error)
 	if err == nil {
 		_, err = decodeShard(data, visit)
 	}
-	if errors.Is(err, errDamaged) || isAbsent(err) {
+	if errors.Is(err, errDamaged) || disk.IsAbsent(err) {
 		c.warnf("the state of %s is damaged and is rebuilt from the card; nothing is removed", id.Database)
 		source.Shard, source.Sum, source.Complete = "", content.Sum{}, false
 		return false, nil

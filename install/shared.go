@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"downloader/internal/disk"
 )
 
 // Other devices may use any disk but the state's. So all that a card keeps on one carries the
@@ -44,19 +46,14 @@ func (c *Card) readID() bool {
 
 // saveID makes the ID of this run the card's own. One that cannot be saved still serves this run.
 func (c *Card) saveID() {
-	c.id.isHeir = c.hasHead() || exists(c.journalPath())
+	c.id.isHeir = c.hasHead() || disk.Exists(c.journalPath())
 	line := c.id.name
 	if c.id.isHeir {
 		line += heirMark
 	}
 	if !c.layout.ReadOnly {
-		_ = c.disk.writeFile(c.idPath(), strings.NewReader(line+"\n"))
+		_ = c.disk.WriteFile(c.idPath(), strings.NewReader(line+"\n"))
 	}
-}
-
-func exists(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
 }
 
 // area is this card's folder of some name in one of our homes.
@@ -99,7 +96,7 @@ func readMarker(root string) DriveID {
 // at once, both end up with the first's.
 func (c *Card) mark(root string) DriveID {
 	path, name := filepath.Join(root, driveFolder, markerName), rand.Text()
-	err := c.disk.createFile(path, strings.NewReader(name+"\n"))
+	err := c.disk.CreateFile(path, strings.NewReader(name+"\n"))
 	for tries := 0; errors.Is(err, fs.ErrExist); tries++ {
 		if id := readMarker(root); id != "" && c.drive(id) == nil {
 			return id
@@ -109,7 +106,7 @@ func (c *Card) mark(root string) DriveID {
 		}
 		time.Sleep(20 * time.Millisecond)
 	}
-	if err != nil || c.disk.flush() != nil {
+	if err != nil || c.disk.Flush() != nil {
 		return ""
 	}
 	return DriveID("id:" + name)

@@ -11,6 +11,7 @@ import (
 	"strconv"
 
 	"downloader/internal/content"
+	"downloader/internal/disk"
 )
 
 const (
@@ -31,7 +32,7 @@ type Staged struct {
 	unhashed  bool // any content passes
 
 	checker  *content.Checker
-	backlog  backlog
+	backlog  disk.Backlog
 	file     io.WriteCloser
 	onDisk   bool
 	verified Version
@@ -71,7 +72,7 @@ func (r *Run) StageLink(at Location, target string) (*Staged, error) {
 	s := &Staged{run: r, checker: content.NewChecker(content.ID{}), verified: Version{MD5: md5.Sum([]byte(target)), Exists: true, Link: true}}
 	err := r.name(s, at)
 	if err == nil {
-		err = r.card.disk.named(steps.symlink(filepath.FromSlash(target), s.path), s.path)
+		err = r.card.disk.Symlink(filepath.FromSlash(target), s.path)
 	}
 	if err != nil {
 		return nil, explainAt(at.Path, err)
@@ -139,7 +140,7 @@ func (r *Run) nameBeside(at Location) (string, error) {
 	if err := r.journal.noteStray(at, folder); err != nil {
 		return "", err
 	}
-	return filepath.Join(folder, r.card.strayName(r.uniqueName())), r.card.disk.makeFolder(folder)
+	return filepath.Join(folder, r.card.strayName(r.uniqueName())), r.card.disk.MakeFolder(folder)
 }
 
 // Scratch is a folder for temporary files too large for memory, or "" for the system's own.
@@ -156,7 +157,7 @@ func (s *Staged) Write(p []byte) (int, error) {
 	if _, err := s.checker.Write(p); err != nil {
 		return 0, err
 	}
-	if err := s.backlog.add(p, s.spill); err != nil {
+	if err := s.backlog.Add(p, s.spill); err != nil {
 		return 0, err
 	}
 	return len(p), nil
@@ -164,11 +165,11 @@ func (s *Staged) Write(p []byte) (int, error) {
 
 // spill writes the backlog out.
 func (s *Staged) spill() error {
-	if len(s.backlog.chunks) == 0 {
+	if s.backlog.IsEmpty() {
 		return nil
 	}
-	defer s.backlog.drop()
-	return s.withFile(func() error { return s.backlog.writeTo(s.file) })
+	defer s.backlog.Drop()
+	return s.withFile(func() error { return s.backlog.Spill(s.file) })
 }
 
 func (s *Staged) withFile(use func() error) error {
@@ -178,7 +179,7 @@ func (s *Staged) withFile(use func() error) error {
 			if s.onDisk {
 				flag = os.O_APPEND
 			}
-			file, err := steps.open(s.path, flag)
+			file, err := s.run.card.disk.OpenUnnoted(s.path, flag)
 			if err != nil {
 				return err
 			}
@@ -253,14 +254,14 @@ func (s *Staged) MakeExecutable() {
 
 // Reset drops the bytes staged so far.
 func (s *Staged) Reset() error {
-	s.backlog.drop()
+	s.backlog.Drop()
 	_ = s.closeFile()
 	s.checker, s.verified = content.NewChecker(s.want), Version{}
 	if !s.onDisk {
 		return nil
 	}
 	s.onDisk = false
-	return explain(s.run.card.disk.remove(s.path))
+	return explain(s.run.card.disk.Remove(s.path))
 }
 
 // Discard ends a Staged that will not be committed.
@@ -288,7 +289,7 @@ func (s *Staged) release() {
 
 // inheritMode keeps permissions that the user gave the old file, and a package's executable bit.
 func (s *Staged) inheritMode(old string) {
-	inheritMode(old, s.path)
+	disk.InheritMode(old, s.path)
 	if s.executable {
 		s.MakeExecutable()
 	}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+
+	"downloader/internal/disk"
 )
 
 const (
@@ -27,25 +29,25 @@ type undoArea struct {
 
 type keptFile struct {
 	path string
-	disk volumeID
+	disk disk.ID
 	run  int64
 	size int64 // in whole clusters
 }
 
 type undoDisk struct {
-	id      volumeID
+	id      disk.ID
 	cluster int64
 }
 
 func (u *undoArea) newFile(area, name string, run, size int64) keptFile {
-	disk, known := u.disks[area]
+	on, known := u.disks[area]
 	if !known {
 		space, _ := Measure(area)
-		disk.id, _ = diskOf(area)
-		disk.cluster = space.Block
-		u.disks[area] = disk
+		on.id, _ = diskOf(area)
+		on.cluster = space.Block
+		u.disks[area] = on
 	}
-	return keptFile{filepath.Join(area, strconv.FormatInt(run, 10), name), disk.id, run, (size + disk.cluster - 1) / disk.cluster * disk.cluster}
+	return keptFile{filepath.Join(area, strconv.FormatInt(run, 10), name), on.id, run, (size + on.cluster - 1) / on.cluster * on.cluster}
 }
 
 // withUndo runs use with the undo area listed and locked.
@@ -66,7 +68,7 @@ func (c *Card) withUndo(use func(u *undoArea)) {
 func (u *undoArea) list(area string) {
 	for _, run := range serialsIn(area) {
 		folder := filepath.Join(area, strconv.FormatInt(run, 10))
-		for _, name := range names(folder) {
+		for _, name := range disk.Names(folder) {
 			if info, err := os.Lstat(filepath.Join(folder, name)); err == nil {
 				file := u.newFile(area, name, run, info.Size())
 				u.files, u.bytes = append(u.files, file), u.bytes+file.size
@@ -96,7 +98,7 @@ func (c *Card) evict(u *undoArea, qualifies, needed func(keptFile) bool) (evicte
 	var passed []keptFile
 	next := 0
 	for ; next < len(u.files) && needed(u.files[next]); next++ {
-		if f := u.files[next]; qualifies(f) && c.disk.remove(f.path) == nil {
+		if f := u.files[next]; qualifies(f) && c.disk.Remove(f.path) == nil {
 			u.bytes, evicted = u.bytes-f.size, true
 		} else {
 			passed = append(passed, f)
@@ -163,14 +165,14 @@ func (c *Card) Reclaimable(folder string) (bytes int64) {
 }
 
 func onDiskOf(folder string) func(keptFile) bool {
-	disk, err := diskOf(folder)
-	return func(f keptFile) bool { return err == nil && f.disk == disk }
+	id, err := diskOf(folder)
+	return func(f keptFile) bool { return err == nil && f.disk == id }
 }
 
 // diskOf identifies the disk of a folder, which need not exist yet.
-func diskOf(folder string) (volumeID, error) {
-	id, err := deviceOf(folder)
-	if parent := filepath.Dir(folder); isAbsent(err) && parent != folder {
+func diskOf(folder string) (disk.ID, error) {
+	id, err := disk.DeviceOf(folder)
+	if parent := filepath.Dir(folder); disk.IsAbsent(err) && parent != folder {
 		return diskOf(parent)
 	}
 	return id, err
@@ -185,7 +187,7 @@ func (c *Card) withRoom(folder string, step func() error) error {
 		}
 		space, _ := Measure(folder)
 		// Another goroutine may have made the room already, so one more try is always due.
-		if !c.MakeRoom(folder, space.Free+2*largestWrite) {
+		if !c.MakeRoom(folder, space.Free+2*disk.LargestWrite) {
 			return step()
 		}
 	}
@@ -198,9 +200,9 @@ func (c *Card) trimUndo(oldestRun int64) {
 		u.ownBytes = 0
 	})
 	for _, area := range c.areas(undoName) {
-		for _, run := range names(area) {
-			if folder := filepath.Join(area, run); len(names(folder)) == 0 {
-				_ = c.disk.removeFolder(folder)
+		for _, run := range disk.Names(area) {
+			if folder := filepath.Join(area, run); len(disk.Names(folder)) == 0 {
+				_ = c.disk.RemoveFolder(folder)
 			}
 		}
 	}

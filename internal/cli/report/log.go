@@ -1,16 +1,15 @@
 package report
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
 	"time"
 
 	"downloader/engine/event"
-	"downloader/internal/fileop"
+	"downloader/internal/disk"
 )
 
 const (
@@ -23,7 +22,7 @@ const (
 // Lines from before it is opened are kept for it.
 type logFile struct {
 	path    string
-	file    *os.File
+	file    io.WriteCloser
 	buffer  []byte
 	flushed time.Time
 }
@@ -31,11 +30,12 @@ type logFile struct {
 // OpenLog starts the log. Call it only while holding the lock, or two runs would share one file.
 // A log that cannot be written is no reason to stop a run.
 func (r *Reporter) OpenLog(path string, rotate bool) {
+	writer := disk.NewWriter()
 	if rotate {
-		rotateLogs(path)
+		rotateLogs(writer, path)
 	}
-	_ = os.MkdirAll(filepath.Dir(path), 0o777)
-	file, err := os.Create(path)
+	_ = writer.MakeFolder(filepath.Dir(path))
+	file, err := writer.Open(path, os.O_TRUNC)
 	if err != nil {
 		r.Emit(event.Warning{Code: "log", Message: fmt.Sprintf("there will be no log: %v", err)})
 		return
@@ -52,7 +52,7 @@ func (r *Reporter) FlushLog() {
 	r.log.flush()
 }
 
-func rotateLogs(path string) {
+func rotateLogs(writer *disk.Writer, path string) {
 	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() {
 		return // LOGFILE may name a device.
 	}
@@ -64,9 +64,9 @@ func rotateLogs(path string) {
 		return fmt.Sprintf("%s_old%d%s", strings.TrimSuffix(path, extension), age, extension)
 	}
 	// Each name is free before it is taken, as a rename over a file loses its room on the MiSTer's card.
-	err := fileop.Remove(name(oldLogs))
-	for age := oldLogs; age > 0 && (err == nil || errors.Is(err, fs.ErrNotExist)); age-- {
-		err = fileop.Rename(name(age-1), name(age))
+	err := writer.Remove(name(oldLogs))
+	for age := oldLogs; age > 0 && (err == nil || disk.IsAbsent(err)); age-- {
+		err = writer.Rename(name(age-1), name(age))
 	}
 }
 

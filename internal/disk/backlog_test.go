@@ -1,4 +1,4 @@
-package install
+package disk
 
 import (
 	"bytes"
@@ -25,19 +25,19 @@ func (c *choking) Write(p []byte) (int, error) {
 
 func TestABacklogGoesOnWhereAFailedWriteStopped(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	for _, size := range []int{0, 1, chunkSize, chunkSize + 1, largestWrite, 3*largestWrite + 17} {
+	for _, size := range []int{0, 1, chunkSize, chunkSize + 1, LargestWrite, 3*LargestWrite + 17} {
 		want := make([]byte, size)
 		_, _ = rand.NewChaCha8([32]byte{}).Read(want)
-		var b backlog
+		var b Backlog
 		disk := &choking{random: random}
 		spill := func() (err error) {
 			for err = syscall.ENOSPC; errors.Is(err, syscall.ENOSPC); {
-				err = b.writeTo(disk)
+				err = b.Spill(disk)
 			}
 			return err
 		}
 		for piece := range slices.Chunk(want, 1+random.IntN(3*chunkSize)) {
-			if err := b.add(piece, spill); err != nil {
+			if err := b.Add(piece, spill); err != nil {
 				t.Fatal(err)
 			}
 		}

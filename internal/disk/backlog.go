@@ -1,4 +1,4 @@
-package install
+package disk
 
 import (
 	"io"
@@ -11,7 +11,7 @@ import (
 const (
 	chunkSize     = 32 << 10
 	earliestWrite = 256 << 10
-	largestWrite  = 1 << 20
+	LargestWrite  = 1 << 20
 	backlogBudget = 4 << 20
 )
 
@@ -22,18 +22,18 @@ var (
 	backlogBytes atomic.Int64 // of all files
 )
 
-// A backlog is the unwritten end of a file. It is made of equal chunks, so it takes memory only
+// A Backlog is the unwritten end of a file. It is made of equal chunks, so it takes memory only
 // as bytes arrive, and what one file gives back fits the next.
-type backlog struct {
+type Backlog struct {
 	chunks  [][]byte
 	written int // of the chunks' bytes, by a write that failed part way
 }
 
-// add gathers p, and calls spill whenever a write is due. spill must empty the backlog or fail.
-func (b *backlog) add(p []byte, spill func() error) error {
+// Add gathers p, and calls spill whenever a write is due. spill must empty the backlog or fail.
+func (b *Backlog) Add(p []byte, spill func() error) error {
 	for len(p) > 0 {
 		if n := len(b.chunks); n == 0 || len(b.chunks[n-1]) == chunkSize {
-			if size := n * chunkSize; size >= largestWrite || size >= earliestWrite && backlogBytes.Load() >= backlogBudget {
+			if size := n * chunkSize; size >= LargestWrite || size >= earliestWrite && backlogBytes.Load() >= backlogBudget {
 				if err := spill(); err != nil {
 					return err
 				}
@@ -48,8 +48,8 @@ func (b *backlog) add(p []byte, spill func() error) error {
 	return nil
 }
 
-// writeTo empties the backlog. After an error, another call goes on where this one stopped.
-func (b *backlog) writeTo(file io.Writer) error {
+// Spill empties the backlog. After an error, another call goes on where this one stopped.
+func (b *Backlog) Spill(file io.Writer) error {
 	for b.written/chunkSize < len(b.chunks) {
 		rest := b.chunks[b.written/chunkSize:]
 		if done := b.written % chunkSize; done == len(rest[0]) {
@@ -62,11 +62,15 @@ func (b *backlog) writeTo(file io.Writer) error {
 			return err
 		}
 	}
-	b.drop()
+	b.Drop()
 	return nil
 }
 
-func (b *backlog) drop() {
+// IsEmpty reports whether all that was added has been written or dropped.
+func (b *Backlog) IsEmpty() bool { return len(b.chunks) == 0 }
+
+// Drop gives the memory back.
+func (b *Backlog) Drop() {
 	for _, used := range b.chunks {
 		chunkPool.Put((*chunk)(used[:chunkSize]))
 	}
@@ -77,13 +81,13 @@ func (b *backlog) drop() {
 
 // copyInLargeWrites is io.Copy through a backlog.
 func copyInLargeWrites(file io.Writer, body io.Reader) error {
-	var b backlog
-	defer b.drop()
+	var b Backlog
+	defer b.Drop()
 	buffer := chunkPool.Get().(*chunk)
 	defer chunkPool.Put(buffer)
-	for spill := func() error { return b.writeTo(file) }; ; {
+	for spill := func() error { return b.Spill(file) }; ; {
 		n, readErr := body.Read(buffer[:])
-		if err := b.add(buffer[:n], spill); err != nil {
+		if err := b.Add(buffer[:n], spill); err != nil {
 			return err
 		}
 		if readErr == io.EOF {

@@ -1,4 +1,4 @@
-package install
+package disk
 
 import (
 	"errors"
@@ -9,18 +9,18 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// identify tells mounts apart as well as devices, since a rename cannot cross either.
-func identify(folder string) (volumeID, error) {
+// Identify tells mounts apart as well as devices, since a rename cannot cross either.
+func Identify(folder string) (ID, error) {
 	var stat unix.Statx_t
 	if err := unix.Statx(unix.AT_FDCWD, folder, 0, unix.STATX_MNT_ID, &stat); err != nil {
-		return deviceOf(folder)
+		return DeviceOf(folder)
 	}
-	return volumeID{device: int64(unix.Mkdev(stat.Dev_major, stat.Dev_minor)), mount: stat.Mnt_id}, nil
+	return ID{device: int64(unix.Mkdev(stat.Dev_major, stat.Dev_minor)), mount: stat.Mnt_id}, nil
 }
 
-// syncWhole flushes each disk once, however many files changed on it.
-func (osSteps) syncWhole(files, folders []string) (done bool, err error) {
-	seenFolders, seenDisks := map[string]bool{}, map[volumeID]bool{}
+// SyncWhole flushes each disk once, however many files changed on it.
+func (System) SyncWhole(files, folders []string) (done bool, err error) {
+	seenFolders, seenDisks := map[string]bool{}, map[ID]bool{}
 	for i, path := range append(files[:len(files):len(files)], folders...) {
 		folder := path
 		if i < len(files) {
@@ -30,7 +30,7 @@ func (osSteps) syncWhole(files, folders []string) (done bool, err error) {
 			continue
 		}
 		seenFolders[folder] = true
-		if id, err := deviceOf(folder); err == nil && !seenDisks[id] {
+		if id, err := DeviceOf(folder); err == nil && !seenDisks[id] {
 			seenDisks[id] = true
 			if err := syncVolume(folder); errors.Is(err, errors.ErrUnsupported) {
 				return false, nil
@@ -55,9 +55,9 @@ func syncVolume(folder string) error {
 	return unix.Syncfs(int(dir.Fd()))
 }
 
-// dropCache has a file read from its disk. Under exfat-fuse the kernel caches each spelling of a name
+// DropCache has a file read from its disk. Under exfat-fuse the kernel caches each spelling of a name
 // as a file of its own, and goes on serving it after another spelling got new content of that size.
-func dropCache(file *os.File) {
+func DropCache(file *os.File) {
 	if raw, err := file.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) { _ = unix.Fadvise(int(fd), 0, 0, unix.FADV_DONTNEED) })
 	}
