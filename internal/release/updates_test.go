@@ -61,3 +61,18 @@ func TestBadSettingsForUpdates(t *testing.T) {
 	must(t, os.Rename(other, key))
 	refused(t, "its signature is by the key", "--key", key, "--base-url", "http://127.0.0.1/")
 }
+
+func TestAnEncryptedKeyTakesItsPasswordFromTheEnvironment(t *testing.T) {
+	secret, err := os.ReadFile("../../testdata/keys/encrypted.key")
+	must(t, err)
+	public, err := os.ReadFile("../../testdata/keys/encrypted.pub")
+	must(t, err)
+	u := updates{secret: secret}
+	u.Key = strings.Split(string(public), "\n")[1]
+	for password, opens := range map[string]bool{"open sesame": true, "shut sesame": false, "": false} {
+		t.Setenv("DOWNLOADER_KEY_PASSWORD", password)
+		if _, err := u.sign([]byte("a database")); (err == nil) != opens {
+			t.Errorf("with the password %q: %v", password, err)
+		}
+	}
+}
