@@ -5,7 +5,10 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -59,6 +62,90 @@ func TestTheLoginOfADatabaseServesItsOriginAndNoOther(t *testing.T) {
 			}
 		})
 	}
+}
+
+// headerWatcher serves the World's site, and notes the requests that carry one header.
+type headerWatcher struct {
+	*httptest.Server
+	mu       sync.Mutex
+	carriers []string // host and path
+}
+
+func watchHeader(w *World, name string) *headerWatcher {
+	watcher := &headerWatcher{}
+	watcher.Server = httptest.NewServer(http.HandlerFunc(func(out http.ResponseWriter, r *http.Request) {
+		if r.Header.Get(name) != "" {
+			watcher.mu.Lock()
+			watcher.carriers = append(watcher.carriers, r.Host+r.URL.Path)
+			watcher.mu.Unlock()
+		}
+		w.Site.ServeHTTP(out, r)
+	}))
+	w.Cleanup(watcher.Close)
+	return watcher
+}
+
+// hosts gives two names for the one listener.
+func (h *headerWatcher) hosts() (byAddress, byName string) {
+	byAddress = h.Listener.Addr().String()
+	return byAddress, strings.Replace(byAddress, "127.0.0.1", "localhost", 1)
+}
+
+func (h *headerWatcher) checkCarriers(w *World, want ...string) {
+	w.Helper()
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if got := slices.Compact(slices.Sorted(slices.Values(h.carriers))); !slices.Equal(got, want) {
+		w.Fatalf("the header went to %q, want %q", got, want)
+	}
+}
+
+func redirect(from, to string) *Fault {
+	return &Fault{Match: from, Status: http.StatusFound, Header: map[string]string{"Location": to}}
+}
+
+func TestALoginDoesNotGoToAnotherHostOnTheSamePort(t *testing.T) {
+	w := world(t)
+	server := watchHeader(w, "Authorization")
+	home, other := server.hosts()
+	want := Files{"elsewhere": "1", "redirected": "2"}
+	entries := w.Loose(want)
+	entries["elsewhere"].URL = "http://" + other + "/files/elsewhere"
+	entries["redirected"].URL = "gate"
+	w.Site.SetFaults(redirect("/gate", "http://"+other+"/files/redirected"))
+	w.Publish("main", Database{Files: entries})
+	useServer(w, "", "http://me:hush@"+home)
+	w.Sync()
+	w.Holds(want)
+	server.checkCarriers(w, home+"/gate", home+"/main.json")
+	w.Sync("db", "lint", "http://me:hush@"+home+"/main.json", "--online")
+	server.checkCarriers(w, home+"/downloader_main.ini", home+"/gate", home+"/main.json", home+"/main.json.minisig")
+}
+
+func TestAddDoesNotPassADropInsLoginToAnotherHostOnTheSamePort(t *testing.T) {
+	w := world(t)
+	server := watchHeader(w, "Authorization")
+	home, other := server.hosts()
+	w.Publish("extras", Database{})
+	w.Serve("offer.ini", "[extras]\ndb_url = http://"+other+"/extras.json\n")
+	w.Sync("add", "http://me:hush@"+home+"/offer.ini")
+	server.checkCarriers(w, home+"/offer.ini")
+	checkNoSecret(w, w.Contents(filepath.Join(w.Dir, "downloader_extras.ini")))
+}
+
+// A Referer would give the next server the query of the last URL, which may be a token.
+func TestARedirectSendsNoReferer(t *testing.T) {
+	w := world(t)
+	server := watchHeader(w, "Referer")
+	home, other := server.hosts()
+	entries := w.Loose(Files{"a": "1"})
+	entries["a"].URL = "first?token=hush"
+	w.Site.SetFaults(redirect("/first", "/second?token=hush"), redirect("/second", "http://"+other+"/files/a"))
+	w.Publish("main", Database{Files: entries})
+	useServer(w, "", "http://"+home)
+	w.Sync()
+	w.Holds(Files{"a": "1"})
+	server.checkCarriers(w)
 }
 
 func TestNoFailureQuotesASecret(t *testing.T) {

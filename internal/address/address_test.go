@@ -21,6 +21,21 @@ func TestIsPrivateHost(t *testing.T) {
 	}
 }
 
+func TestAnOriginIsASchemeAHostAndAPort(t *testing.T) {
+	home := &url.URL{Scheme: "https", Host: "home.test"}
+	for other, want := range map[url.URL]bool{
+		{Scheme: "https", Host: "HOME.test:443"}:  true,
+		{Scheme: "https", Host: "other.test"}:     false,
+		{Scheme: "https", Host: "sub.home.test"}:  false,
+		{Scheme: "https", Host: "home.test:8443"}: false,
+		{Scheme: "http", Host: "home.test:443"}:   false,
+	} {
+		if SameOrigin(home, &other) != want {
+			t.Errorf("%s: want the same origin %t", &other, want)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	for _, seed := range []string{"https://h.test/a%2Fb c?d=%", "../é", "file:///x", "http://[::1]:80/%zz"} {
 		f.Add(seed)
