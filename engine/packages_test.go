@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/text/encoding/simplifiedchinese"
 
+	"downloader/formats/crx"
 	. "downloader/internal/testworld"
 )
 
@@ -198,6 +199,36 @@ func TestACRXIsPinnedAndNeverDowngraded(t *testing.T) {
 			w.Sync().Says("Chromium would refuse")
 		})
 	}
+}
+
+func TestACRXThatServesAsAnArchiveIsPinned(t *testing.T) {
+	w := world(t)
+	_, otherID := w.Extension("other", "1")
+	want := Files{"manifest.json": `{"version": "1"}`, "z/a": "1"}
+	data := w.Pack("crx", want)
+	archive := w.Archive("z", want)
+	archive.Format, archive.File = "crx", w.Serve("z.crx", data)
+	signed, err := crx.Open(strings.NewReader(data), int64(len(data)))
+	w.Must(err)
+	pinTo := func(id string) {
+		pinned := struct {
+			*Archive
+			ExtensionID string `json:"extension_id"`
+		}{archive, id}
+		w.Serve("main.json", `{"v": 1, "db_id": "main", "timestamp": 1, "files": {}, "folders": {}, "archives": {"z": `+w.JSON(pinned)+`}}`)
+	}
+	lint := func() Result { return w.Run("db", "lint", w.Site.URL+"/main.json", "--online") }
+
+	pinTo(otherID)
+	refusal := "signed by " + signed.ID + ", not by its extension_id " + otherID
+	w.Run().Exits(20).Says(refusal)
+	w.Holds(nil)
+	lint().Exits(1).Says(refusal)
+
+	pinTo(signed.ID)
+	lint().Exits(0)
+	w.Sync()
+	w.Holds(want)
 }
 
 func useBrowserFolder(w *World, folder string) {
