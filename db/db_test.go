@@ -77,6 +77,18 @@ func TestURLs(t *testing.T) {
 	}
 }
 
+// A patch is held in memory whole, so its file's size must bound what it may declare.
+func TestAPatchMustBeShorterThanItsFile(t *testing.T) {
+	const hash = "0123456789abcdef0123456789abcdef"
+	for size, want := range map[int64]int{999: 1, 1000: 0, 1 << 40: 0, 0: 0, -1: 0} {
+		patch := fmt.Sprintf(`{"url": "p", "size": %d, "from_hash": %q, "from_size": 1000}`, size, hash)
+		_, entry := onlyEntry(t, document("x", fmt.Sprintf(`"files": {"a": {"hash": %q, "size": 1000, "url": "a", "patches": [%s]}}`, hash, patch)))
+		if got := len(entry.Frames.All()); got != want {
+			t.Errorf("of a patch of %d bytes it kept %d, want %d", size, got, want)
+		}
+	}
+}
+
 func encodeUTF16(s string, mark bool) string {
 	var out []byte
 	if mark {

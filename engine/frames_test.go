@@ -108,6 +108,31 @@ func TestABadFrameCostsOneRequestAndThenTheFile(t *testing.T) {
 	}
 }
 
+// The padding is a frame that decoders skip, so the length is all that is wrong.
+func TestAFrameThatIsLongerThanDeclaredIsNotUsed(t *testing.T) {
+	const padding = "\x50\x2a\x4d\x18" + "\x04\x00\x00\x00" + "more"
+	for name, test := range map[string]struct {
+		flag string
+		size int
+	}{"patch": {"--patches", 100_000}, "small copy": {"--compress", 9000}, "large copy": {"--compress", 400_000}} {
+		t.Run(name, func(t *testing.T) {
+			w := world(t)
+			old := halfNoise("old", test.size)
+			build(w, Files{"a/x": old}, test.flag)
+			w.Sync()
+			updated := Files{"a/x": old + "new"}
+			build(w, updated, test.flag)
+			for _, frame := range publishedFrames(w) {
+				w.Must(os.WriteFile(frame, []byte(w.Contents(frame)+padding), 0o666))
+			}
+			if hits := w.Sync().Hits; len(hits.For("zstd/")) != 1 || len(hits.For("files/")) != 1 {
+				t.Fatalf("it asked for %+v, want the frame and then the file", hits)
+			}
+			w.Holds(updated)
+		})
+	}
+}
+
 func TestAPatchIsNotFetchedForAnEditedFile(t *testing.T) {
 	w := world(t)
 	old := Noise("old", 100_000)
