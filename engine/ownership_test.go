@@ -187,6 +187,23 @@ func TestUninstallHasADryRunAndLeavesTheUsersDraftOfTheINI(t *testing.T) {
 	}
 }
 
+func TestUninstallDeletesAnEmptiedDropInButNeverTheMainINI(t *testing.T) {
+	w := world(t)
+	section := func(id string) string {
+		w.Publish(id, Database{})
+		return "[" + id + "]\ndb_url = " + w.Site.URL + "/" + id + ".json\n"
+	}
+	folder := w.Folder(Files{
+		"downloader.ini":           section("main"),
+		"downloader_bare.ini":      section("bare") + "\n",
+		"downloader_commented.ini": "; my notes\n" + section("commented"),
+	})
+	w.INI = filepath.Join(folder, "downloader.ini")
+	w.Sync()
+	w.Sync("uninstall", "main", "bare", "commented")
+	w.FolderHolds(folder, Files{"downloader.ini": "", "downloader_commented.ini": "; my notes\n"})
+}
+
 func TestBasePathAloneTakesTheSystemFilesAndTheStateThatWasBesideTheINI(t *testing.T) {
 	w := world(t)
 	run := func(args ...string) Result {

@@ -57,6 +57,20 @@ func TestTidyLeavesACoreThatIsHeldProtectedOrUnreplaced(t *testing.T) {
 	w.Holds(before)
 }
 
+// The firmware loads the menu by its exact name, so a dated copy hides nothing.
+func TestTidyLeavesASpareMenu(t *testing.T) {
+	w := world(t)
+	w.Configure("", "distribution_mister")
+	published, spare := Files{"menu.rbf": "menu", "core.rbf": "core"}, Files{"menu_20200101.rbf": "spare"}
+	w.Write(w.Card, spare.With(Files{"core_20200101.rbf": "old"}))
+	w.Publish("distribution_mister", Database{Files: w.Loose(published)})
+	if out := w.Sync().Says("core_20200101.rbf hides").Output; strings.Contains(out, "menu_20200101.rbf") {
+		t.Errorf("it points out the spare:\n%s", out)
+	}
+	w.Sync("tidy")
+	w.Holds(published.With(spare))
+}
+
 func TestTidyKeepsACoreOnItsDrive(t *testing.T) {
 	w := world(t)
 	usb := plugIn(w)
