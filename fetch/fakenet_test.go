@@ -25,6 +25,7 @@ type fakeNet struct {
 	client *Client
 	began  time.Time
 	header http.Header // of every answer
+	body   string      // of every answer
 
 	accepted chan net.Conn
 	closed   chan struct{}
@@ -39,7 +40,7 @@ type fakeNet struct {
 // onFakeNet gives answer the time since the start. It returns a status, or 0 to send nothing.
 func onFakeNet(t *testing.T, retries int, answer func(r *http.Request, at time.Duration) int, test func(n *fakeNet)) {
 	synctest.Test(t, func(t *testing.T) {
-		n := &fakeNet{T: t, began: time.Now(), accepted: make(chan net.Conn), closed: make(chan struct{}), down: func(string) bool { return false }}
+		n := &fakeNet{T: t, began: time.Now(), body: "content", accepted: make(chan net.Conn), closed: make(chan struct{}), down: func(string) bool { return false }}
 		server := &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			n.note(&n.asked, r.Host+r.URL.Path)
 			time.Sleep(20 * time.Millisecond)
@@ -48,7 +49,7 @@ func onFakeNet(t *testing.T, retries int, answer func(r *http.Request, at time.D
 			} else {
 				maps.Copy(w.Header(), n.header)
 				w.WriteHeader(status)
-				_, _ = io.WriteString(w, "content")
+				_, _ = io.WriteString(w, n.body)
 			}
 		})}
 		go func() { _ = server.Serve(n) }()
@@ -62,6 +63,15 @@ func onFakeNet(t *testing.T, retries int, answer func(r *http.Request, at time.D
 		}()
 		test(n)
 	})
+}
+
+// reconfigure replaces the client with one whose options are changed.
+func (n *fakeNet) reconfigure(change func(*Options)) {
+	options := n.client.options
+	change(&options)
+	n.client.Close()
+	n.client = New(options)
+	n.client.dial = n.dial
 }
 
 func (n *fakeNet) elapsed() time.Duration { return time.Since(n.began) }
@@ -120,7 +130,7 @@ func (n *fakeNet) drop(after, length time.Duration) {
 }
 
 func (n *fakeNet) get(request Request) error {
-	_, err := n.client.Download(n.Context(), request, NewSpool(nil, 100, ""))
+	_, err := n.client.Download(n.Context(), request, NewSpool(nil, 1<<20, ""))
 	return err
 }
 
