@@ -6,35 +6,69 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"downloader/install"
+	"downloader/internal/cli"
 	"downloader/internal/interruptible"
 	. "downloader/internal/testworld"
 )
 
-func TestEveryCommandHasHelpWithAnExampleThatParses(t *testing.T) {
-	w := New(t)
-	overview := w.Sync("--help").Output
-	commands := regexp.MustCompile(`(?m)^  ([a-z]+(?: [a-z]+)?)  `).FindAllStringSubmatch(overview, -1)
-	if len(commands) < 22 {
-		t.Fatalf("the overview lists %d commands:\n%s", len(commands), overview)
+// shellWords splits a line as a shell would, for the one kind of quote that examples use.
+func shellWords(line string) (words []string) {
+	for _, word := range regexp.MustCompile(`(?:'[^']*'|\S)+`).FindAllString(line, -1) {
+		words = append(words, strings.ReplaceAll(word, "'", ""))
 	}
+	return words
+}
+
+// checkExample parses the example in some help, without running it, and returns its words.
+func checkExample(t *testing.T, help, wantCommand string) []string {
+	t.Helper()
+	example := regexp.MustCompile(`(?m)^Example:\n  downloader (.+)$`).FindStringSubmatch(help)
+	if example == nil {
+		t.Fatalf("there is no example in:\n%s", help)
+	}
+	if strings.Count(example[1], "'")%2 != 0 {
+		t.Errorf("the example %q leaves a quote open", example[1])
+	}
+	words := shellWords(example[1])
+	if command, err := cli.ParseCommand(words); err != nil {
+		t.Errorf("the example %q does not parse: %v", example[1], err)
+	} else if command != wantCommand {
+		t.Errorf("the example %q runs %q, want %q", example[1], command, wantCommand)
+	}
+	return words
+}
+
+func TestEveryCommandHasHelpWithAnExampleThatParses(t *testing.T) {
+	commands := cli.CommandNames()
+	if len(commands) < 22 {
+		t.Fatalf("the only commands are %q", commands)
+	}
+	overview := New(t).Sync("--help")
+	checkExample(t, overview.Output, "sync")
 	for _, command := range commands {
-		help := w.Sync(append(strings.Fields(command[1]), "--help")...).Says("Usage: downloader "+command[1], "Example:\n  downloader "+command[1]).Output
-		_, example, _ := strings.Cut(help, "Example:")
-		for _, flag := range regexp.MustCompile(`--[a-z-]+`).FindAllString(example, -1) {
-			if !strings.Contains(help, "\n  "+flag+" ") {
-				t.Errorf("the example of %s uses %s, which it does not take", command[1], flag)
+		overview.Says("\n  " + command + " ")
+		t.Run(command, func(t *testing.T) {
+			help := New(t).Sync(append(strings.Fields(command), "--help")...).Says("Usage: downloader " + command).Output
+			example := checkExample(t, help, command)
+			// The parser does not know which flags a command requires, but the usage line does.
+			usage, _, _ := strings.Cut(help, "\n")
+			for word := range strings.FieldsSeq(usage) {
+				if strings.HasPrefix(word, "--") && !slices.Contains(example, word) {
+					t.Errorf("the example %q lacks %s", example, word)
+				}
 			}
-		}
-		for line := range strings.Lines(help) {
-			if len(line) > 115 {
-				t.Errorf("too wide: %s", line)
+			for line := range strings.Lines(help) {
+				if len(line) > 115 {
+					t.Errorf("too wide: %s", line)
+				}
 			}
-		}
+		})
 	}
 }
 
