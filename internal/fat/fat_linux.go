@@ -6,9 +6,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// statfs is a variable because a test cannot count on the kernel having these drivers.
+var statfs = unix.Statfs
+
 func holds(folder string) (bool, error) {
 	var disk unix.Statfs_t
-	if err := unix.Statfs(folder, &disk); err != nil {
+	if err := statfs(folder, &disk); err != nil {
 		return false, err
 	}
 	switch uint32(disk.Type) {
@@ -27,5 +30,5 @@ func holds(folder string) (bool, error) {
 func HasHardLinks(folder string) bool {
 	var stat unix.Statfs_t
 	without := []uint32{unix.EXFAT_SUPER_MAGIC, unix.MSDOS_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC}
-	return unix.Statfs(folder, &stat) == nil && !slices.Contains(without, uint32(stat.Type))
+	return statfs(folder, &stat) == nil && !slices.Contains(without, uint32(stat.Type))
 }
