@@ -14,7 +14,7 @@ import (
 const resources = "Edgeless/Resource"
 
 func tool(w *World, version string) Database {
-	return Database{Packages: Packages{"tool": offer(w, w.SevenZip(Files{"run.cmd": version}), Package{Format: "7z", Install: "drive", Name: "Tool", Version: version, Author: "Me"})}}
+	return Database{Packages: Packages{"tool": offer(w, StoredSevenZip(Files{"run.cmd": version}), Package{Format: "7z", Install: "drive", Name: "Tool", Version: version, Author: "Me"})}}
 }
 
 func bootDrive(t *testing.T, plugins Files) *World {
@@ -175,7 +175,7 @@ func TestADriveHasOneThemeAndOneBootScreen(t *testing.T) {
 		for _, picture := range pictures {
 			screen[picture] = name
 		}
-		return offer(w, w.SevenZip(Files{"LoadScreen.els": w.SevenZip(screen)}), Package{Format: "eth", Install: "drive", Name: name})
+		return offer(w, StoredSevenZip(Files{"LoadScreen.els": StoredSevenZip(screen)}), Package{Format: "eth", Install: "drive", Name: name})
 	}
 	shows := func(want Files) {
 		t.Helper()
@@ -192,7 +192,7 @@ func TestADriveHasOneThemeAndOneBootScreen(t *testing.T) {
 	w.Publish("second", Database{Packages: Packages{"dawn": dawn, "dusk": dusk}})
 	w.Sync().Says("the theme Dawn of second is not installed")
 	shows(ofDusk)
-	w.Publish("main", Database{Packages: Packages{"screen": offer(w, w.SevenZip(Files{"load0.jpg": "own"}), Package{Format: "els", Install: "drive", Name: "Own"})}})
+	w.Publish("main", Database{Packages: Packages{"screen": offer(w, StoredSevenZip(Files{"load0.jpg": "own"}), Package{Format: "els", Install: "drive", Name: "Own"})}})
 	w.Sync()
 	shows(Files{"load0.jpg": "own"})
 	checkNoPackageFetched(w, w.Sync())
@@ -210,11 +210,11 @@ func TestADriveHasOneThemeAndOneBootScreen(t *testing.T) {
 func TestAStrayFileAmongPointersIsAWarningUnlessItCanRun(t *testing.T) {
 	w := world(t)
 	w.Write(w.Card, Files{"Edgeless/version_Disk.txt": "Edgeless_Beta_Ofial_4.1.0.7_2"})
-	pointers := w.SevenZip(Files{"aero_arrow.cur": "x", "readme.txt": "hello"})
+	pointers := StoredSevenZip(Files{"aero_arrow.cur": "x", "readme.txt": "hello"})
 	publishPackage(w, pointers, Package{Format: "ems", Install: "drive", Name: "Mouse"})
 	w.Sync().Says(`"readme.txt" is not a mouse pointer`)
-	publishPackage(w, w.SevenZip(Files{"MouseStyle.ems": pointers}), Package{Format: "eth", Install: "drive", Name: "Theme"})
+	publishPackage(w, StoredSevenZip(Files{"MouseStyle.ems": pointers}), Package{Format: "eth", Install: "drive", Name: "Theme"})
 	w.Sync().Says(`"readme.txt" is not a mouse pointer`)
-	publishPackage(w, w.SevenZip(Files{"aero_arrow.cur": "x", "install.inf": "x"}), Package{Format: "ems", Install: "drive", Name: "Mouse"})
+	publishPackage(w, StoredSevenZip(Files{"aero_arrow.cur": "x", "install.inf": "x"}), Package{Format: "ems", Install: "drive", Name: "Mouse"})
 	w.Run().Exits(20).Says(`"install.inf", which may be a program or script`)
 }

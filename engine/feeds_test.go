@@ -203,11 +203,11 @@ func followPlugins(w *World, names string, databases ...string) {
 	w.Configure(fmt.Sprintf("[plugins]\ndb_type = edgeless\ndb_url = %s/api\nplugins = %s", w.Site.URL, names), databases...)
 }
 
-func feedPlugin(w *World, text string) string { return w.SevenZip(Files{"setup.wcs": text}) }
+func feedPlugin(text string) string { return StoredSevenZip(Files{"setup.wcs": text}) }
 
 func TestTheDriveSaysWhichPluginsAreWanted(t *testing.T) {
 	w := world(t)
-	a, b, c := feedPlugin(w, "a"), feedPlugin(w, "b"), feedPlugin(w, "c")
+	a, b, c := feedPlugin("a"), feedPlugin("b"), feedPlugin("c")
 	untouched := drive.With(under(resources, Files{
 		"Ahead_3.0_me.7z": "mine", "sub/Same_2.0_me.7z": "mine", "Private_1.0_me.7z": "mine", "过期插件包/Retired_1.0_me.7zf": "mine",
 	}))
@@ -239,7 +239,7 @@ func TestTheDriveSaysWhichPluginsAreWanted(t *testing.T) {
 func TestAPluginOutlastsItsFeedsMistakes(t *testing.T) {
 	w := world(t)
 	w.Write(w.Card, drive)
-	first, next := feedPlugin(w, "first"), w.SevenZip(Files{"setup.wcs": Noise("next", 2000)}, "-mx0")
+	first, next := feedPlugin("first"), StoredSevenZip(Files{"setup.wcs": Noise("next", 2000)})
 	want := drive.With(servePlugins(w, Files{"Tool_2.0_x.7z": first}))
 	followPlugins(w, "Tool\nfilter = 实用工具")
 	w.Sync()
@@ -274,9 +274,9 @@ func TestAPluginOutlastsItsFeedsMistakes(t *testing.T) {
 func TestAFeedLeavesAnotherDatabasesPluginToIt(t *testing.T) {
 	w := world(t)
 	w.Write(w.Card, drive)
-	theirs := feedPlugin(w, "theirs")
+	theirs := feedPlugin("theirs")
 	publishPackage(w, theirs, Package{Format: "7z", Install: "drive", Name: "Tool", Version: "1.0", Author: "x"})
-	servePlugins(w, Files{"Tool_2.0_x.7z": feedPlugin(w, "newer")})
+	servePlugins(w, Files{"Tool_2.0_x.7z": feedPlugin("newer")})
 	followPlugins(w, "", "main")
 	for range 2 {
 		fetchesFiles(w, w.Sync(), 0)
@@ -288,7 +288,7 @@ func TestAFeedFetchesOnceForAPluginThatTheUserHolds(t *testing.T) {
 	w := world(t)
 	own := drive.With(Files{resources + "/Tool_1_me.7z": "mine"})
 	w.Write(w.Card, own)
-	updated := drive.With(servePlugins(w, Files{"Tool_2_x.7z": feedPlugin(w, "newer")}))
+	updated := drive.With(servePlugins(w, Files{"Tool_2_x.7z": feedPlugin("newer")}))
 	followPlugins(w, "")
 	w.Sync("hold", resources+"/Tool_1_me.7z")
 	w.Sync()
@@ -304,8 +304,8 @@ func TestTwoFeedsLeaveOneVersionWhereverItIsMoved(t *testing.T) {
 	w.Write(w.Card, drive.With(Files{resources + "/sub/Tool_1.0.0.0.1_me.7z": "old"}))
 	second := NewSite(w.Folder(nil), false)
 	t.Cleanup(second.Close)
-	newest := feedPlugin(w, "newest")
-	servePlugins(w, Files{"Tool_1.0.0.0.2_x.7z": feedPlugin(w, "newer")})
+	newest := feedPlugin("newest")
+	servePlugins(w, Files{"Tool_1.0.0.0.2_x.7z": feedPlugin("newer")})
 	servePlugins(&World{TB: t, Site: second}, Files{"Tool_1.0.0.0-10_x.7z": newest})
 	followPlugins(w, fmt.Sprintf("Tool\n[second]\ndb_type = edgeless\ndb_url = %s/api", second.URL))
 	w.Sync()
@@ -322,7 +322,7 @@ func TestTwoFeedsLeaveOneVersionWhereverItIsMoved(t *testing.T) {
 func TestAnInterruptedFeedKeepsFilesOfOneSizeApart(t *testing.T) {
 	w := world(t)
 	w.Write(w.Card, drive)
-	big := func(seed string) string { return w.SevenZip(Files{"data": Noise(seed, mebibyte)}, "-mx0") }
+	big := func(seed string) string { return StoredSevenZip(Files{"data": Noise(seed, mebibyte)}) }
 	want := drive.With(servePlugins(w, Files{"A_1_x.7z": big("a"), "B_1_x.7z": big("b")}))
 	followPlugins(w, "A, B")
 	var asked atomic.Int32
@@ -338,7 +338,7 @@ func TestAMirrorOfFeedsIsAnOrdinaryDatabase(t *testing.T) {
 	w := world(t)
 	a, b := newRelease(w, "a", "1"), newRelease(w, "b", "1")
 	serveManifest(w, a.app(w, ""), b.app(w, ""))
-	plugins := servePlugins(w, Files{"Tool_1.0_x.7z": feedPlugin(w, "tool")})
+	plugins := servePlugins(w, Files{"Tool_1.0_x.7z": feedPlugin("tool")})
 	followExtensions(w, fmt.Sprintf("[plugins]\ndb_type = edgeless\ndb_url = %s/api\nplugins = tool\nfilter = 实用工具", w.Site.URL), a.id, b.id)
 	out := filepath.Join(w.Dir, "mirror")
 	w.Write(w.Card, drive)

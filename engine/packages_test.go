@@ -344,7 +344,7 @@ func TestAPluginKeepsTheStateThatTheUserGaveIt(t *testing.T) {
 	w := world(t)
 	w.Write(w.Card, drive.With(Files{"Edgeless/Resource/记事本_0.9_Old.7z": "by hand", "Edgeless/Resource/Other_1_X.7z": "unrelated"}))
 	plugin := func(version string) *Package {
-		return offer(w, w.SevenZip(Files{"run.cmd": version}), Package{Format: "7z", Install: "drive", Name: "记事本", Version: version, Author: "Cno"})
+		return offer(w, StoredSevenZip(Files{"run.cmd": version}), Package{Format: "7z", Install: "drive", Name: "记事本", Version: version, Author: "Cno"})
 	}
 	rename := func(from, to string) {
 		w.Must(os.Rename(filepath.Join(w.Card, "Edgeless/Resource", from), filepath.Join(w.Card, "Edgeless/Resource", to)))
@@ -375,8 +375,8 @@ func TestAThemeReplacesTheDefaultFolder(t *testing.T) {
 		return text
 	}
 	w.Write(w.Card, drive.With(Files{"Edgeless/wp.jpg": "my wallpaper", "Edgeless/Default/LoadScreen/load2.jpg": "my picture", "Edgeless/Default/Info.txt": info("Mine", "Unknown", "Unknown")}))
-	pointers := w.SevenZip(Files{"aero_arrow.cur": "x"})
-	theme := w.SevenZip(Files{"mousestyle.EMS": pointers, "LoadScreen.els": w.SevenZip(Files{"load0.jpg": "0"}), "WallPaper.jpg": "wall", "Intro.txt": "hello"})
+	pointers := StoredSevenZip(Files{"aero_arrow.cur": "x"})
+	theme := StoredSevenZip(Files{"mousestyle.EMS": pointers, "LoadScreen.els": StoredSevenZip(Files{"load0.jpg": "0"}), "WallPaper.jpg": "wall", "Intro.txt": "hello"})
 	publishPackage(w, theme, Package{Format: "eth", Install: "drive", Name: "主题"})
 	w.Sync()
 	w.Holds(drive.With(Files{
@@ -386,7 +386,7 @@ func TestAThemeReplacesTheDefaultFolder(t *testing.T) {
 	if !slices.Contains(kept(w, "rescued"), "my picture") {
 		t.Fatalf("rescued %q", kept(w, "rescued"))
 	}
-	publishPackage(w, w.SevenZip(Files{"StartIsBackConfig.esc": "EXEC format.com"}), Package{Format: "eth", Install: "drive", Name: "Bad"})
+	publishPackage(w, StoredSevenZip(Files{"StartIsBackConfig.esc": "EXEC format.com"}), Package{Format: "eth", Install: "drive", Name: "Bad"})
 	w.Run().Exits(20).Says("StartIsBackConfig.esc: line 1 may only set")
 	publishPackage(w, pointers, Package{Format: "ems", Install: "drive", Name: "Mouse"})
 	w.Sync()

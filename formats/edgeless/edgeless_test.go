@@ -151,7 +151,6 @@ func TestFirstGenerationRules(t *testing.T) {
 			t.Errorf("%q: %v", script, err)
 		}
 	}
-	w := New(t)
 	for _, test := range []struct {
 		kind, phrase string
 		files        Files
@@ -159,7 +158,7 @@ func TestFirstGenerationRules(t *testing.T) {
 		{"els", "must hold load0.jpg", Files{"load1.jpg": "x"}}, {"els", `not "load3.jpg"`, Files{"load0.jpg": "x", "load3.jpg": "x"}},
 		{"ems", `not "aero_x.exe"`, Files{"aero_x.exe": "x"}}, {"eth", "IconPack.eis: it is not a 7z", Files{"IconPack.eis": "x"}},
 	} {
-		if _, err := edgeless.OpenPart(test.kind, strings.NewReader(w.SevenZip(test.files))); err == nil || !strings.Contains(err.Error(), test.phrase) {
+		if _, err := edgeless.OpenPart(test.kind, strings.NewReader(StoredSevenZip(test.files))); err == nil || !strings.Contains(err.Error(), test.phrase) {
 			t.Errorf("want %q, got %v", test.phrase, err)
 		}
 	}

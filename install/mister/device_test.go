@@ -24,7 +24,7 @@ type board struct {
 	archive string
 	waited  time.Duration
 	extra   Files    // more files for the release
-	packing []string // more flags for 7z
+	packing []string // flags for the 7z command, if a test needs compression
 }
 
 func (b *board) script(name, body string) string {
@@ -64,7 +64,10 @@ func (b *board) offerLinux(image, flasher string) {
 	if image != "" {
 		files["files/linux/linux.img"] = image
 	}
-	b.archive = b.SevenZip(files.With(b.extra), append([]string{"-mx=1"}, b.packing...)...)
+	b.archive = StoredSevenZip(files.With(b.extra))
+	if b.packing != nil {
+		b.archive = b.SevenZip(files.With(b.extra), b.packing...)
+	}
 	linux := b.Serve("linux.7z", b.archive)
 	linux.Version = "release_250402"
 	b.Publish("main", Database{Linux: linux})

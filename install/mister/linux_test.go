@@ -48,7 +48,7 @@ func (b *board) publishCore(id, content string) {
 
 // offerFrom publishes a system whose image holds its version.
 func (b *board) offerFrom(id, version string) {
-	linux := b.Serve(version+".7z", b.SevenZip(Files{"files/linux/linux.img": version, "files/linux/updateboot": "#!/bin/sh\n"}))
+	linux := b.Serve(version+".7z", StoredSevenZip(Files{"files/linux/linux.img": version, "files/linux/updateboot": "#!/bin/sh\n"}))
 	linux.Version = version
 	b.Publish(id, Database{Linux: linux})
 }
@@ -366,6 +366,7 @@ func TestAFullCardStopsTheUpdateBeforeTheFlash(t *testing.T) {
 		b := newBoard(t)
 		b.Must(os.RemoveAll(b.Card)) // FUSE wants an empty folder.
 		b.Mount("exfat", b.Card, 8)
+		b.packing = []string{"-mx=1"}
 		b.system["zImage_dtb"] += noise(sizes.oldKernel)
 		b.Write(filepath.Join(b.Card, "linux"), b.system)
 		b.offerLinux("new"+noise(sizes.packed)+strings.Repeat("\x00", sizes.blank), "")
