@@ -147,9 +147,7 @@ func (l *Linter) checkOutside(ctx context.Context, d *db.Database, pkg *db.Packa
 		l.checkName(e.Path)
 	}
 	if pkg.UnpackedFiles == nil {
-		for _, m := range archive.Outside() {
-			l.checkUnpacked(ctx, pkg, m)
-		}
+		l.checkUnpacked(ctx, "the package "+pkg.ID, pkg.File, archive)
 		archive.Unpacked = func(m asar.Outside) (io.ReadCloser, error) { return l.Unpacked(ctx, pkg.File, m) }
 		return archive, nil
 	}

@@ -101,16 +101,17 @@ func (l *Linter) checkFrame(ctx context.Context, f db.Frame, wanted content.ID) 
 	return err
 }
 
-func (l *Linter) open(ctx context.Context, format string, blob db.Blob, file io.ReaderAt, size int64) (formats.Archive, error) {
-	archive, err := container.Open(format, interruptible.ReaderAt(ctx, file), size)
+func (l *Linter) open(ctx context.Context, a *db.Archive, file io.ReaderAt, size int64) (formats.Archive, error) {
+	archive, err := container.Open(a.Format, interruptible.ReaderAt(ctx, file), size)
 	if packed, ok := archive.(*asar.Archive); ok {
-		archive = container.BySummary(packed, func(m asar.Outside) (io.ReadCloser, error) { return l.Unpacked(ctx, blob, m) })
+		l.checkUnpacked(ctx, "the archive "+a.ID, a.File, packed)
+		archive = container.BySummary(packed, func(m asar.Outside) (io.ReadCloser, error) { return l.Unpacked(ctx, a.File, m) })
 	}
 	return archive, err
 }
 
 func (l *Linter) checkMembers(ctx context.Context, p part, file io.ReaderAt, size int64) error {
-	archive, err := l.open(ctx, p.archive.Format, p.archive.File, file, size)
+	archive, err := l.open(ctx, p.archive, file, size)
 	if err = cmp.Or(err, container.CheckSigner(archive, p.archive.ExtensionID)); err != nil {
 		return err
 	}
@@ -168,17 +169,19 @@ func (l *Linter) checkPackageFile(ctx context.Context, d *db.Database, pkg *db.P
 	return container.Hash(ctx, archive, items, mostUnpacked)
 }
 
-// checkUnpacked searches a small file that an asar keeps beside it for a key.
-func (l *Linter) checkUnpacked(ctx context.Context, pkg *db.Package, m asar.Outside) {
+// checkUnpacked searches the small files that an asar keeps beside it for keys.
+func (l *Linter) checkUnpacked(ctx context.Context, title string, blob db.Blob, archive *asar.Archive) {
 	const largest = 1 << 20
-	if m.Size > largest {
-		return
+	for _, m := range archive.Outside() {
+		if m.Size > largest {
+			continue
+		}
+		body, err := l.Unpacked(ctx, blob, m)
+		if err != nil {
+			continue // Hashing the asar reports this.
+		}
+		data, _ := io.ReadAll(io.LimitReader(body, largest))
+		_ = body.Close()
+		l.checkKey(title+"'s "+m.Name, secrets.In(ctx, m.Name, bytes.NewReader(data), int64(len(data))))
 	}
-	body, err := l.Unpacked(ctx, pkg.File, m)
-	if err != nil {
-		return // Hashing the package reports this.
-	}
-	defer body.Close()
-	data, _ := io.ReadAll(io.LimitReader(body, largest))
-	l.checkKey("the package "+pkg.ID+"'s "+m.Name, secrets.In(ctx, m.Name, bytes.NewReader(data), int64(len(data))))
 }

@@ -73,6 +73,16 @@ func TestLintFindsAKeyBesideAnAsar(t *testing.T) {
 	})
 }
 
+func TestLintFindsAKeyBesideAnAsarThatServesAsAnArchive(t *testing.T) {
+	w := New(t)
+	key := pemKey(w)
+	app, archive := appWithKey(w, key), w.Archive("z", Files{"main.js": "1", "lib/k": key})
+	w.Write(w.Site.Root, app)
+	archive.Format, archive.File = "asar", w.Serve("app.asar", app["app.asar"])
+	w.Publish("main", Database{Archives: map[string]*Archive{"z": archive}})
+	w.Run("db", "lint", w.Site.URL+"/main.json", "--online").Exits(1).Says("error: the archive z's lib/k: it holds a private key")
+}
+
 func TestAMirrorTakesNoKeyFromBesideAnAsar(t *testing.T) {
 	withAndWithoutAList(t, func(w *World, key string) {
 		usb := filepath.Join(w.Dir, "usb")
