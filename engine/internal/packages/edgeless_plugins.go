@@ -102,7 +102,7 @@ func Holds(card *install.Card) []install.Hold {
 	if len(card.Head.Holds) == 0 {
 		return nil
 	}
-	holds, held := slices.Clone(card.Head.Holds), map[string]bool{}
+	holds, held := slices.Clip(card.Head.Holds), map[string]bool{}
 	for _, hold := range holds {
 		held[relpath.Key(hold.Path)] = true
 	}

@@ -119,7 +119,9 @@ func (l *Ledger) unfinishedSources() []bool {
 func (l *Ledger) Changes() (changes []install.Change) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, a := range slices.Concat(l.plan.Of(Install), l.plan.Of(Remove)) {
+	actions := slices.Concat(l.plan.Of(Install), l.plan.Of(Remove))
+	changes = make([]install.Change, 0, len(actions))
+	for _, a := range actions {
 		if result := l.results[a.index]; result.done {
 			change := l.plan.Change(a)
 			change.New = result.now

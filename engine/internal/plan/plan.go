@@ -130,12 +130,13 @@ type Draft struct {
 	input  Input
 	card   Card
 	items  []item
+	holds  holds
 	probes []install.Probe
 }
 
 // NewDraft works out what must be known of the card.
 func NewDraft(in Input, card Card) *Draft {
-	d := &Draft{input: in, card: card, items: sortedItems(in.Sources, card)}
+	d := &Draft{input: in, card: card, items: sortedItems(in.Sources, card), holds: newHolds(in.Holds, card)}
 	d.Wake = d.planPaths(true, func(probe install.Probe) install.Observation {
 		d.probes = append(d.probes, probe)
 		return install.Observation{}
@@ -185,7 +186,7 @@ type planner struct {
 func (d *Draft) planPaths(asking bool, look func(install.Probe) install.Observation) *planner {
 	p := &planner{
 		Plan: &Plan{next: make([]nextState, len(d.input.Sources))}, in: d.input, card: d.card, items: d.items, look: look, asking: asking,
-		holds: newHolds(d.input.Holds, d.card), occupied: map[install.Location]bool{}, backups: map[install.Location][]rowRef{},
+		holds: d.holds, occupied: map[install.Location]bool{}, backups: map[install.Location][]rowRef{},
 	}
 	for i, s := range d.input.Sources {
 		if p.Sources = append(p.Sources, s.ID); !asking {

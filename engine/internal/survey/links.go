@@ -28,7 +28,8 @@ type links struct {
 
 type folder struct {
 	plan.Way
-	real string // its full path without links; "" if it is not there
+	real   string // its full path without links; "" if it is not there
+	isFile bool
 }
 
 func newLinks(card *install.Card) *links {
@@ -61,7 +62,9 @@ func (l *links) resolve(at install.Location) folder {
 	} else if l.card.Present(at.Drive) {
 		f.real, _ = filepath.EvalSymlinks(l.card.Path(at))
 	}
-	l.folders[at] = f
+	if !f.isFile { // A rollback may hold as many files as a database has.
+		l.folders[at] = f
+	}
 	return f
 }
 
@@ -78,7 +81,7 @@ func (l *links) step(parent folder, name, whole string) (f folder) {
 		return f
 	}
 	if info.Mode()&(fs.ModeSymlink|fs.ModeIrregular) == 0 { // The second is a junction on Windows.
-		f.real = full
+		f.real, f.isFile = full, !info.IsDir()
 		return f
 	}
 	target, _ := os.Readlink(full)
