@@ -88,14 +88,21 @@ func TestARollbackTakesTurnsOnANearlyFullCard(t *testing.T) {
 }
 
 func TestARollbackThatDoesNotFitKeepsWhatItWouldRestore(t *testing.T) {
-	onBothDisks(t, 32, func(w *World) {
-		old := updateLargeFiles(w)
-		fillUp(w, mebibyte)
-		w.Run("rollback").Exits(1).Says("nothing was changed", "not enough space")
-		w.Must(os.Remove(filepath.Join(w.Card, "game.iso")))
-		w.Sync("rollback")
-		w.Holds(old)
-	})
+	w := smallCard(t, "ext4", 32)
+	old := updateLargeFiles(w)
+	fillUp(w, mebibyte)
+	w.Run("rollback").Exits(1).Says("nothing was changed", "not enough space")
+	w.Must(os.Remove(filepath.Join(w.Card, "game.iso")))
+	w.Sync("rollback")
+	w.Holds(old)
+}
+
+func TestOnExFATARollbackNeedsNoRoomForWhatItRestores(t *testing.T) {
+	w := smallCard(t, "exfat", 32)
+	old := updateLargeFiles(w)
+	game := fillUp(w, mebibyte)
+	w.Sync("rollback")
+	w.Holds(old.With(game))
 }
 
 func TestARollbackCanBePreviewed(t *testing.T) {

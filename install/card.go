@@ -7,7 +7,12 @@
 //  3. Renames are durable before the state says so, and the state before the journal ends.
 //
 // exFAT has no journal of its own, so after an unclean end every file that ours names is hashed.
-// There and on FAT a replacement takes two renames, and Open closes the gap between them.
+// There and on FAT two more hold, for which package disk has the reasons:
+//
+//  4. A replacement takes two renames, and Open closes the gap between them.
+//  5. Our side of a rename is noted before it happens, and is not freed until the rename is durable.
+//     Open sets aside whatever still has a noted name, before anything is removed.
+//
 // The package knows nothing of the network, and of databases only their IDs.
 package install
 
@@ -22,6 +27,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"downloader/internal/content"
 	"downloader/internal/disk"
 )
 
@@ -64,8 +70,8 @@ type Card struct {
 	drives []*Drive
 	undo   undoArea
 
-	cutShort  *Record // what an unclean end left, if a read-only card could not file it in the history
-	savedHead []byte
+	cutShort  *storedRecord     // what an unclean end left, if a read-only card could not file it in the history
+	savedHead content.Sum       // of the head as it is on the card
 	unsaved   map[string][]byte // shards by file name
 
 	mu      sync.Mutex
@@ -95,10 +101,11 @@ func Open(ctx context.Context, layout Layout) (*Card, error) {
 
 func (c *Card) load(ctx context.Context) error {
 	hasID := c.readID()
-	if err := c.closeFileGap(); err != nil {
+	c.findDrives()
+	defer c.warnOfTwins()
+	if err := c.recoverRenames(); err != nil {
 		return err
 	}
-	c.findDrives()
 	tookOver, err := c.takeOverFormerState(ctx)
 	if err == nil && !tookOver {
 		err = c.loadHead()
@@ -115,7 +122,7 @@ func (c *Card) load(ctx context.Context) error {
 // acquireLock takes a lock that the kernel drops with the process, so it is never stale.
 func (c *Card) acquireLock() error {
 	if err := c.disk.MakeFolder(c.state); err != nil {
-		return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
+		return c.unkept(err)
 	}
 	c.lock = flock.New(filepath.Join(c.state, "lock"), flock.SetFlag(os.O_CREATE|os.O_RDWR), flock.SetPermissions(0o666))
 	locked, err := c.lock.TryLock()
@@ -123,7 +130,7 @@ func (c *Card) acquireLock() error {
 	case errors.Is(err, errors.ErrUnsupported), errors.Is(err, syscall.ENOLCK), errors.Is(err, disk.ErrInvalid): // A share with no lock service.
 		c.warnf("%s cannot be locked; make sure that only one run uses it at a time", c.state)
 	case err != nil:
-		return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
+		return c.unkept(err)
 	case !locked:
 		return fmt.Errorf("%w on %s; wait for it to end", ErrLocked, c.layout.System)
 	}
@@ -135,6 +142,14 @@ func (c *Card) Close() {
 	if c.lock != nil {
 		_ = c.lock.Close()
 	}
+}
+
+// unkept words a failure to write the state. It passes nil on.
+func (c *Card) unkept(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
 }
 
 func (c *Card) warnf(format string, args ...any) {

@@ -1,11 +1,13 @@
 package install
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"io"
 
 	"downloader/internal/content"
 )
@@ -24,21 +26,49 @@ func sealLine(version int, payload []byte) []byte {
 	return fmt.Appendf(line, "%08x\n", crc32.Update(crc32.ChecksumIEEE(line), crc32.IEEETable, payload))
 }
 
-// unseal returns the first payload in data and what follows it.
-func unseal(data []byte) (payload, rest []byte, err error) {
-	end := bytes.IndexByte(data[:min(len(data), 64)], '\n') + 1
-	var version, length int
-	if _, err := fmt.Sscanf(string(data[:end]), "downloader-state %d %d", &version, &length); err != nil || length < 0 || length > len(data)-end {
-		return nil, nil, errDamaged
+const longestSealLine = 64
+
+// parseSealLine returns where the first payload in some data begins, and how long it is.
+func parseSealLine(data []byte) (start, version, length int, err error) {
+	start = bytes.IndexByte(data[:min(len(data), longestSealLine)], '\n') + 1
+	if _, err := fmt.Sscanf(string(data[:start]), "downloader-state %d %d", &version, &length); err != nil || length < 0 {
+		return 0, 0, 0, errDamaged
 	}
-	payload = data[end : end+length]
-	if !bytes.Equal(data[:end], sealLine(version, payload)) {
-		return nil, nil, errDamaged
+	return start, version, length, nil
+}
+
+// unseal returns the first payload in data.
+func unseal(data []byte) (payload []byte, err error) {
+	start, version, length, err := parseSealLine(data)
+	if err != nil || length > len(data)-start {
+		return nil, errDamaged
+	}
+	payload = data[start : start+length]
+	if !bytes.Equal(data[:start], sealLine(version, payload)) {
+		return nil, errDamaged
 	}
 	if version > stateVersion {
-		return nil, nil, fmt.Errorf("a newer downloader wrote it (format %d; this one knows %d), so use that one", version, stateVersion)
+		return nil, fmt.Errorf("a newer downloader wrote it (format %d; this one knows %d), so use that one", version, stateVersion)
 	}
-	return payload, data[end+length:], nil
+	return payload, nil
+}
+
+// readSealed is unseal for the next payload of a reader with so many bytes left. size includes the seal.
+func readSealed(reader *bufio.Reader, left int64) (payload []byte, size int64, err error) {
+	line, err := reader.Peek(longestSealLine)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, 0, err
+	}
+	start, _, length, err := parseSealLine(line)
+	if err != nil || int64(length) > left-int64(start) {
+		return nil, 0, errDamaged
+	}
+	data := make([]byte, start+length)
+	if _, err := io.ReadFull(reader, data); err != nil {
+		return nil, 0, err
+	}
+	payload, err = unseal(data)
+	return payload, int64(len(data)), err
 }
 
 type encoder []byte

@@ -18,48 +18,82 @@ import (
 	. "downloader/internal/testworld"
 )
 
-func (c crash) restore(w *World) {
-	w.Must(os.RemoveAll(w.Card))
-	for name, data := range c.files {
-		if strings.HasSuffix(name, "/") {
-			w.Must(os.MkdirAll(filepath.Join(w.Card, name), 0o777))
-		} else {
-			w.Write(w.Card, Files{name: data})
-		}
+func diskOf(w *World, format disktest.Format) disktest.Disk {
+	return disktest.Disk{Root: w.Card, Format: format}
+}
+
+// record runs a command and returns every card that it could have crashed into.
+func record(t *testing.T, w *World, format disktest.Format, args ...string) []disktest.Crash {
+	crashes := diskOf(w, format).Record(t, func() { w.Sync(args...) })
+	t.Logf("%d distinct cards", len(crashes))
+	return crashes
+}
+
+// restore makes the card as a crash left it, and has failures say which crash that was.
+func restore(t *testing.T, w *World, c disktest.Crash) {
+	w.TB = disktest.Labelled{TB: t, Where: c.Where}
+	diskOf(w, disktest.FAT).Restore(w, c)
+}
+
+// play saves games on any clusters that were freed under a name, and returns the games.
+func play(w *World) Files {
+	card := diskOf(w, disktest.FAT)
+	games := card.SaveGames(w)
+	card.CheckTwinsAreSetAside(w)
+	return games
+}
+
+func readCard(w *World) Files {
+	files, err := Read(w.Card)
+	w.Must(err)
+	return files
+}
+
+// newInMemory is New on a RAM disk, if there is one. These tests make a card afresh thousands of times.
+func newInMemory(t *testing.T) *World {
+	if info, err := os.Stat("/dev/shm"); err == nil && info.Mode().Perm() == 0o777 {
+		t.Setenv("TMPDIR", "/dev/shm")
 	}
+	return New(t)
+}
+
+// recoverCard opens the card and no more, which takes no network.
+func recoverCard(w *World) {
+	card, err := install.Open(w.Context(), install.Layout{Base: w.Card, System: w.Card, UndoBytes: 1 << 20})
+	w.Must(err)
+	card.Close()
 }
 
 // checkOldOrNew is the promise as it holds at the moment of the crash. On FAT a file that is
-// being replaced may be absent, but only until the card is opened, which takes no network.
-func (c crash) checkOldOrNew(t *testing.T, w *World, format disktest.Format, u update) {
-	gaps := c.findGaps(t, u)
-	if len(gaps) > 0 && (format != disktest.FAT || slices.Contains(gaps, "menu.rbf")) {
-		t.Fatalf("%s: absent: %q", c.where, gaps)
-	} else if len(gaps) == 0 {
+// being replaced may be absent, but only until the card is opened.
+func (u update) checkOldOrNew(t *testing.T, w *World, format disktest.Format, c disktest.Crash) {
+	restore(t, w, c)
+	gaps := u.findGaps(w, c.Files)
+	if len(gaps) == 0 {
 		return
 	}
-	c.restore(w)
-	card, err := install.Open(t.Context(), install.Layout{Base: w.Card, System: w.Card, UndoBytes: 1 << 20})
-	w.Must(err)
-	card.Close()
-	c.files, err = Read(w.Card)
-	w.Must(err)
-	if gaps = c.findGaps(t, u); len(gaps) > 0 {
-		t.Fatalf("%s: still absent after recovery: %q", c.where, gaps)
+	if format != disktest.FAT || slices.Contains(gaps, "menu.rbf") || slices.Contains(gaps, "MiSTer") {
+		w.Fatalf("absent: %q", gaps)
+	}
+	recoverCard(w)
+	diskOf(w, format).SaveGames(w)
+	if gaps = u.findGaps(w, readCard(w)); len(gaps) > 0 {
+		w.Fatalf("still absent after recovery: %q", gaps)
 	}
 }
 
-func (c crash) findGaps(t *testing.T, u update) (gaps []string) {
-	for name := range c.files.With(u.old).With(u.updated) {
-		if strings.HasSuffix(name, "/") || strings.HasPrefix(name, "Scripts/") || strings.Contains(name, ".downloader-") && c.failed {
+func (u update) findGaps(w *World, files Files) (gaps []string) {
+	for name := range files.With(u.old).With(u.updated) {
+		ours := strings.HasPrefix(name, "Scripts/") || strings.HasPrefix(name, ".downloader-twins") || u.strays && strings.Contains(name, ".downloader-")
+		if ours || strings.HasSuffix(name, "/") || strings.HasSuffix(name, ".sav") {
 			continue
 		}
-		got, present := c.files[name]
+		got, present := files[name]
 		is := func(version Files) bool { want, wanted := version[name]; return present == wanted && got == want }
 		switch {
 		case is(u.old), is(u.updated):
 		case present:
-			t.Fatalf("%s: %s is neither old nor new: %.20q", c.where, name, got)
+			w.Fatalf("%s is neither old nor new: %.20q", name, got)
 		default:
 			gaps = append(gaps, name)
 		}
@@ -67,14 +101,28 @@ func (c crash) findGaps(t *testing.T, u update) (gaps []string) {
 	return gaps
 }
 
-func checkSomewhere(t *testing.T, where string, files Files, data string) {
-	if !slices.Contains(slices.Collect(maps.Values(files)), data) {
-		t.Fatalf("%s: %q is lost", where, data)
+// hasAll reports whether each wanted content is among some files, under any name.
+func hasAll(files, wanted Files) bool {
+	contents := slices.Collect(maps.Values(files))
+	for _, data := range wanted {
+		if !slices.Contains(contents, data) {
+			return false
+		}
+	}
+	return true
+}
+
+func (u update) checkUsersFiles(w *World) {
+	if !hasAll(readCard(w), u.users) {
+		w.Fatalf("one of the user's files is lost")
 	}
 }
 
 // An update has every kind of change, and meets files that the user made or edited.
-type update struct{ old, updated, users Files }
+type update struct {
+	old, updated, users Files
+	strays              bool // a step gives an error, so a file may be staged beside its target
+}
 
 const official = "distribution_mister" // Only it may install a boot file.
 
@@ -85,7 +133,7 @@ func setUpUpdate(w *World, settings string) update {
 		entries["firmware"].Backup = "firmware.old"
 		w.Publish(official, Database{Files: entries, Archives: map[string]*Archive{"z": w.Archive("z", packed)}})
 	}
-	loose := Files{"a/same": "1", "a/changes": "2", "a/edited": "3", "gone/deep/x": "4", "gone/edited": "5", "a/Case": "6", "swap": "7", "from/moves": "8", "firmware": "f1", "menu.rbf": "m1"}
+	loose := Files{"a/same": "1", "a/changes": "2", "a/edited": "3", "gone/deep/x": "4", "gone/edited": "5", "a/Case": "6", "swap": "7", "from/moves": "8", "firmware": "f1", "menu.rbf": "m1", "MiSTer": "M1"}
 	packed := Files{"z/same": "z1", "z/changes": "z2", "z/goes": "z3"}
 	publish(loose, packed)
 	w.Sync()
@@ -93,7 +141,7 @@ func setUpUpdate(w *World, settings string) update {
 	w.Write(w.Card, users)
 	u := update{old: loose.With(packed).With(users), users: users}
 	w.Must(os.RemoveAll(w.Site.Root))
-	loose = Files{"a/same": "1", "a/changes": "two", "a/edited": "three", "a/case": "6", "swap/inner": "seven", "to/moves": "8", "firmware": "f2", "menu.rbf": "m2",
+	loose = Files{"a/same": "1", "a/changes": "two", "a/edited": "three", "a/case": "6", "swap/inner": "seven", "to/moves": "8", "firmware": "f2", "menu.rbf": "m2", "MiSTer": "M2",
 		"a/in the way": "theirs", "new/large": Noise("large", 300<<10)}
 	packed = Files{"z/same": "z1", "z/changes": "z two", "z/comes": "z4"}
 	publish(loose, packed)
@@ -107,45 +155,32 @@ func TestACrashAtAnyStepOfAnUpdateLosesNothing(t *testing.T) {
 		undo   string
 	}{{disktest.WithLinks, ""}, {disktest.WithoutLinks, ""}, {disktest.FAT, ""}, {disktest.FAT, "undo_mb = 0"}} {
 		t.Run(fmt.Sprint(disk.format, " ", disk.undo), func(t *testing.T) {
-			w := New(t)
+			w := newInMemory(t)
 			u := setUpUpdate(w, "file_checking = fastest\n"+disk.undo) // So that only the journal can tell.
 			crashes := record(t, w, disk.format)
 			for _, c := range crashes {
-				c.checkOldOrNew(t, w, disk.format, u)
-				c.restore(w)
-				w.TB = labelled{t, c.where}
+				u.checkOldOrNew(t, w, disk.format, c)
+				restore(t, w, c)
+				u.checkUsersFiles(w)
 				w.Sync()
-				w.Holds(u.updated)
-				after, err := Read(w.Card)
-				w.Must(err)
-				for _, data := range u.users {
-					checkSomewhere(t, c.where, c.files, data)
-					checkSomewhere(t, c.where+", and another run", after, data)
-				}
+				w.Holds(u.updated.With(play(w)))
+				u.checkUsersFiles(w)
 			}
 			// The next run must also know every file that was placed, though no database names it any more.
+			// With no undo area, it also frees all that the crash left there.
 			w.Publish(official, Database{})
+			w.Configure("file_checking = fastest\nundo_mb = 0", official)
 			for _, c := range crashes {
-				c.restore(w)
-				w.TB = labelled{t, c.where + ", and an empty database"}
-				w.Sync()
-				left := maps.Clone(c.files)
+				c.Where += ", and an empty database"
+				restore(t, w, c)
+				recoverCard(w)
+				left := readCard(w)
 				maps.DeleteFunc(left, func(name, data string) bool { return name != "firmware.old" && (data == "" || u.users[name] != data) })
-				w.Holds(left)
+				w.Sync()
+				w.Holds(left.With(play(w)))
 			}
 		})
 	}
-}
-
-// labelled says which crash a failure followed.
-type labelled struct {
-	testing.TB
-	where string
-}
-
-func (l labelled) Fatalf(format string, args ...any) {
-	l.Helper()
-	l.TB.Fatalf(l.where+": "+format, args...)
 }
 
 // A saboteur fails one step, or every step from there on.
@@ -183,13 +218,13 @@ func TestADiskErrorAtAnyStepOfAnUpdateLosesNothing(t *testing.T) {
 }
 
 func failEachStep(t *testing.T, format disktest.Format) {
-	w := New(t)
+	w := newInMemory(t)
 	u := setUpUpdate(w, "")
-	before, err := Read(w.Card)
-	w.Must(err)
+	u.strays = true
+	before := disktest.Crash{Files: readCard(w)}
 	for _, kind := range []*saboteur{{err: syscall.EIO}, {err: syscall.ENOSPC}, {err: syscall.EXDEV}, {err: syscall.EROFS, lasting: true}} {
 		for step := 1; ; step++ {
-			crash{files: before}.restore(w)
+			restore(t, w, before)
 			s := &saboteur{left: step, err: kind.err, lasting: kind.lasting}
 			diskOf(w, format).Watch(t, s)
 			code := w.Run().Code
@@ -198,21 +233,14 @@ func failEachStep(t *testing.T, format disktest.Format) {
 				t.Logf("%v at each of %d steps", s.err, step-1)
 				break
 			}
-			c := crash{where: fmt.Sprintf("%v at %s, exit code %d", s.err, s.struck, code), failed: true}
-			w.TB = labelled{t, c.where}
-			c.files, err = Read(w.Card)
-			w.Must(err)
-			if gaps := c.findGaps(t, u); len(gaps) > 0 && !s.lasting {
-				t.Fatalf("%s: absent: %q", c.where, gaps)
+			c := disktest.Crash{Where: fmt.Sprintf("%v at %s, exit code %d", s.err, s.struck, code), Files: readCard(w)}
+			u.checkOldOrNew(t, w, format, c)
+			if gaps := u.findGaps(w, c.Files); len(gaps) > 0 && !s.lasting {
+				w.Fatalf("absent: %q", gaps)
 			}
-			c.checkOldOrNew(t, w, format, u)
 			w.Sync()
 			w.Holds(u.updated)
-			after, err := Read(w.Card)
-			w.Must(err)
-			for _, data := range u.users {
-				checkSomewhere(t, c.where, after, data)
-			}
+			u.checkUsersFiles(w)
 		}
 	}
 }
@@ -222,24 +250,31 @@ func TestACrashAtAnyStepOfARollbackLosesNothing(t *testing.T) {
 }
 
 func crashRollback(t *testing.T, format disktest.Format) {
-	w := New(t)
+	w := newInMemory(t)
 	u := setUpUpdate(w, "")
 	w.Sync()
 	for _, c := range record(t, w, format, "rollback") {
-		c.checkOldOrNew(t, w, format, u)
-		c.restore(w)
-		w.TB = labelled{t, c.where}
-		w.Sync("rollback")
-		w.Holds(u.old)
+		u.checkOldOrNew(t, w, format, c)
+		restore(t, w, c)
+		games := Files{}
+		// On FAT an old version is moved back, so a rename that leaves it no name loses it.
+		if result := w.Run("rollback"); format == disktest.FAT && c.LostName && result.Code != 0 {
+			result.Exits(1).Says("nothing was changed", "no longer has")
+		} else {
+			result.Exits(0)
+			games = play(w)
+			w.Holds(u.old.With(games))
+		}
 		w.Sync("release", "--all")
 		w.Sync()
-		w.Holds(u.updated)
+		w.Holds(u.updated.With(games).With(play(w)))
+		u.checkUsersFiles(w)
 	}
 }
 
 // A hold is in the head alone, so it shows whether the head came through.
 func TestOnFATTheHeadAndTheINIOutlastACrashWhileTheyAreReplaced(t *testing.T) {
-	w := New(t)
+	w := newInMemory(t)
 	w.INI = filepath.Join(w.Card, "downloader.ini")
 	w.Configure("", "main", "other")
 	w.PublishFiles(Files{"a/x": "old"})
@@ -251,9 +286,8 @@ func TestOnFATTheHeadAndTheINIOutlastACrashWhileTheyAreReplaced(t *testing.T) {
 	crashes := record(t, w, disktest.FAT, "uninstall", "other")
 	after, gaps := w.Contents(w.INI), 0
 	for _, c := range crashes {
-		c.restore(w)
-		w.TB = labelled{t, c.where}
-		if _, present := c.files["downloader.ini"]; !present {
+		restore(t, w, c)
+		if _, present := c.Files["downloader.ini"]; !present {
 			gaps++
 		}
 		w.Sync()
@@ -261,7 +295,7 @@ func TestOnFATTheHeadAndTheINIOutlastACrashWhileTheyAreReplaced(t *testing.T) {
 		if w.Contents(w.INI) == before {
 			want = want.With(Files{"b/y": "1", "downloader.ini": before})
 		}
-		w.Holds(want)
+		w.Holds(want.With(play(w)))
 	}
 	if gaps == 0 {
 		t.Fatal("no crash fell between the two renames")

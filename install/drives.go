@@ -148,9 +148,10 @@ func (c *Card) Path(at Location) string {
 
 // A volume is a stretch of folders within which a rename works.
 type volume struct {
-	id   disk.ID
-	root string   // some folder on it
-	home Location // our own folder on it; no Path where a link leads to a disk that has none
+	id    disk.ID
+	root  string      // some folder on it
+	home  Location    // our own folder on it; no Path where a link leads to a disk that has none
+	guard *disk.Guard // nil where there is no home
 
 	prepare  sync.Once
 	staging  string // "" if files are staged beside their targets
@@ -162,10 +163,11 @@ func (c *Card) volumeAt(at Location) *volume {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if len(c.volumes) == 0 {
-		c.findVolume(c.state).home = Location{c.SystemDrive(), stateFolder}
+		c.makeHome(c.findVolume(c.state), Location{c.SystemDrive(), stateFolder})
 		for _, d := range c.drives {
 			if v := c.findVolume(d.Root); v.home.Path == "" {
-				v.home, v.root = Location{d.ID, driveFolder}, d.Root
+				v.root = d.Root
+				c.makeHome(v, Location{d.ID, driveFolder})
 			}
 		}
 	}
@@ -178,6 +180,10 @@ func (c *Card) volumeAt(at Location) *volume {
 		}
 	}
 	return v
+}
+
+func (c *Card) makeHome(v *volume, home Location) {
+	v.home, v.guard = home, c.disk.Guard(c.Path(c.area(home, disk.NoteName)))
 }
 
 func (c *Card) findVolume(folder string) *volume {

@@ -1,28 +1,33 @@
 package install
 
 import (
+	"cmp"
+	"hash/maphash"
 	"slices"
+	"strings"
 
 	"downloader/internal/relpath"
 )
 
 // A rowEdit changes single rows of several sources, each of which the next run will read again.
+// A recovery must fit wherever its run did, so it keeps little besides the rows themselves.
 type rowEdit struct {
-	card   *Card
-	rows   map[SourceID]map[rowKey]*Row
-	edited map[string][]rowName // of each file, by key
+	card    *Card
+	sources map[SourceID]*editedSource
+	seed    maphash.Seed
+	files   []editedFile
 }
 
-// A rowName picks out one row of a file.
-type rowName struct {
-	source SourceID
-	Location
+type editedSource struct {
+	id    SourceID
+	rows  []Row // first those of its shard, in order, and then the added ones
+	added map[rowKey]int32
 }
 
-// contradicts reports whether a change to one row may make another, with the same key, untrue.
-// A disk that ignores case has one file for all of a source's spellings.
-func (n rowName) contradicts(other rowName) bool {
-	return n.source != other.source || n.Drive == other.Drive && n.Path != other.Path
+type editedFile struct {
+	key    uint64 // a hash of its path's key
+	source *editedSource
+	row    int32
 }
 
 type rowKey struct {
@@ -30,34 +35,59 @@ type rowKey struct {
 	folder bool
 }
 
+func (r Row) key() rowKey { return rowKey{r.Location, r.Folder} }
+
+func (k rowKey) compare(other rowKey) int {
+	return cmp.Or(strings.Compare(k.Path, other.Path), cmp.Compare(k.Drive, other.Drive), Row{Folder: k.folder}.rank()-Row{Folder: other.folder}.rank())
+}
+
 func (c *Card) editRows() *rowEdit {
-	return &rowEdit{c, map[SourceID]map[rowKey]*Row{}, map[string][]rowName{}}
+	return &rowEdit{card: c, sources: map[SourceID]*editedSource{}, seed: maphash.MakeSeed()}
 }
 
 // row returns a source's row for a location that may have changed, which it adds if need be.
+// The pointer is good until the next call.
 func (e *rowEdit) row(id SourceID, at Location, folder bool) (*Row, error) {
-	if key := relpath.Key(at.Path); !folder {
-		e.edited[key] = append(e.edited[key], rowName{id, at})
+	source, err := e.source(id)
+	if err != nil {
+		return nil, err
 	}
-	return e.find(id, at, folder)
+	index := source.find(rowKey{at, folder})
+	if !folder {
+		e.files = append(e.files, editedFile{maphash.String(e.seed, relpath.Key(at.Path)), source, index})
+	}
+	return &source.rows[index], nil
 }
 
-func (e *rowEdit) find(id SourceID, at Location, folder bool) (*Row, error) {
-	if e.rows[id] == nil {
-		rows, _, err := e.card.Rows(id)
-		if err != nil {
-			return nil, err
-		}
-		e.rows[id] = make(map[rowKey]*Row, len(rows))
-		for i := range rows {
-			e.rows[id][rowKey{rows[i].Location, rows[i].Folder}] = &rows[i]
+func (e *rowEdit) source(id SourceID) (*editedSource, error) {
+	if e.sources[id] != nil {
+		return e.sources[id], nil
+	}
+	rows, _, err := e.card.Rows(id)
+	if err != nil {
+		return nil, err
+	}
+	// Adopt leaves two rows for a path. An edit keeps the last, which is ours if we claim the path.
+	single := rows[:0]
+	for i, row := range rows {
+		if i+1 == len(rows) || rows[i+1].key() != row.key() {
+			single = append(single, row)
 		}
 	}
-	key := rowKey{at, folder}
-	if e.rows[id][key] == nil {
-		e.rows[id][key] = &Row{Location: at, Folder: folder}
+	e.sources[id] = &editedSource{id: id, rows: single, added: map[rowKey]int32{}}
+	return e.sources[id], nil
+}
+
+func (s *editedSource) find(key rowKey) int32 {
+	stored := s.rows[:len(s.rows)-len(s.added)]
+	if index, found := slices.BinarySearchFunc(stored, key, func(row Row, key rowKey) int { return row.key().compare(key) }); found {
+		return int32(index)
 	}
-	return e.rows[id][key], nil
+	if _, found := s.added[key]; !found {
+		s.added[key] = int32(len(s.rows))
+		s.rows = append(s.rows, Row{Location: key.Location, Folder: key.folder})
+	}
+	return s.added[key]
 }
 
 // apply hands the rows to the Card for its next Save.
@@ -65,12 +95,8 @@ func (e *rowEdit) apply() error {
 	if err := e.suspectRivals(); err != nil {
 		return err
 	}
-	for id, byKey := range e.rows {
-		rows := make([]Row, 0, len(byKey))
-		for _, row := range byKey {
-			rows = append(rows, *row)
-		}
-		e.card.SetRows(id, rows)
+	for id, source := range e.sources {
+		e.card.SetRows(id, source.rows)
 		e.card.Head.Reopen(id)
 	}
 	return nil
@@ -78,24 +104,44 @@ func (e *rowEdit) apply() error {
 
 // suspectRivals casts doubt on what other sources and spellings say of the edited files, since no plan has told them.
 func (e *rowEdit) suspectRivals() error {
+	slices.SortFunc(e.files, func(a, b editedFile) int { return cmp.Compare(a.key, b.key) })
 	for _, id := range e.card.Head.Sources() {
 		var rivals []Location
 		if _, err := e.card.Scan(id, func(row *Row) {
-			if !row.Folder && slices.ContainsFunc(e.edited[relpath.Key(row.Path)], rowName{id, row.Location}.contradicts) {
+			if !row.Folder && e.contradicts(id, row.Location) {
 				rivals = append(rivals, row.Location)
 			}
 		}); err != nil {
 			return err
 		}
 		for _, at := range rivals {
-			row, err := e.find(id, at, false)
+			source, err := e.source(id)
 			if err != nil {
 				return err
 			}
-			row.Suspect = row.Installed.Exists
+			index := source.find(rowKey{at, false})
+			source.rows[index].Suspect = source.rows[index].Installed.Exists
 		}
 	}
 	return nil
+}
+
+// contradicts reports whether an edit may have made a source's row for a file untrue.
+// A disk that ignores case has one file for all of a source's spellings.
+func (e *rowEdit) contradicts(id SourceID, at Location) bool {
+	key := relpath.Key(at.Path)
+	hash := maphash.String(e.seed, key)
+	first, _ := slices.BinarySearchFunc(e.files, hash, func(f editedFile, hash uint64) int { return cmp.Compare(f.key, hash) })
+	for _, f := range e.files[first:] {
+		if f.key != hash {
+			break
+		}
+		edited := f.source.rows[f.row].Location
+		if (f.source.id != id || edited.Drive == at.Drive && edited.Path != at.Path) && relpath.Key(edited.Path) == key {
+			return true
+		}
+	}
+	return false
 }
 
 // Record brings the rows up to date with changes that no plan accounts for.
@@ -120,10 +166,10 @@ func (c *Card) Adopt(id SourceID, theirs []Row) error {
 	}
 	known, before := make(map[rowKey]Version, len(rows)), len(rows)
 	for _, row := range rows {
-		known[rowKey{row.Location, row.Folder}] = row.Installed
+		known[row.key()] = row.Installed
 	}
 	for _, row := range theirs {
-		if ours, present := known[rowKey{row.Location, row.Folder}]; !ours.Exists || ours.MD5 != row.Installed.MD5 {
+		if ours, present := known[row.key()]; !ours.Exists || ours.MD5 != row.Installed.MD5 {
 			row.Suspect = present
 			rows = append(rows, row)
 		}

@@ -50,6 +50,9 @@ func (c *Card) takeOverFormerState(ctx context.Context) (bool, error) {
 	}
 	// The old folder may be read-only. It is not looked at again while the card has its own state.
 	_ = c.WriteFile(filepath.Join(former.state, takenOverName), fmt.Appendln(takenOver, base))
+	if c.disk.IsFAT(former.state) && disk.Exists(former.journalPath()) {
+		moved = nil // Its last run was cut short, so any of them may be a twin.
+	}
 	for _, name := range moved {
 		_ = os.RemoveAll(filepath.Join(former.state, name))
 	}

@@ -2,8 +2,10 @@ package install
 
 import (
 	"bytes"
+	"crypto/md5"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"os"
 	"path/filepath"
@@ -97,36 +99,24 @@ func (h *Head) Reopen(id SourceID) {
 
 func (c *Card) headPath() string { return filepath.Join(c.state, "head") }
 
-func (c *Card) newHeadPath() string { return c.headPath() + ".new" }
-
-// asideHeadPath is where the head is if a run was cut short while it replaced it, on FAT.
-func (c *Card) asideHeadPath() string { return c.newHeadPath() + disk.AsideSuffix }
-
-func (c *Card) hasHead() bool { return disk.Exists(c.headPath()) || disk.Exists(c.asideHeadPath()) }
-
-func (c *Card) readHead() ([]byte, error) {
-	data, err := os.ReadFile(c.headPath())
-	if !disk.IsAbsent(err) {
-		return data, err
-	}
-	if data, err = os.ReadFile(c.asideHeadPath()); err == nil && c.lock != nil {
-		err = c.disk.Rename(c.asideHeadPath(), c.headPath())
-	}
-	return data, err
+func (c *Card) headFile() disk.Replacement {
+	return disk.Replacement{Path: c.headPath(), Temporary: c.headPath() + ".new"}
 }
 
+func (c *Card) hasHead() bool { return disk.Exists(c.headFile().Standing()) }
+
 func (c *Card) loadHead() error {
-	data, err := c.readHead()
+	data, err := os.ReadFile(c.headFile().Standing())
 	var payload []byte
 	if err == nil {
-		payload, _, err = unseal(data)
+		payload, err = unseal(data)
 	}
 	if err == nil && json.Unmarshal(payload, &c.Head, jsontext.AllowInvalidUTF8(true)) != nil {
 		err = errDamaged
 	}
 	switch {
 	case err == nil:
-		c.savedHead = payload
+		c.savedHead = md5.Sum(payload)
 		return nil
 	case errors.Is(err, errDamaged):
 		c.warnf("the state is damaged and is rebuilt from the card; nothing is removed, but holds are forgotten")
@@ -172,13 +162,14 @@ func serialsIn(folder string) []int64 {
 // Save makes the Head and the rows set so far durable. It writes nothing if neither changed.
 func (c *Card) Save() error {
 	payload, err := json.Marshal(&c.Head, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
-	if err != nil || c.layout.ReadOnly || bytes.Equal(payload, c.savedHead) {
+	sum := content.Sum(md5.Sum(payload))
+	if err != nil || c.layout.ReadOnly || sum == c.savedHead {
 		return err
 	}
 	if err := c.withRoom(c.state, func() error { return c.writeState(payload) }); err != nil {
-		return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
+		return c.unkept(err)
 	}
-	c.savedHead = payload
+	c.savedHead = sum
 	clear(c.unsaved)
 	c.dropOldShards()
 	return nil
@@ -190,7 +181,7 @@ func (c *Card) writeState(head []byte) error {
 			return err
 		}
 	}
-	return c.disk.ReplaceFile(c.headPath(), c.newHeadPath(), bytes.NewReader(seal(head)))
+	return c.disk.Replace(c.headFile(), io.MultiReader(bytes.NewReader(sealLine(stateVersion, head)), bytes.NewReader(head)))
 }
 
 func (c *Card) dropOldShards() {

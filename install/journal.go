@@ -1,132 +1,11 @@
 package install
 
 import (
-	"errors"
 	"io"
 	"os"
 	"path/filepath"
 	"sync"
-	"time"
 )
-
-// A Change is one step of a run: a file added, replaced or removed, or a folder made.
-type Change struct {
-	Source SourceID
-	Location
-	Old, New Version
-	Tangle   []string
-	Kept     Location // where the old version went; no Path if it was not kept
-
-	Folder    bool
-	Own       bool // the old version was the user's, so it is kept for good
-	Backup    bool
-	Untracked bool // no row follows from it: the new version is the user's, or is derived from other files
-}
-
-// A Record is the journal of one run. A finished one is an entry of the history.
-type Record struct {
-	Number   int64
-	Time     time.Time
-	Rollback bool
-	Changes  []Change
-	// Goal is equal for runs that worked towards the same update, and Finished says that
-	// this one was not cut short. Earlier releases recorded neither.
-	Goal     string
-	Finished bool
-
-	strays []Location // files whose folders were used for staging
-}
-
-// The journal is a series of sealed payloads, so a torn last one is simply not there.
-// Each payload holds entries of these kinds.
-const (
-	entryBegin = iota + 1
-	entryChange
-	entryCancel // the change with this index did not happen
-	entryStray
-	entryGoal // ends its payload, as the first release reads none past a kind that it does not know
-)
-
-func (e *encoder) begin(r *Record) {
-	e.number(entryBegin)
-	e.number(r.Number)
-	e.number(r.Time.Unix())
-	e.flags(r.Rollback)
-}
-
-func (e *encoder) goal(goal string, finished bool) {
-	e.number(entryGoal)
-	e.text(goal)
-	e.flags(finished)
-}
-
-func (e *encoder) change(c *Change) {
-	e.number(entryChange)
-	e.text(c.Source.Database)
-	e.text(c.Source.Name)
-	e.location(c.Location)
-	e.flags(c.Folder, c.Own, c.Backup, c.Untracked)
-	e.version(c.Old)
-	e.version(c.New)
-	e.texts(c.Tangle)
-	e.location(c.Kept)
-}
-
-func (d *decoder) change() (c Change) {
-	c.Source, c.Location = SourceID{d.text(), d.text()}, d.location()
-	d.flags(&c.Folder, &c.Own, &c.Backup, &c.Untracked)
-	c.Old, c.New, c.Tangle, c.Kept = d.version(), d.version(), d.texts(), d.location()
-	return c
-}
-
-func encodeRecord(r *Record) []byte {
-	var e encoder
-	e.begin(r)
-	for i := range r.Changes {
-		e.change(&r.Changes[i])
-	}
-	e.goal(r.Goal, r.Finished)
-	return seal(e)
-}
-
-// decodeRecord reads as far as the data is intact. Its only error is a newer format.
-func decodeRecord(data []byte) (*Record, error) {
-	r, cancelled := &Record{}, map[int64]bool{}
-	var changes []Change
-	for {
-		payload, rest, err := unseal(data)
-		if errors.Is(err, errDamaged) {
-			break
-		} else if err != nil {
-			return nil, err
-		}
-		for d := (decoder{rest: string(payload)}); d.more(); {
-			switch d.number() {
-			case entryBegin:
-				r.Number, r.Time = d.number(), time.Unix(d.number(), 0)
-				d.flags(&r.Rollback)
-			case entryChange:
-				changes = append(changes, d.change())
-			case entryCancel:
-				cancelled[d.number()] = true
-			case entryStray:
-				r.strays = append(r.strays, d.location())
-			case entryGoal:
-				r.Goal = d.text()
-				d.flags(&r.Finished)
-			default:
-				d.broken = true
-			}
-		}
-		data = rest
-	}
-	for i, change := range changes {
-		if !cancelled[int64(i)] {
-			r.Changes = append(r.Changes, change)
-		}
-	}
-	return r, nil
-}
 
 // A journal is a Record being written. Its file appears with the first entry.
 type journal struct {
@@ -155,8 +34,7 @@ func (j *journal) intend(change *Change) int64 {
 func (j *journal) cancel(index int64) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.waiting.number(entryCancel)
-	j.waiting.number(index)
+	j.waiting.cancel(index)
 }
 
 func (j *journal) noteGoal(goal string, finished bool) {

@@ -13,7 +13,8 @@ import (
 // step fails; ours is kept only as the budget and the disk allow.
 func (r *Run) keepOld(ctx context.Context, step *Step) error {
 	c, path := r.card, r.card.Path(step.Location)
-	home := c.volumeAt(step.Location).home
+	v := c.volumeAt(step.Location)
+	home := v.home
 	sameDisk := home.Path != "" && c.disk.MakeFolder(c.Path(home)) == nil
 	if !sameDisk {
 		home = Location{c.SystemDrive(), stateFolder}
@@ -29,7 +30,7 @@ func (r *Run) keepOld(ctx context.Context, step *Step) error {
 	place, admitted := c.admit(c.Path(area), name, r.number, step.Old.Size)
 	switch {
 	case !admitted:
-	case c.disk.MakeFolder(filepath.Dir(place.path)) != nil:
+	case c.disk.MakeFolder(filepath.Dir(place.path)) != nil, sameDisk && v.guard.Prepare() != nil:
 		c.settleKept(place, false)
 	case sameDisk && (step.Staged == nil || step.makesWay):
 		step.Kept, step.moveToKept = kept, &place

@@ -58,10 +58,9 @@ func (c *Card) prepareStaging(v *volume) {
 	if c.disk.MakeFolder(folder) != nil || v.home.Drive.External() && !c.canWrite(folder) {
 		return // A share's root is often read-only while its folders are not.
 	}
+	_ = v.guard.Prepare() // A commit tries again.
 	if unnamed := filepath.Join(c.Path(v.home), stagingName); c.id.isHeir && unnamed != folder {
-		for _, name := range slices.DeleteFunc(disk.Names(unnamed), func(name string) bool { return !isPartial(name) || disk.Exists(filepath.Join(folder, name)) }) {
-			_ = c.disk.Rename(filepath.Join(unnamed, name), filepath.Join(folder, name)) // Else it is fetched again.
-		}
+		c.inheritPartials(v, unnamed, folder)
 	}
 	v.staging, v.partials = folder, map[string]bool{}
 	for _, name := range disk.Names(folder) {
@@ -69,6 +68,16 @@ func (c *Card) prepareStaging(v *volume) {
 			v.partials[name] = true
 		} else {
 			_ = c.disk.Remove(filepath.Join(folder, name))
+		}
+	}
+}
+
+// inheritPartials takes over the downloads from before cards had IDs. One that cannot be moved is fetched again.
+func (c *Card) inheritPartials(v *volume, unnamed, folder string) {
+	for _, name := range disk.Names(unnamed) {
+		from, to := filepath.Join(unnamed, name), filepath.Join(folder, name)
+		if isPartial(name) && !disk.Exists(to) {
+			_ = v.guard.Around([]string{from, to}, func() error { return c.disk.Rename(from, to) })
 		}
 	}
 }

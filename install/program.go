@@ -26,7 +26,7 @@ func looseName(d *disk.Writer, path string) string {
 	folder, suffix := filepath.Dir(path), "-"+filepath.Base(path)
 	for _, name := range disk.Names(folder) {
 		if strings.HasPrefix(name, loosePrefix) && strings.HasSuffix(name, suffix) {
-			_ = d.Remove(filepath.Join(folder, name))
+			_ = d.DropLeftovers(filepath.Join(folder, name))
 		}
 	}
 	return filepath.Join(folder, loosePrefix+rand.Text()[:8]+suffix)
@@ -40,7 +40,7 @@ func CreateFile(path string, data []byte) error {
 		err = fs.ErrExist
 	}
 	if err == nil {
-		err = d.ReplaceFile(path, looseName(d, path), bytes.NewReader(data))
+		err = d.Replace(disk.Replacement{Path: path, Temporary: looseName(d, path)}, bytes.NewReader(data))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, explain(err))
@@ -69,6 +69,7 @@ func ReplaceProgram(path string, body io.Reader, try func(staged string) error) 
 		return err
 	}
 	if err := renameOverProgram(d, staged, path); err != nil {
+		_ = d.DropLeftovers(staged)
 		return fmt.Errorf("cannot replace %s: %w", path, explain(err))
 	}
 	if err := d.Flush(); err != nil {
@@ -82,8 +83,8 @@ func renameOverProgram(d *disk.Writer, staged, path string) error {
 		return d.Rename(staged, path)
 	}
 	extension := filepath.Ext(path)
-	aside := strings.TrimSuffix(path, extension) + disk.AsideSuffix + extension
-	if err := d.Remove(aside); err != nil {
+	aside := strings.TrimSuffix(path, extension) + ".old" + extension
+	if err := d.RemoveUnlessTwin(aside, path); err != nil {
 		return err
 	}
 	return d.Swap(staged, path, aside)

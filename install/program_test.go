@@ -96,10 +96,15 @@ func stopReplacement(t *testing.T, format disktest.Format, s *stopper) (stopped 
 	if err := replaceWith(path, "newer", &stopper{}); err != nil || startProgram(path) != "newer" {
 		t.Errorf("after %q, the next replacement failed: %v", s.done, err)
 	}
-	if left := disk.Names(folder); disk.Exists(aside) != runningIsPinned || len(slices.DeleteFunc(left, func(name string) bool { return name == filepath.Base(aside) })) > 1 {
+	left := slices.DeleteFunc(inUse(folder), func(name string) bool { return name == filepath.Base(aside) })
+	if disk.Exists(aside) != runningIsPinned || len(left) > 1 {
 		t.Errorf("after %q, the next replacement left %q", s.done, left)
 	}
 	return s.stopped
+}
+
+func inUse(folder string) []string {
+	return slices.DeleteFunc(disk.Names(folder), func(name string) bool { return name == ".downloader-twins" })
 }
 
 func TestACreatedFileIsWholeOrAbsent(t *testing.T) {
@@ -108,7 +113,7 @@ func TestACreatedFileIsWholeOrAbsent(t *testing.T) {
 		path := filepath.Join(folder, "downloader_x.ini")
 		disktest.Disk{Root: folder, Format: disktest.FAT}.Watch(t, s)
 		err := CreateFile(path, []byte("whole"))
-		if data, _ := os.ReadFile(path); string(data) != "whole" && (err == nil || len(disk.Names(folder)) > 0) {
+		if data, _ := os.ReadFile(path); string(data) != "whole" && (err == nil || len(inUse(folder)) > 0) {
 			t.Errorf("after %q and the error %v, there is %q with %q", s.done, err, disk.Names(folder), data)
 		}
 		if stopped = s.stopped; !stopped && CreateFile(path, nil) == nil {

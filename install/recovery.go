@@ -1,44 +1,36 @@
 package install
 
 import (
-	"bytes"
 	"context"
-	"errors"
-	"fmt"
-	"os"
 	"path/filepath"
-	"slices"
 
 	"downloader/internal/disk"
 )
 
 // recoverRun brings the state up to date with what an interrupted run did to the card.
 func (c *Card) recoverRun(ctx context.Context) error {
-	data, err := os.ReadFile(c.journalPath())
-	if disk.IsAbsent(err) {
-		return nil
-	}
-	var record *Record
-	if err == nil {
-		record, err = decodeRecord(data)
-	}
-	if err != nil {
-		return fmt.Errorf("%w: %s: %w", ErrStateUnread, c.journalPath(), err)
+	record, err := readRecord(c.journalPath())
+	if record == nil || err != nil {
+		return err
 	}
 	if !c.layout.ReadOnly {
-		if err := c.closeGaps(ctx, record); err != nil {
-			return err
+		if err := c.repairRenames(ctx, record); err != nil {
+			return c.unkept(err)
 		}
 	}
 	if err := c.settle(ctx, record); err != nil {
 		return err
 	}
-	for _, change := range record.Changes {
+	changedFile := false
+	for _, change := range record.each {
+		changedFile = changedFile || !change.Folder
 		if change.Own && change.Kept.Path != "" {
 			c.warnf("a run that was cut short put your version of %s aside, at %s", change.Path, c.Path(change.Kept))
 		}
 	}
-	changedFile := slices.ContainsFunc(record.Changes, func(change Change) bool { return !change.Folder })
+	if record.err != nil {
+		return record.err
+	}
 	if c.layout.ReadOnly {
 		if changedFile {
 			c.cutShort = record
@@ -48,68 +40,94 @@ func (c *Card) recoverRun(ctx context.Context) error {
 	if record.Rollback {
 		c.spareHeld()
 	}
-	for _, at := range record.strays {
-		c.removeStrays(at)
-	}
 	if err := c.Save(); err != nil {
 		return err
 	}
+	// An earlier release renamed the journal into the history, and may have left it under both names.
+	if err := c.disk.DropLeftovers(c.historyPath(record.Number)); err != nil {
+		return c.unkept(err)
+	}
 	if changedFile {
 		// The history is a convenience, and a full disk must not stop the recovery.
-		_ = errors.Join(c.disk.WriteFile(c.historyPath(record.Number), bytes.NewReader(encodeRecord(record))), c.disk.Flush())
+		_ = c.copyJournal(record.Number, record.intact, record.cancellations())
 	}
-	return c.closeJournal(record.Number, false)
+	return c.closeJournal()
+}
+
+// repairRenames finishes what a run left half done among the user's files.
+func (c *Card) repairRenames(ctx context.Context, record *storedRecord) error {
+	if err := c.setAsideUnguarded(ctx, record); err != nil {
+		return err
+	}
+	if err := c.closeGaps(ctx, record); err != nil {
+		return err
+	}
+	for _, at := range record.strays {
+		_ = c.disk.DropLeftovers(c.straysBeside(at)...) // One that stays is never touched again.
+	}
+	return nil
 }
 
 // spareHeld keeps what a rollback that was cut short has yet to restore. It held those paths first.
 func (c *Card) spareHeld() {
-	held := map[string]bool{}
+	held := make(map[string]bool, len(c.Head.Holds))
 	for _, hold := range c.Head.Holds {
 		held[hold.Path] = true
 	}
-	for record, err := range c.History() {
-		if err == nil && slices.ContainsFunc(record.Changes, func(change Change) bool { return held[change.Path] }) {
-			c.Spare(record.Changes)
+	runs := map[int64]bool{}
+	for record, err := range c.storedHistory {
+		if err == nil && record.has(func(change Change) bool { return held[change.Path] }) {
+			runs[record.Number] = true
 		}
 	}
+	c.spare(func(f keptFile) bool { return runs[f.run] })
 }
 
-// settle hashes what the record names, corrects the rows, and drops the changes that did not happen.
-func (c *Card) settle(ctx context.Context, record *Record) error {
-	probes := make([]Probe, len(record.Changes))
-	for i, change := range record.Changes {
-		probes[i] = Probe{Location: change.Location, Folder: change.Folder}
-		if change.New.Exists {
-			probes[i].Depth = Hashed
-		}
-	}
-	found := c.Observe(ctx, probes, nil)
-	if err := ctx.Err(); err != nil {
-		return err
-	}
+// settle hashes what the record names, corrects the rows, and cancels the changes that did not happen.
+func (c *Card) settle(ctx context.Context, record *storedRecord) error {
 	edit := c.editRows()
-	var happened []Change
-	for i, change := range record.Changes {
-		row, err := edit.row(change.Source, change.Location, change.Folder)
-		if err != nil {
+	for some := range record.inChunks {
+		probes := make([]Probe, len(some))
+		for i, change := range some {
+			probes[i] = Probe{Location: change.Location, Folder: change.Folder}
+			if change.New.Exists {
+				probes[i].Depth = Hashed
+			}
+		}
+		found := c.Observe(ctx, probes, nil)
+		if err := ctx.Err(); err != nil {
 			return err
 		}
-		switch now := found[i]; {
-		case !c.Present(change.Drive):
-			// Unplugged since: the file is tracked on trust, and hashed before anything rests on that.
-			if !row.Installed.Exists {
-				row.apply(change)
+		for i, change := range some {
+			row, err := edit.row(change.Source, change.Location, change.Folder)
+			if err != nil {
+				return err
 			}
-			row.Suspect = true
-		case change.Folder && now.Kind == Folder, now.Holds(change.New), !change.Folder && !change.New.Exists && now.Kind == Absent:
-			row.apply(change)
-			happened = append(happened, change)
-		default:
-			row.Suspect = row.Installed.Exists
+			if !c.settleRow(row, change.Change, found[i]) {
+				record.cancelled[change.index] = true
+			}
 		}
 	}
-	record.Changes, c.Head.Unsettled = happened, true
+	c.Head.Unsettled = true
 	return edit.apply()
+}
+
+// settleRow makes a row agree with what is on the card, and reports whether the change is seen to have happened.
+func (c *Card) settleRow(row *Row, change Change, now Observation) (happened bool) {
+	switch {
+	case !c.Present(change.Drive):
+		// Unplugged since: the file is tracked on trust, and hashed before anything rests on that.
+		if !row.Installed.Exists {
+			row.apply(change)
+		}
+		row.Suspect = true
+	case change.Folder && now.Kind == Folder, now.Holds(change.New), !change.Folder && !change.New.Exists && now.Kind == Absent:
+		row.apply(change)
+		return true
+	default:
+		row.Suspect = row.Installed.Exists
+	}
+	return false
 }
 
 func (r *Row) apply(change Change) {
@@ -122,14 +140,16 @@ func (r *Row) apply(change Change) {
 	}
 }
 
-func (c *Card) removeStrays(beside Location) {
-	if !c.Present(beside.Drive) {
-		return
+// straysBeside lists our own files in the folder of one of the user's.
+func (c *Card) straysBeside(at Location) (paths []string) {
+	if !c.Present(at.Drive) {
+		return nil
 	}
-	folder := filepath.Dir(c.Path(beside))
+	folder := filepath.Dir(c.Path(at))
 	for _, name := range disk.Names(folder) {
 		if c.ownsStray(name) {
-			_ = c.disk.Remove(filepath.Join(folder, name))
+			paths = append(paths, filepath.Join(folder, name))
 		}
 	}
+	return paths
 }

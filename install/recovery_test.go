@@ -70,27 +70,34 @@ func TestAFileThatAPowerCutDamagedIsRepaired(t *testing.T) {
 	w.Holds(Files{"a/x": "old"})
 }
 
-func TestAFileOnADriveThatWasAwayDuringRecoveryIsHashedOnItsReturn(t *testing.T) {
-	w := New(t)
-	w.Configure("file_checking = fastest", "main")
-	drive, away := filepath.Join(w.Root(), "media/usb0"), filepath.Join(w.Dir, "away")
+// plugDrive makes the card a MiSTer's, and returns the root of a drive that has a folder of games.
+func plugDrive(w *World) string {
+	drive := filepath.Join(w.Root(), "media/usb0")
 	w.Write(drive, Files{"games/NES/mine": "mine"})
 	w.Write(w.Root(), Files{"proc/self/mountinfo": "2 0 8:2 / /media/usb0 rw - exfat /dev/sda1 rw\n"})
 	w.Card = filepath.Join(w.Root(), "media/fat")
 	w.Must(os.Mkdir(w.Card, 0o777))
-	publish := func(data string) {
-		entries := w.Loose(Files{"games/NES/x": data})
-		entries["games/NES/x"].Path = "pext"
-		w.Publish("main", Database{Files: entries})
-	}
-	publish("old")
+	return drive
+}
+
+func publishForDrive(w *World, data string) {
+	entries := w.Loose(Files{"games/NES/x": data})
+	entries["games/NES/x"].Path = "pext"
+	w.Publish("main", Database{Files: entries})
+}
+
+func TestAFileOnADriveThatWasAwayDuringRecoveryIsHashedOnItsReturn(t *testing.T) {
+	w := New(t)
+	w.Configure("file_checking = fastest", "main")
+	drive, away := plugDrive(w), filepath.Join(w.Dir, "away")
+	publishForDrive(w, "old")
 	w.Sync()
-	publish("new")
+	publishForDrive(w, "new")
 	killAfterRename(w, filepath.Join(drive, "games/NES/x"))
 	w.Must(os.Rename(drive, away))
 	w.Sync("hold", "other") // It recovers the run and installs nothing.
 	w.Must(os.Rename(away, drive))
-	publish("old")
+	publishForDrive(w, "old")
 	w.Sync()
 	w.FolderHolds(drive, Files{"games/NES/mine": "mine", "games/NES/x": "old"})
 }
@@ -102,14 +109,9 @@ func TestARepairIsDurableWhenTheRunEnds(t *testing.T) {
 	w.PublishFiles(Files{"a/x": "right"})
 	w.Sync()
 	w.Write(w.Card, Files{"a/x": "wrong"})
-	r := newRecorder(t, w.Card)
-	diskOf(w, disktest.WithLinks).Watch(t, r)
-	w.Sync()
-	clear(r.crashes)
-	r.crashAt("the end")
-	for _, c := range r.crashes {
-		if got := c.files["a/x"]; got != "right" {
-			t.Errorf("%s: the file holds %q", c.where, got)
+	for _, c := range record(t, w, disktest.WithLinks) {
+		if got := c.Files["a/x"]; c.AtTheEnd && got != "right" {
+			t.Errorf("%s: the file holds %q", c.Where, got)
 		}
 	}
 }
@@ -133,7 +135,7 @@ func TestRecoveryClearsOnlyItsOwnFilesFromAmongTheUsers(t *testing.T) {
 	mine := Files{"a/mine": "mine", "a/.hidden": "also mine"}
 	w.Write(w.Card, mine)
 	w.PublishFiles(Files{"a/x": "1"})
-	var left crash
+	var left disktest.Crash
 	var err error
 	renames := 0
 	runHooked(w, func(step, path string) error {
@@ -143,11 +145,11 @@ func TestRecoveryClearsOnlyItsOwnFilesFromAmongTheUsers(t *testing.T) {
 		if renames++; renames == 1 {
 			return syscall.EXDEV // So that the file is staged again, beside its target.
 		}
-		left.files, err = Read(w.Card)
+		left.Files, err = Read(w.Card)
 		return nil
 	}).Exits(0)
 	w.Must(err)
-	left.restore(w)
+	restore(t, w, left)
 	if beside, _ := Installed(w.Card); len(beside) != len(mine)+1 {
 		t.Fatalf("the kill left %q", beside)
 	}

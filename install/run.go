@@ -1,10 +1,8 @@
 package install
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"path/filepath"
 	"slices"
@@ -13,12 +11,7 @@ import (
 	"time"
 
 	"downloader/internal/disk"
-)
-
-// A batch is closed by its size or its age. One flush serves the whole of it.
-const (
-	batchChanges = 512
-	batchAge     = 750 * time.Millisecond
+	"downloader/internal/relpath"
 )
 
 // A Run is a series of changes to the card, which the journal and then the history record as one.
@@ -34,6 +27,7 @@ type Run struct {
 	stopped  chan struct{}
 
 	changedFiles bool           // set by the committer
+	unflushed    error          // the disk may not have saved renames that the committer has reported
 	folderSizes  map[string]int // as the committer last listed them
 	ballast      string
 
@@ -51,6 +45,8 @@ type Step struct {
 	Done func(*Step, error)
 
 	rechecked  bool
+	index      int64         // in the journal
+	aside      string        // where an old version that makes way and is not kept waits for its removal
 	makesWay   bool          // the old version leaves its name before the new one takes it
 	moveToKept *keptFile     // its place in the undo area, if it goes there by a rename
 	drained    chan struct{} // set only on a request to close the batch
@@ -94,7 +90,7 @@ func (r *Run) prepare(ctx context.Context, step *Step) error {
 		if step.New = step.Staged.verified; !step.New.Exists {
 			return errors.New("the content was not verified")
 		}
-		if !step.New.Link {
+		if !step.New.Link && !step.Staged.borrowed {
 			r.card.disk.Wrote(step.Staged.path)
 		}
 	}
@@ -121,6 +117,13 @@ func (r *Run) secureOld(ctx context.Context, step *Step) error {
 	return r.keepOld(ctx, step)
 }
 
+// isBootFile reports whether the board needs a file to start. Such a one must never be absent,
+// so it keeps the single rename on FAT, whatever that loses.
+func isBootFile(at Location) bool {
+	key := relpath.Key(at.Path)
+	return !at.Drive.External() && (key == "mister" || key == "menu.rbf")
+}
+
 func (r *Run) abandon(step *Step, err error) {
 	if step.Staged != nil && errors.Is(err, context.Canceled) {
 		step.Staged.Suspend()
@@ -143,120 +146,6 @@ func (r *Run) Drain() {
 	drained := make(chan struct{})
 	r.queue <- &Step{drained: drained}
 	<-drained
-}
-
-func (r *Run) commitBatches() {
-	defer close(r.stopped)
-	for first := range r.queue {
-		batch, deadline := []*Step{first}, time.After(batchAge)
-		for open := true; open && len(batch) < batchChanges && batch[len(batch)-1].drained == nil; {
-			select {
-			case step := <-r.queue:
-				batch = append(batch, step)
-			case <-deadline:
-				open = false
-			}
-		}
-		drained := batch[len(batch)-1].drained
-		if drained == nil {
-			r.commit(batch)
-			continue
-		}
-		r.commit(batch[:len(batch)-1])
-		close(drained)
-	}
-}
-
-func (r *Run) commit(batch []*Step) {
-	if batch = r.recheckNew(batch); len(batch) == 0 {
-		return
-	}
-	indexes := make([]int64, len(batch))
-	for i, step := range batch {
-		indexes[i] = r.journal.intend(&step.Change)
-	}
-	batchErr := r.journal.write()
-	if batchErr == nil {
-		batchErr = r.card.disk.Flush()
-	}
-	gone := r.card.Vanished() != nil
-	for i, step := range batch {
-		err := batchErr
-		if gone {
-			err = cmp.Or(r.card.checkPlugged(step.Drive), err)
-		}
-		if err == nil {
-			err = r.card.withRoom(filepath.Dir(r.card.Path(step.Location)), func() error { return r.carryOut(step) })
-		}
-		if err != nil {
-			r.journal.cancel(indexes[i])
-			r.abandon(step, err)
-			continue
-		}
-		if step.moveToKept != nil {
-			r.card.settleKept(*step.moveToKept, true)
-		}
-		r.changedFiles = r.changedFiles || !step.Folder
-		step.Done(step, nil)
-	}
-}
-
-func (r *Run) carryOut(step *Step) error {
-	writer, path := r.card.disk, r.card.Path(step.Location)
-	switch {
-	case step.Folder:
-		return writer.MakeFolder(path)
-	case step.Staged == nil:
-		if step.moveToKept != nil && writer.Rename(path, step.moveToKept.path) == nil {
-			return nil
-		}
-		return writer.Remove(path)
-	}
-	if err := writer.MakeFolder(filepath.Dir(path)); err != nil {
-		return err
-	}
-	err := r.place(step, step.Staged.path, path)
-	if isCrossDevice(err) {
-		err = r.carryAcross(step, path)
-	}
-	if err == nil {
-		step.Staged.release()
-	}
-	return err
-}
-
-// place gives the new version its final name.
-func (r *Run) place(step *Step, from, path string) error {
-	writer := r.card.disk
-	if !step.makesWay {
-		return writer.Rename(from, path)
-	}
-	if step.moveToKept != nil && writer.Swap(from, path, step.moveToKept.path) == nil {
-		return nil
-	}
-	// A version that is not kept still outlasts the rename, which may fail.
-	aside := filepath.Join(filepath.Dir(from), r.card.strayName(r.uniqueName()))
-	err := writer.Swap(from, path, aside)
-	if err == nil {
-		_ = writer.Remove(aside) // The next run clears what stays.
-	}
-	return err
-}
-
-// carryAcross serves the rare disk that looks like the staging folder's but refuses the rename.
-func (r *Run) carryAcross(step *Step, path string) error {
-	beside, err := r.nameBeside(step.Location)
-	if err != nil {
-		return err
-	}
-	if err = r.card.duplicate(context.Background(), step.Staged.path, beside); err == nil {
-		disk.InheritMode(step.Staged.path, beside)
-		err = r.card.disk.Flush()
-	}
-	if err == nil {
-		err = r.place(step, beside, path)
-	}
-	return errors.Join(err, r.card.disk.Remove(beside), r.card.disk.Remove(step.Staged.path))
 }
 
 // Respell ends a rename that changed only the spelling of a path. If the disk takes both for one
@@ -309,15 +198,22 @@ func (r *Run) Abandon() {
 func (r *Run) Finish() error {
 	c, j := r.card, r.journal
 	r.Abandon()
-	if c.followBudget(); j.file == nil {
+	if r.unflushed != nil {
+		return c.unkept(r.unflushed)
+	}
+	c.followBudget()
+	if j.file == nil {
 		return c.Save()
 	}
 	// Save flushes nothing if the head is unchanged, as it is after a repair.
 	if err := c.disk.Flush(); err != nil {
-		return fmt.Errorf("%w: %w", ErrStateUnkept, explain(err))
+		return c.unkept(err)
 	}
 	if err := c.Save(); err != nil {
 		return err
 	}
-	return c.closeJournal(r.number, r.changedFiles)
+	if r.changedFiles {
+		c.fileJournal(r.number)
+	}
+	return c.closeJournal()
 }

@@ -58,7 +58,12 @@ func (r Row) rank() int {
 }
 
 func encodeShard(id SourceID, rows []Row) []byte {
-	var e encoder
+	const besidesPath = 32 // in most rows; growing would take twice the memory
+	size := 0
+	for i := range rows {
+		size += len(rows[i].Path) + besidesPath
+	}
+	e := make(encoder, 0, size)
 	e.text(id.Database)
 	e.text(id.Name)
 	e.number(int64(len(rows)))
@@ -74,7 +79,7 @@ func encodeShard(id SourceID, rows []Row) []byte {
 
 // decodeShard calls visit for each row, with the number still to come. The Row is reused.
 func decodeShard(data []byte, visit func(row *Row, left int)) (SourceID, error) {
-	payload, _, err := unseal(data)
+	payload, err := unseal(data)
 	if err != nil {
 		return SourceID{}, err
 	}

@@ -30,6 +30,7 @@ type Staged struct {
 	want      content.ID
 	resumable bool
 	unhashed  bool // any content passes
+	borrowed  bool // it is the undo area's own file, which stays there unless it is committed
 
 	checker  *content.Checker
 	backlog  disk.Backlog
@@ -100,6 +101,17 @@ func (r *Run) StageCopy(ctx context.Context, at Location, want content.ID, from 
 		s.Discard()
 		return nil, err
 	}
+	return s, nil
+}
+
+// StageKept stages a file of the undo area where it lies, so that committing it moves it and writes nothing.
+// The caller vouches for its content, and for its being on the location's disk.
+func (r *Run) StageKept(at, kept Location, holds content.ID) (*Staged, error) {
+	s := &Staged{run: r, borrowed: true, verified: Version{MD5: holds.MD5, Size: holds.Size, Exists: true}}
+	if err := r.name(s, at); err != nil {
+		return nil, explainAt(at.Path, err)
+	}
+	s.path = r.card.Path(kept)
 	return s, nil
 }
 
@@ -201,7 +213,12 @@ func (s *Staged) closeFile() (err error) {
 }
 
 // Size is the number of bytes staged.
-func (s *Staged) Size() int64 { return s.checker.Size() }
+func (s *Staged) Size() int64 {
+	if s.borrowed {
+		return s.verified.Size
+	}
+	return s.checker.Size()
+}
 
 // Content identifies the bytes staged.
 func (s *Staged) Content() content.ID { return s.checker.ID() }

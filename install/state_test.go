@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"strings"
 	"testing"
 )
 
@@ -52,14 +53,26 @@ func TestStateFromANewerVersionIsRefusedAndLeftAlone(t *testing.T) {
 
 // FuzzPayloads seals its input, as the checksum would otherwise turn nearly all of it away.
 func FuzzPayloads(f *testing.F) {
-	shard, _, _ := unseal(encodeShard(SourceID{"a", "b"}, sampleRows(2)))
-	record, _, _ := unseal(encodeRecord(&Record{Number: 1, Changes: []Change{{Tangle: []string{"t"}, New: Version{Exists: true}}}}))
+	shard, _ := unseal(encodeShard(SourceID{"a", "b"}, sampleRows(2)))
+	var record encoder
+	record.begin(&Record{Number: 1})
+	record.change(&Change{Tangle: []string{"t"}, New: Version{Exists: true}})
+	record.cancel(1)
+	record.goal("g", true)
 	f.Add(shard)
-	f.Add(record)
+	f.Add([]byte(record))
 	f.Add(seal(shard))
 	f.Fuzz(func(t *testing.T, payload []byte) {
-		_, _, _ = unseal(payload)
-		if _, err := decodeRecord(seal(payload)); err != nil {
+		_, _ = unseal(payload)
+		path := filepath.Join(t.TempDir(), "journal")
+		if err := os.WriteFile(path, append(seal(payload), payload...), 0o666); err != nil {
+			t.Fatal(err)
+		}
+		if stored, err := readRecord(path); err == nil {
+			if record, err := stored.whole(); err != nil || len(record.Changes) > stored.changes {
+				t.Fatal(record, err)
+			}
+		} else if !strings.Contains(err.Error(), "newer") {
 			t.Fatal(err)
 		}
 		var rows, again []Row

@@ -47,7 +47,7 @@ func (u *undoArea) newFile(area, name string, run, size int64) keptFile {
 		on.cluster = space.Block
 		u.disks[area] = on
 	}
-	return keptFile{filepath.Join(area, strconv.FormatInt(run, 10), name), on.id, run, (size + on.cluster - 1) / on.cluster * on.cluster}
+	return keptFile{filepath.Join(area, strconv.FormatInt(run, 10), name), on.id, run, disk.InClusters(size, on.cluster)}
 }
 
 // withUndo runs use with the undo area listed and locked.
@@ -83,12 +83,16 @@ func (c *Card) Spare(changes []Change) {
 	for _, change := range changes {
 		spared[c.Path(change.Kept)] = true
 	}
+	c.spare(func(f keptFile) bool { return spared[f.path] })
+}
+
+func (c *Card) spare(spared func(keptFile) bool) {
 	c.withUndo(func(u *undoArea) {
 		u.files = slices.DeleteFunc(u.files, func(f keptFile) bool {
-			if spared[f.path] {
+			if spared(f) {
 				u.bytes -= f.size
 			}
-			return spared[f.path]
+			return spared(f)
 		})
 	})
 }

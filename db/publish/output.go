@@ -173,7 +173,7 @@ func (b *builder) prune(p previous) (failures error) {
 		names, _ := fs.Glob(os.DirFS(b.Out), folder+hashedName)
 		for _, name := range names {
 			if file := strings.TrimSuffix(name, ".unpacked"); !current[file] && !p.hashed[path.Base(file)] {
-				failures = errors.Join(failures, b.remove(name, os.RemoveAll))
+				failures = errors.Join(failures, b.remove(name, atomicfile.RemoveAll))
 			}
 		}
 	}

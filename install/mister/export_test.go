@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"os"
 )
 
 // UpdateLinuxFailingRename is UpdateLinux with its nth rename failing. It reports whether there was an nth.
@@ -14,7 +13,7 @@ func (d Device) UpdateLinuxFailingRename(n int, fetch func(func(io.ReaderAt, int
 		if n--; n == 0 {
 			return errors.New("the rename failed")
 		}
-		return os.Rename(from, to)
+		return u.writer.Rename(from, to)
 	}
 	err = u.run(context.Background(), fetch, func(string) {})
 	return n <= 0, err

@@ -10,6 +10,9 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
+
+	"downloader/internal/disk"
 )
 
 // bootFiles in linux/ must never be absent, so they are renamed over, as the image is.
@@ -74,30 +77,51 @@ func (m move) saveIfDifferent() (same bool, err error) {
 func (u *linuxUpdate) flash(moves []move) error {
 	defer flushAll()
 	flushAll() // No name may come to stand for bytes that are not yet on the card.
-	waiting := filepath.Join(u.linux, newImage)
-	var undo []func() error
-	var err error
-	for _, m := range slices.Insert(moves, 0, move{from: filepath.Join(u.unpacked, imageName), to: waiting}) {
-		if err = u.place(m, &undo); err != nil {
-			break
+	image, waiting := filepath.Join(u.linux, imageName), filepath.Join(u.linux, newImage)
+	moves = slices.Insert(moves, 0, move{from: filepath.Join(u.unpacked, imageName), to: waiting})
+	ours, saved := []string{waiting}, []string{}
+	for _, m := range moves {
+		ours = append(ours, m.from)
+		if m.saved != "" {
+			saved = append(saved, m.saved)
 		}
 	}
+	var undo []func() error
+	err := u.guard.Around(slices.Concat(ours, saved), func() error {
+		for _, m := range moves {
+			if err := u.place(m, &undo); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 	if err == nil {
 		flushAll()
 		err = u.runFlasher()
 	}
-	if flushAll(); err == nil {
-		err = u.rename(waiting, filepath.Join(u.linux, imageName))
-	}
+	flushAll()
 	if err == nil {
-		return nil
-	}
-	for _, step := range slices.Backward(undo) {
-		if failure := step(); failure != nil {
-			err = fmt.Errorf("%w; putting the old files back failed too: %w", err, failure)
+		err = u.guard.Around([]string{waiting}, func() error { return u.rename(waiting, image) })
+		if !disk.Exists(waiting) {
+			return err // The new image is in place, and the old files would not suit it.
 		}
 	}
+	if failure := u.goBack(saved, undo); failure != nil {
+		return fmt.Errorf("%w; putting the old files back failed too: %w", err, failure)
+	}
 	return err
+}
+
+// goBack takes the steps of undo, last first. The board must start again, so it does even if the guard fails.
+func (u *linuxUpdate) goBack(saved []string, undo []func() error) error {
+	takeSteps := sync.OnceValue(func() (failures error) {
+		for _, step := range slices.Backward(undo) {
+			failures = errors.Join(failures, step())
+		}
+		return failures
+	})
+	_ = u.guard.Around(saved, takeSteps)
+	return takeSteps()
 }
 
 // place makes a move, and adds the way back from each of its steps to undo.
@@ -115,7 +139,7 @@ func (u *linuxUpdate) place(m move, undo *[]func() error) error {
 	if m.boot {
 		*undo = append(*undo, restore)
 	} else {
-		*undo = append(*undo, func() error { return os.Remove(m.to) })
+		*undo = append(*undo, func() error { return u.writer.Remove(m.to) })
 	}
 	return nil
 }

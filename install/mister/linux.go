@@ -14,6 +14,7 @@ import (
 	"downloader/formats/sevenzip"
 	"downloader/install"
 	"downloader/internal/container"
+	"downloader/internal/disk"
 	"downloader/internal/interruptible"
 	"downloader/internal/text"
 )
@@ -56,6 +57,8 @@ func (d Device) FlashUnfinished() bool { return d.has(flashMark) && !d.has(linux
 type linuxUpdate struct {
 	Device
 	linux, work, unpacked string
+	writer                *disk.Writer
+	guard                 *disk.Guard
 	rename                func(from, to string) error
 }
 
@@ -67,11 +70,14 @@ func (d Device) UpdateLinux(ctx context.Context, fetch func(use func(io.ReaderAt
 
 func (d Device) newLinuxUpdate() *linuxUpdate {
 	work := filepath.Join(d.Card(), "linux.update")
-	return &linuxUpdate{d, filepath.Join(d.Card(), "linux"), work, filepath.Join(work, archiveFolder), os.Rename}
+	writer := disk.NewWriter()
+	// The card's own note, so that the next run of any kind deals with what a power cut leaves.
+	guard := writer.Guard(filepath.Join(d.Card(), install.ConfigFolder, "state", disk.NoteName))
+	return &linuxUpdate{d, filepath.Join(d.Card(), "linux"), work, filepath.Join(work, archiveFolder), writer, guard, writer.Rename}
 }
 
 func (u *linuxUpdate) run(ctx context.Context, fetch func(func(io.ReaderAt, int64) error) error, begin func(string)) error {
-	defer func() { _ = os.RemoveAll(u.work) }()
+	defer func() { _ = u.clearWork() }()
 	moves, err := u.prepare(ctx, fetch, begin)
 	if err = cmp.Or(err, ctx.Err()); err == nil {
 		err = os.WriteFile(u.path(flashMark), nil, 0o666)
@@ -116,7 +122,18 @@ func (u *linuxUpdate) clearLeftovers() error {
 			return cmp.Or(unmounted, err)
 		}
 	}
-	return cmp.Or(os.RemoveAll(u.work), os.RemoveAll(filepath.Join(u.linux, newImage)))
+	if err := u.clearWork(); err != nil {
+		return err
+	}
+	// The original and earlier releases keep no note of their renames.
+	return u.writer.RemoveUnlessTwin(filepath.Join(u.linux, newImage), filepath.Join(u.linux, imageName))
+}
+
+func (u *linuxUpdate) clearWork() error {
+	if err := u.guard.Settle(); err != nil {
+		return err
+	}
+	return u.writer.RemoveAll(u.work)
 }
 
 func (u *linuxUpdate) unpack(ctx context.Context, file io.ReaderAt, size int64) error {

@@ -11,7 +11,7 @@ func (d Device) UpdateLinuxWatchingRenames(archive string, before func(from, to 
 	u := d.newLinuxUpdate()
 	u.rename = func(from, to string) error {
 		before(from, to)
-		return os.Rename(from, to)
+		return u.writer.Rename(from, to)
 	}
 	return u.run(context.Background(), func(use func(io.ReaderAt, int64) error) error {
 		file, err := os.Open(archive)

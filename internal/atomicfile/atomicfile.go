@@ -8,18 +8,26 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 
+	"downloader/internal/disk"
 	"downloader/internal/fat"
 	"downloader/internal/fileop"
 	"downloader/internal/interruptible"
 )
 
+// PendingSuffix ends the name of a file that is being written.
+const PendingSuffix = ".downloader-new"
+
 // Pending is where a file is while it is being written.
-func Pending(path string) string { return path + ".downloader-new" }
+func Pending(path string) string { return path + PendingSuffix }
 
 // Write gives path what fill writes, unless fill fails or ctx ends.
 func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return err
+	}
+	if err := disk.NewWriter().DropLeftovers(Pending(path)); err != nil {
 		return err
 	}
 	file, err := os.Create(Pending(path))
@@ -40,6 +48,14 @@ func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
 		_ = fileop.Remove(file.Name())
 	}
 	return err
+}
+
+// RemoveAll is os.RemoveAll for output, among which may be a file that a power cut left pending.
+func RemoveAll(path string) error {
+	if strings.HasSuffix(path, PendingSuffix) {
+		return disk.NewWriter().DropLeftovers(path)
+	}
+	return os.RemoveAll(path)
 }
 
 // Bytes fills a file with data.

@@ -19,7 +19,7 @@ import (
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/install/mister"
-	"downloader/internal/fat"
+	"downloader/internal/disk"
 	"downloader/internal/text"
 )
 
@@ -59,6 +59,7 @@ func (doctorFinish) Name() string { return "doctor_finish" }
 var topicTitles = map[string]string{
 	"ini": "INI", "base_path": "Folder", "system_path": "System folder", "drive": "Drive", "state": "State", "clock": "Clock",
 	"database": "Database", "next_run": "Next update", "last_run": "Last update", "linux": "Linux", "holds": "Held", "rescued": "Rescued",
+	"twins": "Power cuts",
 }
 
 func doctorCommand() *command {
@@ -142,6 +143,7 @@ func (u *checkUp) examine(ctx context.Context) {
 		u.checkRescued(filepath.Join(drive.Root, install.ConfigFolder, "rescued"))
 		u.checkRescued(filepath.Join(drive.Root, ".downloader", "rescued"))
 	}
+	u.checkTwins(card.Drives())
 }
 
 func (u *checkUp) checkINI() *config.Config {
@@ -182,7 +184,7 @@ func (u *checkUp) checkDrive(c *config.Config, card *install.Card, drive *instal
 		reserve, key = c.SystemReserve, "minimum_system_free_space_mb"
 	}
 	space, err := install.Measure(drive.Root)
-	if f.Message = text.Bytes(space.Free) + " free"; fat.Holds(drive.Root) {
+	if f.Message = text.Bytes(space.Free) + " free"; disk.IsFAT(drive.Root) {
 		f.Message += ", exFAT or the like"
 	}
 	switch info, absent := os.Stat(drive.Root); {
@@ -334,5 +336,20 @@ func (u *checkUp) checkRescued(folder string) {
 	if files > 0 {
 		u.report(finding{Topic: "rescued", Status: noted, Path: folder, Message: fmt.Sprintf("%s of yours, %s, that updates put aside.", text.Count(files, "file"), text.Bytes(bytes)),
 			Advice: "Take what you want, and delete the rest."})
+	}
+}
+
+func (u *checkUp) checkTwins(drives []*install.Drive) {
+	reported := map[string]bool{}
+	for _, drive := range drives {
+		twins := disk.TwinsOn(drive.Root)
+		if len(twins.Paths) == 0 || reported[twins.Folder] {
+			continue
+		}
+		reported[twins.Folder] = true
+		space, _ := install.Measure(drive.Root) // Then the sizes are not rounded up.
+		u.report(finding{Topic: "twins", Status: noted, Path: twins.Folder,
+			Message: fmt.Sprintf("%s that runs left when they were cut short, taking up to %s.", text.Count(len(twins.Paths), "file"), text.Bytes(twins.Room(space.Block))),
+			Advice:  "Do not delete them. They may share their space with files in use, which that would destroy."})
 	}
 }

@@ -20,12 +20,13 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"downloader/formats"
+	"downloader/internal/atomicfile"
 	"downloader/internal/fat"
 	"downloader/internal/interruptible"
 	"downloader/internal/relpath"
 )
 
-const pendingSuffix = ".downloader-new"
+const pendingSuffix = atomicfile.PendingSuffix
 
 // Select keeps the items named, and what is under them.
 func Select(items []Item, names []string) ([]Item, error) {
@@ -227,8 +228,9 @@ func (u *unpacking) create(name string, attempt func(name string) error) (made s
 			return "", fmt.Errorf("%s is a folder where a file should go; move it away", name)
 		}
 		made += pendingSuffix
-		_ = u.root.Remove(made)
-		err = attempt(made)
+		if err = attempt(made); errors.Is(err, fs.ErrExist) { // So it lies within the root.
+			err = cmp.Or(atomicfile.RemoveAll(filepath.Join(u.root.Name(), made)), attempt(made))
+		}
 	}
 	if err != nil {
 		return "", err

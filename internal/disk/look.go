@@ -13,6 +13,9 @@ type ID struct {
 	mount  uint64
 }
 
+// IsFAT reports whether a folder, which need not exist yet, is on exFAT or FAT.
+func IsFAT(folder string) bool { return steps.IsFAT(folder) }
+
 // IsAbsent reports whether an error says that nothing has the name.
 func IsAbsent(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)
@@ -40,3 +43,6 @@ func Names(folder string) []string {
 	list, _ := dir.Readdirnames(-1)
 	return list
 }
+
+// InClusters is the room that a file of some size takes.
+func InClusters(size, cluster int64) int64 { return (size + cluster - 1) / cluster * cluster }

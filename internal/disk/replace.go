@@ -1,45 +1,142 @@
 package disk
 
 import (
+	"cmp"
 	"io"
-	"path/filepath"
+	"os"
+	"strings"
 )
 
-const AsideSuffix = ".old"
+// A Replacement names a single file, and the temporary file through which it gets new content.
+//
+// On FAT the old file moves aside first, which leaves a gap in which Path is absent. Each name that
+// it uses for that is Temporary with a suffix, and is there only while it works. So it needs no
+// Guard: whichever is found later is a leftover.
+type Replacement struct{ Path, Temporary string }
 
-// Swap moves the file at path aside and gives its name to another. After an error all is as it was, if the disk allows.
+const (
+	asideSuffix = ".old"
+	// nextSuffix marks new content for a file that exists. It is whole before that file moves aside.
+	nextSuffix = ".next"
+	// copySuffix marks a copy that closes a gap.
+	copySuffix = ".copy"
+)
+
+// TemporaryOf returns the Temporary that a name belongs to, if that name can stand in for an absent file.
+func TemporaryOf(name string) (temporary string, standsIn bool) {
+	if temporary, standsIn = strings.CutSuffix(name, asideSuffix); standsIn {
+		return temporary, true
+	}
+	return strings.CutSuffix(name, nextSuffix)
+}
+
+// Standing is Path or, in a gap, the name that has the content for it.
+func (r Replacement) Standing() string {
+	for _, name := range []string{r.Path, r.Temporary + asideSuffix, r.Temporary + nextSuffix} {
+		if Exists(name) {
+			return name
+		}
+	}
+	return r.Path
+}
+
+// Replace gives a file new content, durably, along with everything written before.
+func (w *Writer) Replace(r Replacement, body io.Reader) error {
+	staged, makesWay := r.Temporary, false
+	if w.OnFAT(r.Path) {
+		if err := w.Recover(r); err != nil {
+			return err
+		}
+		if makesWay = Exists(r.Path); makesWay {
+			staged += nextSuffix
+		}
+	}
+	if err := w.WriteFile(staged, body); err != nil {
+		return err
+	}
+	InheritMode(r.Path, staged)
+	if err := w.Flush(); err != nil {
+		_ = w.Remove(staged)
+		return err
+	}
+	var err error
+	if makesWay {
+		err = w.replaceInTwoSteps(staged, r.Path, r.Temporary+asideSuffix)
+	} else {
+		err = w.renameDurably(staged, r.Path)
+	}
+	if err != nil {
+		_ = w.Recover(r) // The next run tries again.
+	}
+	return err
+}
+
+// replaceInTwoSteps flushes between the renames, since a half-saved one may leave its file with no
+// name at all. Of the two versions, one always has a name.
+func (w *Writer) replaceInTwoSteps(staged, path, aside string) error {
+	if err := w.renameDurably(path, aside); err != nil {
+		return err
+	}
+	if err := w.renameDurably(staged, path); err != nil {
+		return err
+	}
+	_ = cmp.Or(w.Remove(aside), w.Flush()) // If it stays, it is only a leftover.
+	return nil
+}
+
+func (w *Writer) renameDurably(from, to string) error {
+	if err := w.Rename(from, to); err != nil {
+		return err
+	}
+	return w.Flush()
+}
+
+// Recover closes the gap that an unclean end left, and drops the leftovers.
+func (w *Writer) Recover(r Replacement) error {
+	if err := w.CloseGap(r); err != nil {
+		return err
+	}
+	return w.DropLeftovers(r.Temporary, r.Temporary+asideSuffix, r.Temporary+nextSuffix, r.Temporary+copySuffix)
+}
+
+// CloseGap puts a file back if it is absent. It copies, where there is room, so that a second cut
+// cannot take the last name that the content has.
+func (w *Writer) CloseGap(r Replacement) error {
+	from, copied := r.Standing(), r.Temporary+copySuffix
+	if from == r.Path {
+		return nil
+	}
+	if err := w.DropLeftovers(copied); err != nil {
+		return err
+	}
+	if w.copyDurably(from, copied) == nil {
+		from = copied
+	}
+	return w.renameDurably(from, r.Path)
+}
+
+func (w *Writer) copyDurably(from, to string) error {
+	file, err := os.Open(from)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if err := w.CreateFile(to, file); err != nil {
+		return err
+	}
+	InheritMode(from, to)
+	return w.Flush()
+}
+
+// Swap moves the file at path aside and gives its name to another, with no flush.
+// After an error all is as it was, if the disk allows.
 func (w *Writer) Swap(from, path, aside string) error {
 	if err := w.Rename(path, aside); err != nil && Exists(path) {
 		return err
 	}
 	err := w.Rename(from, path)
-	if err != nil {
+	if err != nil && !Exists(path) {
 		_ = w.Rename(aside, path)
-	}
-	return err
-}
-
-// ReplaceFile gives path new content, durably, along with everything written before.
-func (w *Writer) ReplaceFile(path, temporary string, body io.Reader) error {
-	if err := w.WriteFile(temporary, body); err != nil {
-		return err
-	}
-	InheritMode(path, temporary)
-	aside, swaps := temporary+AsideSuffix, w.IsFAT(filepath.Dir(path)) && Exists(path)
-	err := w.Flush()
-	if err == nil && !swaps {
-		err = w.Rename(temporary, path)
-	} else if err == nil {
-		if err = w.Remove(aside); err == nil {
-			err = w.Swap(temporary, path, aside)
-		}
-	}
-	if err != nil {
-		_ = steps.Unlink(temporary)
-		return err
-	}
-	if err = w.Flush(); err == nil && swaps {
-		_ = w.Remove(aside) // The next replacement tries again.
 	}
 	return err
 }

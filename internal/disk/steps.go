@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"path/filepath"
 	"syscall"
 
 	"downloader/internal/fat"
@@ -23,6 +24,8 @@ type Steps interface {
 	// SyncWhole makes all durable that is on the disks of these, where the system can.
 	SyncWhole(files, folders []string) (done bool, err error)
 	IsFAT(folder string) bool
+	// Root is the topmost folder that a file in this one can be renamed into.
+	Root(folder string) string
 }
 
 var steps Steps = System{}
@@ -42,6 +45,22 @@ func (System) Link(from, to string) error        { return os.Link(from, to) }
 func (System) Symlink(target, path string) error { return os.Symlink(target, path) }
 func (System) Mkdir(path string) error           { return os.Mkdir(path, 0o777) }
 func (System) IsFAT(folder string) bool          { return fat.Holds(folder) }
+
+func (s System) Root(folder string) string {
+	resolved, err := filepath.EvalSymlinks(folder)
+	if parent := filepath.Dir(folder); err != nil && parent != folder {
+		return s.Root(parent)
+	}
+	root, _ := filepath.Abs(resolved)
+	id, _ := Identify(root)
+	for parent := filepath.Dir(root); parent != root; parent = filepath.Dir(root) {
+		if above, err := Identify(parent); err != nil || above != id {
+			break
+		}
+		root = parent
+	}
+	return root
+}
 
 func (System) Sync(files, folders []string) error {
 	for _, path := range files {

@@ -1,9 +1,16 @@
 // Package disk changes files so that a kill or a power cut at any step loses none.
 //
 // A Writer takes each step through one narrow interface, which the crash tests stand in for.
+//
+// exFAT and FAT, both called FAT here, add two rules. The MiSTer's driver never frees the clusters
+// of a file that is renamed over, so a name is freed before it is taken. And a rename changes two
+// directory entries, which are saved apart. A cut between them leaves twins: two names on the same
+// clusters. Removing or truncating one frees the content of the other, and the next file that is
+// saved overwrites it. So a name that may be a twin is set aside for good, and never removed.
 package disk
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
@@ -18,15 +25,18 @@ import (
 type Writer struct {
 	flushing   sync.Mutex
 	fatFolders sync.Map
+	guards     sync.Map // by note
 
 	mu             sync.Mutex
 	files, folders map[string]bool // changed since the last flush
 	existing       map[string]bool // folders known to be there
+	doubtful       map[string]bool // files that a failed rename may have left as twins
+	twins          []string
 }
 
 // NewWriter returns a Writer with nothing to flush.
 func NewWriter() *Writer {
-	return &Writer{files: map[string]bool{}, folders: map[string]bool{}, existing: map[string]bool{}}
+	return &Writer{files: map[string]bool{}, folders: map[string]bool{}, existing: map[string]bool{}, doubtful: map[string]bool{}}
 }
 
 // A NotFolderError names what stands where a folder is needed.
@@ -81,11 +91,11 @@ func (w *Writer) Flush() error {
 	return steps.Sync(files, folders)
 }
 
-// IsFAT reports whether a folder, which need not exist yet, is on exFAT or FAT.
+// IsFAT asks the disk only once for each folder.
 func (w *Writer) IsFAT(folder string) bool {
 	is, known := w.fatFolders.Load(folder)
 	if !known {
-		is = steps.IsFAT(folder)
+		is = IsFAT(folder)
 		w.fatFolders.Store(folder, is)
 	}
 	return is.(bool)
@@ -111,12 +121,37 @@ func (*Writer) OpenUnnoted(path string, flag int) (io.WriteCloser, error) {
 	return steps.Open(path, flag)
 }
 
+func (w *Writer) doubt(paths []string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, path := range paths {
+		w.doubtful[path] = true
+	}
+}
+
 // Remove unlinks a file, if it is there.
 func (w *Writer) Remove(path string) error {
+	w.mu.Lock()
+	doubtful := w.doubtful[path]
+	w.mu.Unlock()
+	if doubtful && Exists(path) {
+		return w.setAside(path)
+	}
 	if err := w.named(steps.Unlink(path), path); !IsAbsent(err) {
 		return err
 	}
 	return nil
+}
+
+// RemoveAll removes a file, or a folder with all that is in it.
+func (w *Writer) RemoveAll(path string) (failures error) {
+	if info, err := os.Lstat(path); err != nil || !info.IsDir() {
+		return w.Remove(path)
+	}
+	for _, name := range Names(path) {
+		failures = errors.Join(failures, w.RemoveAll(filepath.Join(path, name)))
+	}
+	return cmp.Or(failures, w.RemoveFolder(path))
 }
 
 // RemoveFolder removes a folder if it is empty and is not a link.

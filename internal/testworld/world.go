@@ -163,7 +163,8 @@ func Read(root string) (Files, error) {
 func Installed(root string) (Files, error) {
 	files, err := Read(root)
 	maps.DeleteFunc(files, func(name, _ string) bool {
-		return strings.HasPrefix(name, "Scripts/.config/downloader/") || strings.HasPrefix(name, ".downloader/") || strings.HasPrefix(name, ".downloader_db")
+		ours := []string{"Scripts/.config/downloader/", ".downloader/", ".downloader_db", ".downloader-twins"}
+		return slices.ContainsFunc(ours, func(prefix string) bool { return strings.HasPrefix(name, prefix) })
 	})
 	return files, err
 }

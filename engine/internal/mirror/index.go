@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"downloader/internal/atomicfile"
 	"downloader/internal/content"
 	"downloader/internal/signing"
 	"downloader/internal/text"
@@ -102,7 +103,7 @@ func prune(root string, current []string) (failures error) {
 		for _, name := range names {
 			path := filepath.Join(root, name)
 			if object, companions := strings.TrimSuffix(path, filepath.Ext(path)), strings.HasPrefix(name, "objects/"); !slices.Contains(current, path) && (!companions || !exists(object)) {
-				failures = errors.Join(failures, os.RemoveAll(path))
+				failures = errors.Join(failures, atomicfile.RemoveAll(path))
 			}
 		}
 	}

@@ -107,6 +107,7 @@ type Particulars struct {
 	Successor *install.Location
 	Backup    *Action          // of an install
 	Kept      install.Location // of an install by a rollback, where its content is
+	MovesBack bool             // Kept itself takes the name, so nothing is written
 	IsBackup  bool             // the path holds an earlier version of another file
 	Untracked bool             // no row follows from it
 

@@ -36,7 +36,7 @@ func NewRollback(changes []install.Change, card Card) (Rollback, error) {
 		case seen.Err != nil && !change.Folder:
 			return r, fmt.Errorf("%s: %w", change.Path, seen.Err)
 		default:
-			r.reverse(change, seen)
+			r.reverse(change, seen, card)
 		}
 	}
 	if lacking = append(lacking, r.lackingVersions(card)...); len(lacking) > 0 {
@@ -60,7 +60,7 @@ func NewRollback(changes []install.Change, card Card) (Rollback, error) {
 	return r, nil
 }
 
-func (p *Plan) reverse(change install.Change, seen install.Observation) {
+func (p *Plan) reverse(change install.Change, seen install.Observation, card Card) {
 	a := Action{Source: p.sourceIndex(change.Source), Location: change.Location, Own: !seen.Holds(change.New)}
 	a.Particulars = &Particulars{IsBackup: change.Backup, Untracked: change.Own || change.Untracked, tangle: change.Tangle}
 	if a.Rivals = []int{a.Source}; seen.Kind != install.Absent {
@@ -74,7 +74,7 @@ func (p *Plan) reverse(change install.Change, seen install.Observation) {
 	case change.Old.Exists:
 		a.Kind, a.Reason, a.Kept = Install, ReasonRestored, change.Kept
 		a.Entry = &db.Entry{Path: change.Path, Content: content.ID{MD5: change.Old.MD5, Size: change.Old.Size}, Tangle: change.Tangle}
-		a.ours = []install.Version{change.Old}
+		a.ours, a.MovesBack = []install.Version{change.Old}, movesBack(change, card)
 	case seen.Kind == install.Absent, seen.Kind == install.Folder && seen.Link == nil:
 		return
 	case strandsBoard(change):
@@ -85,6 +85,15 @@ func (p *Plan) reverse(change install.Change, seen install.Observation) {
 		a.Kind, a.Reason = Remove, ReasonAdded
 	}
 	p.append(a)
+}
+
+// movesBack reports whether an old version returns by a rename, as it left.
+func movesBack(change install.Change, card Card) bool {
+	if !change.KeptForUndo() || change.Old.Link || !card.Present(change.Kept.Drive) {
+		return false
+	}
+	disk := card.DiskOf(change.Location)
+	return disk != nil && disk.Moves && disk == card.DiskOf(change.Kept)
 }
 
 // strandsBoard reports whether undoing a change would leave nothing in the place of a boot file.

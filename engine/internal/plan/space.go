@@ -100,8 +100,11 @@ func stateBytes(disk *Disk, files int64) int64 {
 
 func costOf(a *Action, disk *Disk, have int64) cost {
 	size := disk.taken(a.Size())
-	if a.Kind == MakeFolder {
+	switch {
+	case a.Kind == MakeFolder:
 		size = disk.Block
+	case a.MovesBack:
+		size = 0
 	}
 	c := cost{action: a, disk: disk, need: max(size-disk.taken(have), 0), growth: size}
 	if a.Seen != nil {

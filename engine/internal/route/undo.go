@@ -15,7 +15,7 @@ type UndoArea struct {
 	Staging *install.Run
 }
 
-// Supply copies each old version, so that it is still there if the rollback is cut short.
+// Supply hands over each old version where it lies, if the plan moves it back, and else a copy.
 func (u UndoArea) Supply(ctx context.Context, installs []*plan.Action, _ *plan.Ledger, to Receiver) error {
 	for _, a := range installs {
 		if ctx.Err() == nil {
@@ -27,6 +27,9 @@ func (u UndoArea) Supply(ctx context.Context, installs []*plan.Action, _ *plan.L
 }
 
 func (u UndoArea) stage(ctx context.Context, a *plan.Action) (*install.Staged, error) {
+	if a.MovesBack {
+		return u.Staging.StageKept(a.Location, a.Kept, a.Entry.Content)
+	}
 	kept := u.Card.Path(a.Kept)
 	if target, err := os.Readlink(kept); err == nil {
 		return u.Staging.StageLink(a.Location, filepath.ToSlash(target))

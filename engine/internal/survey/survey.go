@@ -12,6 +12,7 @@ import (
 	"downloader/engine/internal/plan"
 	"downloader/install"
 	"downloader/internal/content"
+	"downloader/internal/disk"
 	"downloader/internal/fat"
 )
 
@@ -44,20 +45,20 @@ func (s *Surveyor) Measure(at install.Location) *plan.Disk {
 	if err != nil {
 		return nil
 	}
-	disk := &plan.Disk{Space: space, Reclaimable: s.card.Reclaimable(space.Name), Unchecked: s.config.SkipSpaceChecks, HoldsState: space.Name == s.config.SystemPath}
-	disk.Moves = fat.Holds(space.Name)
-	disk.Copies, disk.Partials = !fat.HasHardLinks(space.Name), map[content.Sum]int64{}
+	measured := &plan.Disk{Space: space, Reclaimable: s.card.Reclaimable(space.Name), Unchecked: s.config.SkipSpaceChecks, HoldsState: space.Name == s.config.SystemPath}
+	measured.Moves = disk.IsFAT(space.Name)
+	measured.Copies, measured.Partials = !fat.HasHardLinks(space.Name), map[content.Sum]int64{}
 	for _, partial := range s.card.Partials(space.Name) {
-		disk.Partials[partial.MD5] = partial.Size
+		measured.Partials[partial.MD5] = partial.Size
 	}
 	switch {
-	case disk.Unchecked:
-	case disk.HoldsState:
-		disk.Reserve = s.config.SystemReserve
+	case measured.Unchecked:
+	case measured.HoldsState:
+		measured.Reserve = s.config.SystemReserve
 	default:
-		disk.Reserve = s.config.ExternalReserve
+		measured.Reserve = s.config.ExternalReserve
 	}
-	return disk
+	return measured
 }
 
 // Answers is the card as one plan sees it.

@@ -30,12 +30,7 @@ type logFile struct {
 // OpenLog starts the log. Call it only while holding the lock, or two runs would share one file.
 // A log that cannot be written is no reason to stop a run.
 func (r *Reporter) OpenLog(path string, rotate bool) {
-	writer := disk.NewWriter()
-	if rotate {
-		rotateLogs(writer, path)
-	}
-	_ = writer.MakeFolder(filepath.Dir(path))
-	file, err := writer.Open(path, os.O_TRUNC)
+	file, err := createLog(path, rotate)
 	if err != nil {
 		r.Emit(event.Warning{Code: "log", Message: fmt.Sprintf("there will be no log: %v", err)})
 		return
@@ -45,6 +40,19 @@ func (r *Reporter) OpenLog(path string, rotate bool) {
 	r.log.path, r.log.file, r.log.flushed = path, file, time.Now()
 }
 
+func createLog(path string, rotate bool) (io.WriteCloser, error) {
+	writer := disk.NewWriter()
+	guard := writer.Guard(filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+"."+disk.NoteName))
+	if err := guard.Settle(); err != nil {
+		return nil, err
+	}
+	if rotate {
+		rotateLogs(writer, guard, path)
+	}
+	_ = writer.MakeFolder(filepath.Dir(path)) // Opening the file meets the same error.
+	return writer.Open(path, os.O_TRUNC)
+}
+
 // FlushLog writes out the log, ahead of a step that the program may not outlive.
 func (r *Reporter) FlushLog() {
 	r.mu.Lock()
@@ -52,22 +60,27 @@ func (r *Reporter) FlushLog() {
 	r.log.flush()
 }
 
-func rotateLogs(writer *disk.Writer, path string) {
+// rotateLogs leaves the old logs as they are if it cannot move them on.
+func rotateLogs(writer *disk.Writer, guard *disk.Guard, path string) {
 	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() {
 		return // LOGFILE may name a device.
 	}
-	name := func(age int) string {
-		if age == 0 {
-			return path
-		}
-		extension := filepath.Ext(path)
-		return fmt.Sprintf("%s_old%d%s", strings.TrimSuffix(path, extension), age, extension)
+	names, extension := []string{path}, filepath.Ext(path)
+	for age := 1; age <= oldLogs; age++ {
+		names = append(names, fmt.Sprintf("%s_old%d%s", strings.TrimSuffix(path, extension), age, extension))
 	}
 	// Each name is free before it is taken, as a rename over a file loses its room on the MiSTer's card.
-	err := writer.Remove(name(oldLogs))
-	for age := oldLogs; age > 0 && (err == nil || disk.IsAbsent(err)); age-- {
-		err = writer.Rename(name(age-1), name(age))
+	if writer.Remove(names[oldLogs]) != nil {
+		return
 	}
+	_ = guard.Around(names[1:], func() error {
+		for age := oldLogs; age > 0; age-- {
+			if err := writer.Rename(names[age-1], names[age]); err != nil && !disk.IsAbsent(err) {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 func (l *logFile) write(line string) {

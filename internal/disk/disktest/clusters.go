@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"sync"
 	"testing"
+
+	"downloader/internal/disk"
 )
 
 // freed holds a link to each file whose clusters were freed while another name stood for them.
@@ -48,4 +50,32 @@ func (d Disk) SaveGames(t testing.TB) map[string]string {
 	}
 	freed.links = nil
 	return games
+}
+
+// FailRenameHalfWay has the nth rename give an error after it has made the new name, and leave the old one.
+// It sets struck to that new name.
+func (d Disk) FailRenameHalfWay(t testing.TB, nth int, err error) (struck *string) {
+	h := &halfRenamer{watched: watched{unwatched{}, t, d}, left: nth, err: err}
+	disk.StandIn(h)
+	t.Cleanup(func() { disk.StandIn(disk.System{}) })
+	return &h.struck
+}
+
+type halfRenamer struct {
+	watched
+	mu     sync.Mutex
+	left   int
+	err    error
+	struck string
+}
+
+func (h *halfRenamer) Rename(from, to string) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.left--; h.left != 0 {
+		return h.watched.Rename(from, to)
+	}
+	h.struck = to
+	_ = os.Link(from, to) // If either name is not as it should be, the rename has failed whole.
+	return h.err
 }

@@ -71,6 +71,8 @@ func (w watched) IsFAT(path string) bool {
 	return w.disk.Format == FAT && strings.HasPrefix(path+string(filepath.Separator), w.disk.Root+string(filepath.Separator))
 }
 
+func (w watched) Root(string) string { return w.disk.Root }
+
 func (w watched) do(step, path string, real func() error) error {
 	defer w.After()
 	if err := w.Before(step, path); err != nil {

@@ -1,0 +1,87 @@
+package install
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"downloader/internal/disk"
+)
+
+// closeGaps gives each path that a run left absent its new content, or failing that its old one.
+func (c *Card) closeGaps(ctx context.Context, record *storedRecord) error {
+	spares := map[*volume]filesBySize{}
+	for _, change := range record.each {
+		path := c.Path(change.Location)
+		if !change.Old.Exists || !change.New.Exists || !c.Present(change.Drive) || disk.Exists(path) {
+			continue
+		}
+		v := c.volumeAt(change.Location)
+		if spares[v] == nil {
+			spares[v] = bySize(slices.Concat(c.stagedOn(v), disk.TwinsOn(v.root).Paths))
+		}
+		if from, version := c.findEither(ctx, change, spares[v]); from != "" {
+			c.fillGap(ctx, change.Location, from, version)
+		}
+	}
+	return c.disk.Flush()
+}
+
+type filesBySize map[int64][]string
+
+// linkSize is what links are filed under, as a Version has no size for one.
+const linkSize = -1
+
+func bySize(paths []string) filesBySize {
+	files := filesBySize{}
+	for _, path := range paths {
+		if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() {
+			files[info.Size()] = append(files[info.Size()], path)
+		} else if err == nil {
+			files[linkSize] = append(files[linkSize], path)
+		}
+	}
+	return files
+}
+
+func (f filesBySize) like(v Version) []string {
+	if v.Link {
+		return f[linkSize]
+	}
+	return f[v.Size]
+}
+
+// findEither looks for a change's two versions among our own files, and returns "" if both are gone.
+func (c *Card) findEither(ctx context.Context, change Change, spares filesBySize) (string, Version) {
+	near := c.straysBeside(change.Location)
+	if change.KeptForUndo() {
+		near = append(near, c.Path(change.Kept))
+	}
+	for _, version := range []Version{change.New, change.Old} {
+		for _, path := range slices.Concat(bySize(near).like(version), spares.like(version)) {
+			if c.look(ctx, path, Hashed).Version() == version {
+				return path, version
+			}
+		}
+	}
+	return "", Version{}
+}
+
+// fillGap leaves the file to be fetched again if it fails.
+//
+// On FAT it copies, where there is room. The path may be absent because the user has deleted a twin,
+// and then the file that was found stands on free clusters.
+func (c *Card) fillGap(ctx context.Context, at Location, from string, version Version) {
+	path, v := c.Path(at), c.volumeAt(at)
+	if c.disk.OnFAT(path) && v.home.Path != "" {
+		staging := c.Path(c.area(v.home, stagingName))
+		copied := filepath.Join(staging, randomName())
+		if c.disk.MakeFolder(staging) == nil && c.duplicate(ctx, from, copied) == nil {
+			from = copied
+		}
+	}
+	if c.look(ctx, from, Hashed).Version() == version {
+		_ = c.guarded(v, []string{from}, func() error { return c.disk.Rename(from, path) })
+	}
+}
