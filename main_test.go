@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -30,8 +31,10 @@ type siteKey struct{}
 
 // TestScripts runs the command scripts. Each has www/ served at $URL, and root/ in place of /.
 func TestScripts(t *testing.T) {
+	everywhere, _ := filepath.Glob("testdata/scripts/*.txtar")
+	onlyHere, _ := filepath.Glob("testdata/scripts/" + runtime.GOOS + "/*.txtar")
 	testscript.Run(t, testscript.Params{
-		Dir:                 "testdata/scripts",
+		Files:               append(everywhere, onlyHere...),
 		Setup:               setUp,
 		RequireExplicitExec: true,
 		RequireUniqueNames:  true,

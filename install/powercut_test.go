@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"fmt"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -23,9 +22,8 @@ import (
 // These tests follow twins on FAT beyond the run after the cut.
 
 // setUpSmallUpdate replaces one file, removes one and adds one.
-func setUpSmallUpdate(w *World, settings string) update {
+func setUpSmallUpdate(w *World) update {
 	u := update{old: Files{"a/changes": "1", "a/goes": "22"}, updated: Files{"a/changes": "one", "a/comes": "three"}}
-	w.Configure(settings, "main")
 	w.PublishFiles(u.old)
 	w.Sync()
 	w.PublishFiles(u.updated)
@@ -45,7 +43,7 @@ func ageCard(w *World, games Files) {
 
 func TestASecondCutAtAnyStepOfTheRecoveryLosesNothing(t *testing.T) {
 	w := newInMemory(t)
-	u := setUpSmallUpdate(w, "")
+	u := setUpSmallUpdate(w)
 	count := 0
 	for _, first := range record(t, w, disktest.FAT) {
 		if restore(t, w, first); len(first.Twins) == 0 && len(u.findGaps(w, first.Files)) == 0 {
@@ -103,7 +101,7 @@ func TestASecondCutAtAnyStepOfPuttingTheINIBackLosesNothing(t *testing.T) {
 // What the original does to a twin is beyond us. But our own name must not then free the games that were saved there.
 func TestTwinsAreSetAsideWhateverHappenedToTheirFilesSinceTheCut(t *testing.T) {
 	w := newInMemory(t)
-	u := setUpSmallUpdate(w, "")
+	u := setUpSmallUpdate(w)
 	card := diskOf(w, disktest.FAT)
 	for _, c := range disktest.WithTwins(t, record(t, w, disktest.FAT)) {
 		for _, playsFirst := range []bool{true, false} {
@@ -126,7 +124,7 @@ func TestTwinsAreSetAsideWhateverHappenedToTheirFilesSinceTheCut(t *testing.T) {
 
 func TestTwinsThatAnEarlierReleaseLeftAreSetAsideWithoutANote(t *testing.T) {
 	w := newInMemory(t)
-	u := setUpSmallUpdate(w, "")
+	u := setUpSmallUpdate(w)
 	const state = install.ConfigFolder + "/state/"
 	crashes := disktest.WithTwins(t, record(t, w, disktest.FAT))
 	// Those releases renamed the journal into the history.
@@ -149,7 +147,7 @@ func TestTwinsThatAnEarlierReleaseLeftAreSetAsideWithoutANote(t *testing.T) {
 
 func TestAnUpdateThatWasCutShortCanBeRolledBack(t *testing.T) {
 	w := newInMemory(t)
-	u := setUpSmallUpdate(w, "")
+	u := setUpSmallUpdate(w)
 	for _, c := range record(t, w, disktest.FAT) {
 		if c.LostName {
 			continue
@@ -207,7 +205,7 @@ func TestTheProgramAndANewINIOutlastACutAndTheirNextWriting(t *testing.T) {
 func TestARenameThatADiskErrorLeftHalfDoneFreesNothing(t *testing.T) {
 	for nth := 1; ; nth++ {
 		w := newInMemory(t)
-		u := setUpSmallUpdate(w, "")
+		u := setUpSmallUpdate(w)
 		card := diskOf(w, disktest.FAT)
 		struck := card.FailRenameHalfWay(t, nth, syscall.EIO)
 		w.Run()
@@ -225,7 +223,7 @@ func TestARenameThatADiskErrorLeftHalfDoneFreesNothing(t *testing.T) {
 
 func TestNothingIsFreedOrRenamedOnADiskWhoseTwinsCannotBeSetAside(t *testing.T) {
 	w := newInMemory(t)
-	u := setUpSmallUpdate(w, "")
+	u := setUpSmallUpdate(w)
 	crashes := disktest.WithTwins(t, record(t, w, disktest.FAT))
 	at := slices.IndexFunc(crashes, func(c disktest.Crash) bool { return c.Twins["a/comes"] != "" })
 	restore(t, w, crashes[at])
@@ -297,9 +295,9 @@ func TestACutSetsAsideOnlyOneGroupAndDoctorSaysHowMuch(t *testing.T) {
 func TestOnFATARollbackWritesNoOldVersionAgain(t *testing.T) {
 	w := newInMemory(t)
 	diskOf(w, disktest.FAT).SkipFlushes(t)
-	u := setUpSmallUpdate(w, "")
+	u := setUpSmallUpdate(w)
 	before := map[string]fs.FileInfo{}
-	for name := range maps.Keys(u.old) {
+	for name := range u.old {
 		file, err := os.Open(filepath.Join(w.Card, name)) // This keeps its inode from being reused.
 		w.Must(err)
 		defer file.Close()
