@@ -3,6 +3,7 @@ package engine_test
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	. "downloader/internal/testworld"
@@ -103,6 +104,15 @@ func TestOnExFATARollbackNeedsNoRoomForWhatItRestores(t *testing.T) {
 	game := fillUp(w, mebibyte)
 	w.Sync("rollback")
 	w.Holds(old.With(game))
+}
+
+func TestARollbackWithNoRoomForTheStateSaysThatItNeedsSome(t *testing.T) {
+	w := smallCard(t, "exfat", 32)
+	updateLargeFiles(w)
+	fillUp(w, 64<<10)
+	if output := w.Run("rollback").Exits(1).Says("not enough space").Output; strings.Contains(output, " 0 B is needed") {
+		t.Fatal(output)
+	}
 }
 
 func TestARollbackCanBePreviewed(t *testing.T) {

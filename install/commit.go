@@ -14,7 +14,7 @@ const (
 	// A batch is closed by its size or its age. One flush serves the whole of it.
 	batchChanges = 512
 	batchAge     = 750 * time.Millisecond
-	// groupBytes is the most that a power cut leaves set aside on one FAT disk, unless a single file is larger.
+	// groupBytes is the most that a power cut leaves set aside on one FAT disk, unless the two versions of a single file are larger.
 	groupBytes = 16 << 20
 	// cardCluster is the least room that a file takes on a large card.
 	cardCluster = 128 << 10

@@ -45,11 +45,19 @@ func bySize(paths []string) filesBySize {
 	return files
 }
 
-func (f filesBySize) like(v Version) []string {
+func sizeOf(v Version) int64 {
 	if v.Link {
-		return f[linkSize]
+		return linkSize
 	}
-	return f[v.Size]
+	return v.Size
+}
+
+func (f filesBySize) like(v Version) []string { return f[sizeOf(v)] }
+
+// take is like, and forgets what it returns.
+func (f filesBySize) take(v Version) []string {
+	defer delete(f, sizeOf(v))
+	return f.like(v)
 }
 
 // findEither looks for a change's two versions among our own files, and returns "" if both are gone.
@@ -70,18 +78,21 @@ func (c *Card) findEither(ctx context.Context, change Change, spares filesBySize
 
 // fillGap leaves the file to be fetched again if it fails.
 //
-// On FAT it copies, where there is room. The path may be absent because the user has deleted a twin,
-// and then the file that was found stands on free clusters.
+// On FAT it puts only a copy in use. The path may be absent because the user has deleted or moved
+// a twin, and then the file that was found stands on clusters that are not its own.
 func (c *Card) fillGap(ctx context.Context, at Location, from string, version Version) {
 	path, v := c.Path(at), c.volumeAt(at)
-	if c.disk.OnFAT(path) && v.home.Path != "" {
-		staging := c.Path(c.area(v.home, stagingName))
-		copied := filepath.Join(staging, randomName())
-		if c.disk.MakeFolder(staging) == nil && c.duplicate(ctx, from, copied) == nil {
-			from = copied
-		}
+	if !c.disk.OnFAT(path) {
+		_ = c.disk.Rename(from, path)
+		return
 	}
-	if c.look(ctx, from, Hashed).Version() == version {
-		_ = c.guarded(v, []string{from}, func() error { return c.disk.Rename(from, path) })
+	copied := filepath.Join(filepath.Dir(path), c.strayName(randomName()))
+	if v.home.Path != "" {
+		copied = filepath.Join(c.Path(c.area(v.home, stagingName)), randomName())
 	}
+	err := c.withRoom(filepath.Dir(path), func() error { return c.duplicate(ctx, from, copied) })
+	if err == nil && c.look(ctx, copied, Hashed).Version() == version && c.disk.Flush() == nil {
+		_ = c.guarded(v, []string{copied}, func() error { return c.disk.Rename(copied, path) })
+	}
+	_ = c.disk.Remove(copied)
 }

@@ -29,6 +29,8 @@ type Head struct {
 	// Base is the base path as seen from the system path, when the rows were written.
 	Base      string            `json:"base,omitempty"`
 	FreeSpace map[DriveID]int64 `json:"free_space,omitempty"`
+	// LinkedTwins are the roots of disks, reached by a link, on which a recovery has set files aside.
+	LinkedTwins []string `json:"linked_twins,omitempty"`
 	// Notes belong to whoever adds to the engine, by names of their choosing.
 	Notes  map[string]string `json:"notes,omitempty"`
 	Serial int64             `json:"serial"` // of the newest shard

@@ -69,7 +69,9 @@ func ReplaceProgram(path string, body io.Reader, try func(staged string) error) 
 		return err
 	}
 	if err := renameOverProgram(d, staged, path); err != nil {
-		_ = d.DropLeftovers(staged)
+		if disk.MayBeHalfDone(err) {
+			_ = d.DropLeftovers(staged)
+		}
 		return fmt.Errorf("cannot replace %s: %w", path, explain(err))
 	}
 	if err := d.Flush(); err != nil {

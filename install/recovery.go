@@ -2,9 +2,6 @@ package install
 
 import (
 	"context"
-	"path/filepath"
-
-	"downloader/internal/disk"
 )
 
 // recoverRun brings the state up to date with what an interrupted run did to the card.
@@ -62,10 +59,7 @@ func (c *Card) repairRenames(ctx context.Context, record *storedRecord) error {
 	if err := c.closeGaps(ctx, record); err != nil {
 		return err
 	}
-	for _, at := range record.strays {
-		_ = c.disk.DropLeftovers(c.straysBeside(at)...) // One that stays is never touched again.
-	}
-	return nil
+	return c.clearStrays(record)
 }
 
 // spareHeld keeps what a rollback that was cut short has yet to restore. It held those paths first.
@@ -138,18 +132,4 @@ func (r *Row) apply(change Change) {
 	if change.Untracked {
 		r.Installed = Version{}
 	}
-}
-
-// straysBeside lists our own files in the folder of one of the user's.
-func (c *Card) straysBeside(at Location) (paths []string) {
-	if !c.Present(at.Drive) {
-		return nil
-	}
-	folder := filepath.Dir(c.Path(at))
-	for _, name := range disk.Names(folder) {
-		if c.ownsStray(name) {
-			paths = append(paths, filepath.Join(folder, name))
-		}
-	}
-	return paths
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // guarded is Guard.Around for a volume. One without a home has no Guard, and needs none:
-// our names there are strays, which a recovery never removes from a FAT disk.
+// our names there are strays, which a recovery tells by the journal.
 func (c *Card) guarded(v *volume, ours []string, renames func() error) error {
 	if v.guard == nil {
 		return c.disk.Durably(ours, renames)
@@ -120,7 +120,7 @@ func pathFrom(root, file string) string {
 
 func (c *Card) warnOfTwins() {
 	if twins := c.disk.SetAside(); len(twins) > 0 {
-		c.warnf("a run was cut short in the middle of renaming, so %s had to be set aside, such as %s; do not delete them, as that can destroy files that are in use",
+		c.warnf("a run was cut short, so %s had to be set aside, such as %s; do not delete them, as that can destroy files that are in use",
 			text.Count(len(twins), "file"), twins[0])
 	}
 }

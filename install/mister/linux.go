@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -122,11 +123,24 @@ func (u *linuxUpdate) clearLeftovers() error {
 			return cmp.Or(unmounted, err)
 		}
 	}
+	// The original and earlier releases keep no note of their renames.
+	if err := u.writer.SetAsideLookalikes(filesUnder(u.work), filesUnder(u.linux)); err != nil {
+		return err
+	}
 	if err := u.clearWork(); err != nil {
 		return err
 	}
-	// The original and earlier releases keep no note of their renames.
 	return u.writer.RemoveUnlessTwin(filepath.Join(u.linux, newImage), filepath.Join(u.linux, imageName))
+}
+
+func filesUnder(folder string) (paths []string) {
+	_ = filepath.WalkDir(folder, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			paths = append(paths, path)
+		}
+		return nil
+	})
+	return paths
 }
 
 func (u *linuxUpdate) clearWork() error {

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"downloader/internal/disk"
 	"downloader/internal/disk/disktest"
 	. "downloader/internal/testworld"
 )
@@ -48,6 +49,20 @@ func TestAnImageThatTheOriginalLeftAsATwinIsNotFreed(t *testing.T) {
 	b.Run().Exits(20)
 	card.SaveGames(t)
 	b.checkUntouched()
+}
+
+func TestAKernelThatAnEarlierUpdateLeftAsATwinIsNotFreed(t *testing.T) {
+	b := newBoard(t)
+	card := disktest.Disk{Root: b.Card, Format: disktest.FAT}
+	card.SkipFlushes(t)
+	unpacked := filepath.Join(b.Card, "linux.update/files/linux")
+	b.Must(os.MkdirAll(unpacked, 0o777))
+	b.Must(os.Link(filepath.Join(b.Card, "linux/zImage_dtb"), filepath.Join(unpacked, "zImage_dtb")))
+	b.offerLinux("new image", "exit 1")
+	b.Run().Exits(20)
+	if twins := disk.TwinsOn(b.Card).Paths; len(twins) != 1 {
+		t.Fatalf("it set aside %q", twins)
+	}
 }
 
 // The crash tests stand in for the flush, so this one watches the real calls from outside.

@@ -143,7 +143,7 @@ func (u *checkUp) examine(ctx context.Context) {
 		u.checkRescued(filepath.Join(drive.Root, install.ConfigFolder, "rescued"))
 		u.checkRescued(filepath.Join(drive.Root, ".downloader", "rescued"))
 	}
-	u.checkTwins(card.Drives())
+	u.checkTwins(card)
 }
 
 func (u *checkUp) checkINI() *config.Config {
@@ -339,15 +339,19 @@ func (u *checkUp) checkRescued(folder string) {
 	}
 }
 
-func (u *checkUp) checkTwins(drives []*install.Drive) {
+func (u *checkUp) checkTwins(card *install.Card) {
+	var roots []string
+	for _, drive := range card.Drives() {
+		roots = append(roots, drive.Root)
+	}
 	reported := map[string]bool{}
-	for _, drive := range drives {
-		twins := disk.TwinsOn(drive.Root)
+	for _, root := range append(roots, card.Head.LinkedTwins...) {
+		twins := disk.TwinsOn(root)
 		if len(twins.Paths) == 0 || reported[twins.Folder] {
 			continue
 		}
 		reported[twins.Folder] = true
-		space, _ := install.Measure(drive.Root) // Then the sizes are not rounded up.
+		space, _ := install.Measure(root) // If it fails, the sizes are not rounded up.
 		u.report(finding{Topic: "twins", Status: noted, Path: twins.Folder,
 			Message: fmt.Sprintf("%s that runs left when they were cut short, taking up to %s.", text.Count(len(twins.Paths), "file"), text.Bytes(twins.Room(space.Block))),
 			Advice:  "Do not delete them. They may share their space with files in use, which that would destroy."})

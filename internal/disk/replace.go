@@ -65,9 +65,13 @@ func (w *Writer) Replace(r Replacement, body io.Reader) error {
 	} else {
 		err = w.renameDurably(staged, r.Path)
 	}
-	if err != nil {
-		_ = w.Recover(r) // The next run tries again.
+	if err == nil {
+		return nil
 	}
+	if !MayBeHalfDone(err) {
+		_ = w.Remove(staged)
+	}
+	_ = w.Recover(r) // The next run tries again.
 	return err
 }
 
@@ -88,7 +92,10 @@ func (w *Writer) renameDurably(from, to string) error {
 	if err := w.Rename(from, to); err != nil {
 		return err
 	}
-	return w.Flush()
+	if err := w.Flush(); err != nil {
+		return &UnflushedError{err}
+	}
+	return nil
 }
 
 // Recover closes the gap that an unclean end left, and drops the leftovers.
@@ -111,6 +118,9 @@ func (w *Writer) CloseGap(r Replacement) error {
 	}
 	if w.copyDurably(from, copied) == nil {
 		from = copied
+	}
+	if Exists(r.Path) { // The run was not cut short but is under way, in another process.
+		return w.Remove(copied)
 	}
 	return w.renameDurably(from, r.Path)
 }

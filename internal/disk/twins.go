@@ -37,7 +37,7 @@ func (w *Writer) DropLeftovers(paths ...string) error {
 // setAside is a rename too. If a cut leaves the old name, that is set aside again. If it leaves
 // neither, one file is gone: each is flushed alone, so that no cut takes both versions of a path.
 func (w *Writer) setAside(path string) error {
-	folder := filepath.Join(steps.Root(filepath.Dir(path)), twinsName)
+	folder := filepath.Join(Root(filepath.Dir(path)), twinsName)
 	to := filepath.Join(folder, twinName(path))
 	if w.MakeFolder(folder) == nil {
 		_ = w.CreateFile(filepath.Join(folder, warningName), strings.NewReader("")) // It may be there already.
@@ -79,7 +79,7 @@ func TwinsOn(folder string) (twins Twins) {
 	if !IsFAT(folder) {
 		return twins
 	}
-	root := steps.Root(folder)
+	root := Root(folder)
 	twins.Folder = filepath.Join(root, twinsName)
 	for _, name := range Names(twins.Folder) {
 		if name != warningName {
@@ -116,13 +116,30 @@ func (t Twins) Find(path string) string {
 	return ""
 }
 
-// RemoveUnlessTwin removes a file that outlives a rename to or from another name, so that its
-// being there is no sign of an unclean end. If the two look alike, it is taken for a leftover.
-func (w *Writer) RemoveUnlessTwin(path, other string) error {
+// SetAsideLookalikes is for files whose being there is no sign of an unclean end, and whose renames
+// had no Guard. On FAT it takes each for a twin if one of the others has its size and time.
+func (w *Writer) SetAsideLookalikes(paths, others []string) error {
+	for _, path := range paths {
+		isTwin := func(other string) bool { return other != path && lookAlike(path, other) }
+		if w.OnFAT(path) && slices.ContainsFunc(others, isTwin) {
+			if err := w.setAside(path); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func lookAlike(path, other string) bool {
 	a, errA := os.Lstat(path)
 	b, errB := os.Lstat(other)
-	if errA == nil && errB == nil && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime()) {
-		return w.DropLeftovers(path)
+	return errA == nil && errB == nil && a.Mode().IsRegular() && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime())
+}
+
+// RemoveUnlessTwin removes a file that outlives a rename to or from another name, unless the two look alike.
+func (w *Writer) RemoveUnlessTwin(path, other string) error {
+	if err := w.SetAsideLookalikes([]string{path}, []string{other}); err != nil {
+		return err
 	}
 	return w.RemoveAll(path)
 }

@@ -40,7 +40,7 @@ func NewRollback(changes []install.Change, card Card) (Rollback, error) {
 		}
 	}
 	if lacking = append(lacking, r.lackingVersions(card)...); len(lacking) > 0 {
-		return r, fmt.Errorf("nothing was changed, as the undo area no longer has %s: %s; name the other paths to roll back only those, and raise undo_mb to keep more",
+		return r, fmt.Errorf("nothing was changed, as the undo area no longer has %s: %s; name the other paths to roll back only those. It keeps what fits in undo_mb, until a rollback uses it",
 			text.Count(len(lacking), "file"), strings.Join(lacking[:min(len(lacking), 10)], ", "))
 	}
 	r.confine(card)

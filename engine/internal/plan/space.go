@@ -276,7 +276,8 @@ func (s *spacePlanner) simulate(costs []cost, before map[*Disk]budget) (map[*Dis
 	}
 	for _, c := range costs {
 		if disk := c.disk; disk != nil && !disk.Unchecked && c.action.Kind == Install && (peaks[disk] > before[disk].room || budgets[disk].spare < 0) {
-			return nil, &Shortage{disk.Name, max(before[disk].room, 0), peaks[disk], disk.Reserve}
+			lackedByState := max(-before[disk].room, 0)
+			return nil, &Shortage{disk.Name, before[disk].room + lackedByState, peaks[disk] + lackedByState, disk.Reserve}
 		}
 	}
 	return budgets, nil

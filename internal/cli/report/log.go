@@ -69,6 +69,9 @@ func rotateLogs(writer *disk.Writer, guard *disk.Guard, path string) {
 	for age := 1; age <= oldLogs; age++ {
 		names = append(names, fmt.Sprintf("%s_old%d%s", strings.TrimSuffix(path, extension), age, extension))
 	}
+	if !guard.HasNote() && writer.SetAsideLookalikes(names[1:], names) != nil {
+		return
+	}
 	// Each name is free before it is taken, as a rename over a file loses its room on the MiSTer's card.
 	if writer.Remove(names[oldLogs]) != nil {
 		return
@@ -81,6 +84,9 @@ func rotateLogs(writer *disk.Writer, guard *disk.Guard, path string) {
 		}
 		return nil
 	})
+	if writer.OnFAT(path) {
+		_ = writer.Flush() // Or switching off after a run with nothing to do would have the logs set aside.
+	}
 }
 
 func (l *logFile) write(line string) {

@@ -68,7 +68,14 @@ type watched struct {
 var system disk.System
 
 func (w watched) IsFAT(path string) bool {
-	return w.disk.Format == FAT && strings.HasPrefix(path+string(filepath.Separator), w.disk.Root+string(filepath.Separator))
+	holds := func(path string) bool {
+		return strings.HasPrefix(path+string(filepath.Separator), w.disk.Root+string(filepath.Separator))
+	}
+	if w.disk.Format != FAT || holds(path) {
+		return w.disk.Format == FAT
+	}
+	linkedTo, err := filepath.EvalSymlinks(path)
+	return err == nil && holds(linkedTo)
 }
 
 func (w watched) Root(string) string { return w.disk.Root }
