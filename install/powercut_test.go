@@ -4,6 +4,7 @@ package install_test
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -243,17 +244,25 @@ func TestNothingIsFreedOrRenamedOnADiskWhoseTwinsCannotBeSetAside(t *testing.T) 
 	w.Holds(u.updated.With(play(w)))
 }
 
+// linkToOtherDisk makes a folder a link to a disk of its own, which the test takes for FAT.
+func linkToOtherDisk(w *World, folder string) disktest.Disk {
+	w.Mount("ext4", filepath.Join(w.Dir, "other"), 16)
+	other := disktest.Disk{Root: filepath.Join(w.Dir, "other/root"), Format: disktest.FAT}
+	w.Must(errors.Join(os.Mkdir(other.Root, 0o777), os.RemoveAll(folder), os.Symlink(other.Root, folder)))
+	other.SkipFlushes(w)
+	return other
+}
+
 func TestTwinsOnADriveWaitForItsReturn(t *testing.T) {
-	w := newInMemory(t)
+	w := New(t)
 	drive, away := plugDrive(w), filepath.Join(w.Dir, "away")
-	usb := disktest.Disk{Root: drive, Format: disktest.FAT}
+	usb := linkToOtherDisk(w, drive)
+	w.Write(drive, Files{"games/NES/mine": "mine"})
 	publishForDrive(w, "old")
 	w.Sync()
 	publishForDrive(w, "new")
-	for _, c := range disktest.WithTwins(t, usb.Record(t, func() { w.Sync() })) {
-		if c.Twins["games/NES/x"] == "" {
-			continue
-		}
+	crashes := slices.DeleteFunc(usb.Record(t, func() { w.Sync() }), func(c disktest.Crash) bool { return c.Twins["games/NES/x"] == "" })
+	for _, c := range disktest.WithTwins(t, crashes) {
 		w.TB = disktest.Labelled{TB: t, Where: c.Where}
 		usb.Restore(w, c)
 		w.Must(os.Rename(drive, away))
@@ -262,7 +271,7 @@ func TestTwinsOnADriveWaitForItsReturn(t *testing.T) {
 		w.Sync("verify")
 		games := usb.SaveGames(w)
 		usb.CheckTwinsAreSetAside(w)
-		w.FolderHolds(drive, Files{"games/NES/mine": "mine", "games/NES/x": "new"}.With(games))
+		w.FolderHolds(usb.Root, Files{"games/NES/mine": "mine", "games/NES/x": "new"}.With(games))
 	}
 }
 

@@ -53,11 +53,7 @@ func TestATwinIsNotPutInUseWhenThereIsNoRoomForACopy(t *testing.T) {
 // cutOnALinkedDisk publishes a new version of games/x, which a link puts on a FAT disk of its own.
 // It leaves both disks as they were before that version's rename, and returns the name that it has there.
 func cutOnALinkedDisk(t *testing.T, w *World) (linked disktest.Disk, stray string) {
-	w.Mount("ext4", filepath.Join(w.Dir, "other"), 16)
-	linked = disktest.Disk{Root: filepath.Join(w.Dir, "other/root"), Format: disktest.FAT}
-	w.Must(os.Mkdir(linked.Root, 0o777))
-	w.Must(os.Symlink(linked.Root, filepath.Join(w.Card, "games")))
-	linked.SkipFlushes(t)
+	linked = linkToOtherDisk(w, filepath.Join(w.Card, "games"))
 	w.PublishFiles(Files{"games/x": "old"})
 	w.Sync()
 	w.PublishFiles(Files{"games/x": "newer"})

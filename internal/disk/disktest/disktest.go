@@ -67,15 +67,18 @@ type watched struct {
 
 var system disk.System
 
-func (w watched) IsFAT(path string) bool {
-	holds := func(path string) bool {
-		return strings.HasPrefix(path+string(filepath.Separator), w.disk.Root+string(filepath.Separator))
+func (w watched) IsFAT(path string) bool { return w.disk.Format == FAT && w.disk.holds(path) }
+
+// holds follows links, also on the way to a path that does not exist yet.
+func (d Disk) holds(path string) bool {
+	const separator = string(filepath.Separator)
+	if strings.HasPrefix(path+separator, d.Root+separator) {
+		return true
 	}
-	if w.disk.Format != FAT || holds(path) {
-		return w.disk.Format == FAT
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		return target != path && d.holds(target)
 	}
-	linkedTo, err := filepath.EvalSymlinks(path)
-	return err == nil && holds(linkedTo)
+	return path != filepath.Dir(path) && d.holds(filepath.Dir(path))
 }
 
 func (w watched) Root(string) string { return w.disk.Root }
