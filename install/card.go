@@ -55,6 +55,8 @@ type Layout struct {
 	ReadOnly  bool // take no lock and write nothing
 	// FormerSystem is where earlier releases kept the state of this card, if not under System.
 	FormerSystem string
+	// Loose are the folders that CreateFile and ReplaceProgram write in. Open sets aside what a cut left there.
+	Loose []string
 }
 
 // A Card is the base path, the system path and the external drives, with their state.

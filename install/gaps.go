@@ -45,24 +45,16 @@ func bySize(paths []string) filesBySize {
 	return files
 }
 
-func sizeOf(v Version) int64 {
+func (f filesBySize) like(v Version) []string {
 	if v.Link {
-		return linkSize
+		return f[linkSize]
 	}
-	return v.Size
-}
-
-func (f filesBySize) like(v Version) []string { return f[sizeOf(v)] }
-
-// take is like, and forgets what it returns.
-func (f filesBySize) take(v Version) []string {
-	defer delete(f, sizeOf(v))
-	return f.like(v)
+	return f[v.Size]
 }
 
 // findEither looks for a change's two versions among our own files, and returns "" if both are gone.
 func (c *Card) findEither(ctx context.Context, change Change, spares filesBySize) (string, Version) {
-	near := c.straysBeside(change.Location)
+	near := c.straysIn(filepath.Dir(c.Path(change.Location)))
 	if change.KeptForUndo() {
 		near = append(near, c.Path(change.Kept))
 	}
@@ -78,21 +70,32 @@ func (c *Card) findEither(ctx context.Context, change Change, spares filesBySize
 
 // fillGap leaves the file to be fetched again if it fails.
 //
-// On FAT it puts only a copy in use. The path may be absent because the user has deleted or moved
-// a twin, and then the file that was found stands on clusters that are not its own.
+// On FAT it copies, unless standsAlone allows a move. The path may be absent because the user has
+// deleted or moved a twin, and then the file that was found stands on clusters that are not its own.
 func (c *Card) fillGap(ctx context.Context, at Location, from string, version Version) {
-	path, v := c.Path(at), c.volumeAt(at)
+	path, home := c.Path(at), c.volumeAt(at).home
 	if !c.disk.OnFAT(path) {
 		_ = c.disk.Rename(from, path)
 		return
 	}
 	copied := filepath.Join(filepath.Dir(path), c.strayName(randomName()))
-	if v.home.Path != "" {
-		copied = filepath.Join(c.Path(c.area(v.home, stagingName)), randomName())
+	if home.Path != "" {
+		copied = filepath.Join(c.Path(c.area(home, stagingName)), randomName())
 	}
-	err := c.withRoom(filepath.Dir(path), func() error { return c.duplicate(ctx, from, copied) })
-	if err == nil && c.look(ctx, copied, Hashed).Version() == version && c.disk.Flush() == nil {
-		_ = c.guarded(v, []string{copied}, func() error { return c.disk.Rename(copied, path) })
+	defer func() { _ = c.disk.Remove(copied) }()
+	if c.withRoom(filepath.Dir(path), func() error { return c.duplicate(ctx, from, copied) }) == nil {
+		from = copied
+	} else if !standsAlone(from, version.Size) {
+		return
 	}
-	_ = c.disk.Remove(copied)
+	if c.look(ctx, from, Hashed).Version() == version {
+		_ = c.guardAt(at).Around([]string{from}, func() error { return c.disk.Rename(from, path) })
+	}
+}
+
+// standsAlone reports whether a file is sure to have its clusters to itself, if its content is right.
+// A twin that was deleted would have left that much free, and one that was moved is somewhere on the disk.
+func standsAlone(path string, size int64) bool {
+	space, err := Measure(filepath.Dir(path))
+	return err == nil && space.Free < size && !disk.HasLookalike(path)
 }

@@ -17,7 +17,6 @@ type journal struct {
 	waiting encoder // entries for the payload after them
 	changes int64
 	torn    error // a write failed part way, so nothing after it would be read
-	strays  map[string]bool
 }
 
 func (c *Card) journalPath() string { return filepath.Join(c.state, "journal") }
@@ -50,20 +49,15 @@ func (j *journal) sealWaiting() {
 	}
 }
 
-func (j *journal) noteStray(at Location, folder string) error {
+func (j *journal) noteStray(at Location) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.strays[folder] {
-		return nil
-	}
 	j.waiting.number(entryStray)
 	j.waiting.location(at)
-	err := j.writeLocked()
-	if err == nil {
-		err = j.card.disk.Flush()
+	if err := j.writeLocked(); err != nil {
+		return err
 	}
-	j.strays[folder] = err == nil
-	return err
+	return j.card.disk.Flush()
 }
 
 func (j *journal) write() error {

@@ -24,12 +24,16 @@ var runningIsPinned = runtime.GOOS == "windows"
 // looseName is a new name beside path, with the same extension. It clears away those that a kill left.
 func looseName(d *disk.Writer, path string) string {
 	folder, suffix := filepath.Dir(path), "-"+filepath.Base(path)
+	dropLoose(d, folder, suffix)
+	return filepath.Join(folder, loosePrefix+rand.Text()[:8]+suffix)
+}
+
+func dropLoose(d *disk.Writer, folder, suffix string) {
 	for _, name := range disk.Names(folder) {
 		if strings.HasPrefix(name, loosePrefix) && strings.HasSuffix(name, suffix) {
 			_ = d.DropLeftovers(filepath.Join(folder, name))
 		}
 	}
-	return filepath.Join(folder, loosePrefix+rand.Text()[:8]+suffix)
 }
 
 // CreateFile makes a small file that does not exist yet, whole or not at all.

@@ -2,6 +2,7 @@ package install
 
 import (
 	"context"
+	"slices"
 )
 
 // recoverRun brings the state up to date with what an interrupted run did to the card.
@@ -56,10 +57,14 @@ func (c *Card) repairRenames(ctx context.Context, record *storedRecord) error {
 	if err := c.setAsideUnguarded(ctx, record); err != nil {
 		return err
 	}
+	settled := slices.DeleteFunc(c.strayFolders(record), func(folder string) bool { return c.settleStrays(folder) != nil })
 	if err := c.closeGaps(ctx, record); err != nil {
 		return err
 	}
-	return c.clearStrays(record)
+	for _, folder := range settled {
+		c.clearStrays(folder)
+	}
+	return nil
 }
 
 // spareHeld keeps what a rollback that was cut short has yet to restore. It held those paths first.

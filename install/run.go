@@ -33,6 +33,9 @@ type Run struct {
 
 	mu           sync.Mutex
 	busyPartials map[string]bool // every one that the run has used, and whether it still does
+
+	strayMu      sync.Mutex
+	strayFolders map[string]bool
 }
 
 // A Step asks for a Change. The Run fills in its versions and where the old one is kept.
@@ -54,9 +57,9 @@ type Step struct {
 
 // Begin starts a Run, which the caller must finish. Nothing is written until a change is asked for.
 func (c *Card) Begin(rollback bool) *Run {
-	r := &Run{card: c, rollback: rollback, token: randomName(), queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}, folderSizes: map[string]int{}}
+	r := &Run{card: c, rollback: rollback, token: randomName(), queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}, folderSizes: map[string]int{}, strayFolders: map[string]bool{}}
 	r.number = c.nextRunNumber()
-	r.journal = &journal{card: c, strays: map[string]bool{}}
+	r.journal = &journal{card: c}
 	r.journal.waiting.begin(&Record{Number: r.number, Time: time.Now(), Rollback: rollback})
 	go r.commitBatches()
 	return r
@@ -187,6 +190,9 @@ func (r *Run) Abandon() {
 	<-r.stopped
 	if r.ballast != "" {
 		_ = r.card.disk.Remove(r.ballast)
+	}
+	for folder := range r.strayFolders {
+		r.card.strayGuard(folder).RemoveNote()
 	}
 	if j := r.journal; j.file != nil {
 		_ = errors.Join(j.write(), j.file.Close()) // What is left matters to the history alone.

@@ -146,15 +146,6 @@ func (r *Run) name(s *Staged, at Location) error {
 // uniqueName is not left to the card's ID alone, since a copy of a card has the same.
 func (r *Run) uniqueName() string { return r.token + strconv.FormatInt(r.serial.Add(1), 36) }
 
-// nameBeside first tells the journal of the folder, so that a kill leaves nothing there for good.
-func (r *Run) nameBeside(at Location) (string, error) {
-	folder := filepath.Dir(r.card.Path(at))
-	if err := r.journal.noteStray(at, folder); err != nil {
-		return "", err
-	}
-	return filepath.Join(folder, r.card.strayName(r.uniqueName())), r.card.disk.MakeFolder(folder)
-}
-
 // Scratch is a folder for temporary files too large for memory, or "" for the system's own.
 func (c *Card) Scratch() string {
 	if c.layout.ReadOnly {

@@ -104,14 +104,6 @@ func (r *storedRecord) each(yield func(int64, Change) bool) {
 	})
 }
 
-// eachIntended visits the cancelled changes too. Check err afterwards.
-func (r *storedRecord) eachIntended(visit func(Change)) {
-	r.pass(&storedRecord{cancelled: map[int64]bool{}}, func(change Change) bool {
-		visit(change)
-		return true
-	})
-}
-
 type indexedChange struct {
 	Change
 	index int64

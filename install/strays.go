@@ -1,7 +1,6 @@
 package install
 
 import (
-	"maps"
 	"path/filepath"
 	"slices"
 
@@ -9,55 +8,71 @@ import (
 )
 
 // Strays are our own files among the user's. They are staged there where a link leads to a disk
-// on which we have no folder, and so no Guard either.
+// on which we have no home. On FAT each such folder has its own Guard for as long as a run uses it.
 
-// straysBeside lists those in the folder of one of the user's files.
-func (c *Card) straysBeside(at Location) (paths []string) {
-	if !c.Present(at.Drive) {
-		return nil
-	}
-	folder := filepath.Dir(c.Path(at))
+// straysIn lists those in a folder, but for the Guard's note.
+func (c *Card) straysIn(folder string) (paths []string) {
 	for _, name := range disk.Names(folder) {
-		if c.ownsStray(name) {
+		if c.ownsStray(name) && name != c.strayName(disk.NoteName) {
 			paths = append(paths, filepath.Join(folder, name))
 		}
 	}
 	return paths
 }
 
-// clearStrays deals with those that an unclean end left. The journal names a change before its renames,
-// so one whose size is not in it is no twin, but a download that had not got that far.
-func (c *Card) clearStrays(record *storedRecord) error {
-	var strays []string
-	for _, at := range record.strays {
-		strays = append(strays, c.straysBeside(at)...)
-	}
-	unrenamed := bySize(strays)
-	if len(unrenamed) == 0 {
-		return nil
-	}
-	record.eachIntended(func(change Change) {
-		for _, version := range []Version{change.Old, change.New} {
-			if version.Exists {
-				c.dropStrays(unrenamed.take(version))
-			}
-		}
-	})
-	if record.err != nil {
-		return record.err
-	}
-	for _, path := range slices.Concat(slices.Collect(maps.Values(unrenamed))...) {
-		_ = c.disk.Remove(path)
-	}
-	return nil
+func (c *Card) strayGuard(folder string) *disk.Guard {
+	return c.disk.Guard(filepath.Join(folder, c.strayName(disk.NoteName)))
 }
 
-// dropStrays remembers each disk on which it sets one aside, as no drive's root leads there.
-func (c *Card) dropStrays(paths []string) {
-	for _, path := range paths {
-		_ = c.disk.DropLeftovers(path) // One that stays only takes room.
-		if root := disk.Root(filepath.Dir(path)); c.disk.OnFAT(path) && !slices.Contains(c.Head.LinkedTwins, root) {
-			c.Head.LinkedTwins = append(c.Head.LinkedTwins, root)
+// settleStrays sets aside those that a folder's note names. Unless its disk was plugged in
+// at the run after the cut, that waits until the folder is used again.
+func (c *Card) settleStrays(folder string) error {
+	err := c.strayGuard(folder).Settle()
+	twins := disk.TwinsOn(folder)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if root := filepath.Dir(twins.Folder); len(twins.Paths) > 0 && !slices.Contains(c.Head.LinkedTwins, root) {
+		c.Head.LinkedTwins = append(c.Head.LinkedTwins, root)
+	}
+	return err
+}
+
+// clearStrays follows settleStrays after an unclean end. One that stays only takes room.
+func (c *Card) clearStrays(folder string) {
+	guard := c.strayGuard(folder)
+	if !guard.HasNote() {
+		_ = c.disk.DropLeftovers(c.straysIn(folder)...)
+		return
+	}
+	for _, path := range c.straysIn(folder) {
+		_ = c.disk.Remove(path)
+	}
+	guard.RemoveNote()
+}
+
+// strayFolders lists the folders that a run staged in, on the drives that are plugged in.
+func (c *Card) strayFolders(record *storedRecord) (folders []string) {
+	for _, at := range record.strays {
+		if c.Present(at.Drive) {
+			folders = append(folders, filepath.Dir(c.Path(at)))
 		}
 	}
+	return folders
+}
+
+// nameBeside names a stray. It first tells the journal of the folder, so that a kill leaves nothing there for good.
+func (r *Run) nameBeside(at Location) (string, error) {
+	c, folder := r.card, filepath.Dir(r.card.Path(at))
+	r.strayMu.Lock()
+	defer r.strayMu.Unlock()
+	if !r.strayFolders[folder] {
+		if err := r.journal.noteStray(at); err != nil {
+			return "", err
+		}
+		if c.volumeAt(at).guard == nil && c.settleStrays(folder) == nil {
+			_ = c.strayGuard(folder).Prepare() // A commit meets either error again.
+		}
+		r.strayFolders[folder] = true
+	}
+	return filepath.Join(folder, c.strayName(r.uniqueName())), c.disk.MakeFolder(folder)
 }

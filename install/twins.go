@@ -10,14 +10,14 @@ import (
 	"downloader/internal/text"
 )
 
-// guarded is Guard.Around for a volume. One without a home has no Guard, and needs none:
-// our names there are strays, which a recovery tells by the journal.
-func (c *Card) guarded(v *volume, ours []string, renames func() error) error {
-	if v.guard == nil {
-		return c.disk.Durably(ours, renames)
+// guardAt returns the Guard for the renames to and from a location, with room for its note if there is any.
+func (c *Card) guardAt(at Location) *disk.Guard {
+	folder, guard := filepath.Dir(c.Path(at)), c.volumeAt(at).guard
+	if guard == nil {
+		return c.strayGuard(folder)
 	}
-	_ = c.withRoom(c.Path(v.home), v.guard.Prepare) // Around meets the same error.
-	return v.guard.Around(ours, renames)
+	_ = c.withRoom(folder, guard.Prepare) // Around meets the same error.
+	return guard
 }
 
 // recoverRenames deals with the names that a power cut may have left as twins, on every drive that is
@@ -30,6 +30,11 @@ func (c *Card) recoverRenames() error {
 	for _, note := range c.areas(disk.NoteName) {
 		if err := c.disk.Guard(note).Settle(); err != nil {
 			c.warnf("a run was cut short on the disk of %s, and no file there can be updated until that is cleared up: %v", filepath.Dir(note), explain(err))
+		}
+	}
+	for _, folder := range c.layout.Loose {
+		if c.disk.IsFAT(folder) { // There it looks like litter, and deleting it may free the program.
+			dropLoose(c.disk, folder, "")
 		}
 	}
 	_ = c.disk.Recover(c.headFile())

@@ -27,7 +27,7 @@ func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
 		return err
 	}
-	if err := dropPending(path); err != nil {
+	if err := disk.NewWriter().DropLeftovers(Pending(path)); err != nil {
 		return err
 	}
 	file, err := os.Create(Pending(path))
@@ -50,18 +50,10 @@ func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
 	return err
 }
 
-// dropPending clears away what an unclean end left. Only beside its file can that be a twin of it.
-func dropPending(path string) error {
-	if disk.Exists(path) {
-		return disk.NewWriter().DropLeftovers(Pending(path))
-	}
-	return disk.NewWriter().Remove(Pending(path))
-}
-
 // RemoveAll is os.RemoveAll for output, among which may be a file that a power cut left pending.
 func RemoveAll(path string) error {
 	if strings.HasSuffix(path, PendingSuffix) {
-		return disk.NewWriter().DropLeftovers(path) // Its file may have been pruned just now.
+		return disk.NewWriter().DropLeftovers(path)
 	}
 	return os.RemoveAll(path)
 }

@@ -74,6 +74,10 @@ func (in *invocation) withEngine(ctx context.Context, mode access, use func(*eng
 	if !c.Portable {
 		layout.External = in.device.Mounts()
 	}
+	layout.Loose = in.sources().Folders()
+	if program, err := os.Executable(); err == nil {
+		layout.Loose = append(layout.Loose, filepath.Dir(program))
+	}
 	card, err := install.Open(ctx, layout)
 	if err != nil {
 		return in.finish(err)

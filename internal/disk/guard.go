@@ -76,6 +76,16 @@ func (g *Guard) setAsideNoted() error {
 // HasNote reports whether renames here have ever been guarded. Earlier releases guarded none.
 func (g *Guard) HasNote() bool { return Exists(g.note) }
 
+// RemoveNote takes the note out of a folder that is not ours, unless it still names something.
+func (g *Guard) RemoveNote() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.writer.OnFAT(g.note) && len(g.doubtful) == 0 && g.unsettled == nil {
+		g.prepared.Store(false)
+		_ = g.writer.Remove(g.note) // One that stays names nothing.
+	}
+}
+
 // Prepare takes the room for the note.
 func (g *Guard) Prepare() error {
 	if g.prepared.Load() || !g.writer.OnFAT(g.note) {
@@ -90,7 +100,7 @@ func (g *Guard) Prepare() error {
 	return nil
 }
 
-// Around is Durably, with our names in the note meanwhile. If the note cannot be made durable,
+// Around is durably, with our names in the note meanwhile. If the note cannot be made durable,
 // renames is not called. Names whose renames may be half done stay in it for the next run.
 func (g *Guard) Around(ours []string, renames func() error) error {
 	if len(ours) == 0 || !g.writer.OnFAT(g.note) {
@@ -100,7 +110,7 @@ func (g *Guard) Around(ours []string, renames func() error) error {
 	defer g.mu.Unlock()
 	err := cmp.Or(g.write(slices.Concat(g.doubtful, ours)), g.writer.Flush())
 	if err == nil {
-		err = g.writer.Durably(ours, renames)
+		err = g.writer.durably(ours, renames)
 		if MayBeHalfDone(err) {
 			g.doubtful = append(g.doubtful, ours...)
 		}
@@ -109,10 +119,10 @@ func (g *Guard) Around(ours []string, renames func() error) error {
 	return err
 }
 
-// Durably calls renames, each of which goes from or to one of our names, and flushes.
+// durably calls renames, each of which goes from or to one of our names, and flushes.
 // An input/output error may leave a rename half done, as a cut does. After one, the Writer
 // sets these names aside when it is asked to remove them.
-func (w *Writer) Durably(ours []string, renames func() error) error {
+func (w *Writer) durably(ours []string, renames func() error) error {
 	err := renames()
 	if flushErr := w.Flush(); flushErr != nil {
 		err = errors.Join(err, &UnflushedError{flushErr})

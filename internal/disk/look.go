@@ -16,9 +16,6 @@ type ID struct {
 // IsFAT reports whether a folder, which need not exist yet, is on exFAT or FAT.
 func IsFAT(folder string) bool { return steps.IsFAT(folder) }
 
-// Root is the topmost folder that a file in this one can be renamed into.
-func Root(folder string) string { return steps.Root(folder) }
-
 // IsAbsent reports whether an error says that nothing has the name.
 func IsAbsent(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)

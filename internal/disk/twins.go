@@ -2,6 +2,7 @@ package disk
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -37,7 +38,7 @@ func (w *Writer) DropLeftovers(paths ...string) error {
 // setAside is a rename too. If a cut leaves the old name, that is set aside again. If it leaves
 // neither, one file is gone: each is flushed alone, so that no cut takes both versions of a path.
 func (w *Writer) setAside(path string) error {
-	folder := filepath.Join(Root(filepath.Dir(path)), twinsName)
+	folder := filepath.Join(steps.Root(filepath.Dir(path)), twinsName)
 	to := filepath.Join(folder, twinName(path))
 	if w.MakeFolder(folder) == nil {
 		_ = w.CreateFile(filepath.Join(folder, warningName), strings.NewReader("")) // It may be there already.
@@ -79,7 +80,7 @@ func TwinsOn(folder string) (twins Twins) {
 	if !IsFAT(folder) {
 		return twins
 	}
-	root := Root(folder)
+	root := steps.Root(folder)
 	twins.Folder = filepath.Join(root, twinsName)
 	for _, name := range Names(twins.Folder) {
 		if name != warningName {
@@ -128,6 +129,18 @@ func (w *Writer) SetAsideLookalikes(paths, others []string) error {
 		}
 	}
 	return nil
+}
+
+// HasLookalike searches the whole disk of a file for another with its size and time, but not among those set aside.
+func HasLookalike(path string) (found bool) {
+	path, _ = filepath.EvalSymlinks(path) // As the root is.
+	_ = filepath.WalkDir(steps.Root(filepath.Dir(path)), func(other string, _ fs.DirEntry, _ error) error {
+		if found = other != path && !strings.Contains(other, twinsName) && lookAlike(path, other); found {
+			return fs.SkipAll
+		}
+		return nil
+	})
+	return found
 }
 
 func lookAlike(path, other string) bool {

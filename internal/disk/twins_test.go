@@ -29,9 +29,9 @@ func TestThePublishingCommandsFreeNoTwin(t *testing.T) {
 	w := New(t)
 	disktest.Disk{Root: w.Card, Format: disktest.FAT}.SkipFlushes(t)
 	source, packed := w.Folder(Files{"x": "1"}), filepath.Join(w.Card, "a.zip")
-	w.Write(w.Card, Files{"a.zip.downloader-new": "what a kill left, which is the twin of nothing"})
 	w.Sync("archive", "pack", source, packed)
 	leaveTwin(w, "a.zip", "a.zip.downloader-new")
+	w.Must(os.Rename(packed, filepath.Join(w.Card, "v1.zip")))
 	w.Sync("archive", "pack", source, packed)
 	checkSetAside(w, 1)
 
