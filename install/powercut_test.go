@@ -155,9 +155,11 @@ func TestAnUpdateThatWasCutShortCanBeRolledBack(t *testing.T) {
 		}
 		restore(t, w, c)
 		w.Sync()
+		twins := len(disk.TwinsOn(w.Card).Paths)
 		// By name, since a run that only finished the removals is undone on its own.
 		w.Sync("rollback", "a/changes", "a/goes", "a/comes")
 		w.Holds(u.old.With(play(w)))
+		checkSetAside(w, w.Card, twins) // It copies from those, and moves none back into use.
 	}
 }
 

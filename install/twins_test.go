@@ -3,6 +3,8 @@
 package install_test
 
 import (
+	"errors"
+	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
@@ -10,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"downloader/install"
 	"downloader/internal/disk"
@@ -26,27 +29,86 @@ func checkSetAside(w *World, root string, count int) {
 	}
 }
 
-func TestATwinIsNotPutInUseWhenThereIsNoRoomForACopy(t *testing.T) {
+func TestATwinIsNotPutInUseWhenNoCopyCanBeMade(t *testing.T) {
 	w := newInMemory(t)
 	setUpSmallUpdate(w)
-	card, moved := diskOf(w, disktest.FAT), 0
-	for _, c := range disktest.WithTwins(t, record(t, w, disktest.FAT)) {
-		if restore(t, w, c); c.Twins["a/changes"] == "" {
-			continue
-		}
-		moved++
-		w.Must(os.Rename(filepath.Join(w.Card, "a/changes"), filepath.Join(w.Card, "mine")))
-		card.Watch(t, &hook{before: func(step, path string) error {
-			if step == "open" && strings.Contains(path, "partial") {
-				return syscall.ENOSPC
+	card, path := diskOf(w, disktest.FAT), filepath.Join(w.Card, "a/changes")
+	crashes := slices.DeleteFunc(record(t, w, disktest.FAT), func(c disktest.Crash) bool { return c.Twins["a/changes"] == "" })
+	move := func() error { return os.Rename(path, filepath.Join(w.Card, "mine")) }
+	remove := func() error { return disk.NewWriter().Remove(path) }
+	for _, c := range disktest.WithTwins(t, crashes) {
+		for _, takeAway := range []func() error{move, remove} {
+			restore(t, w, c)
+			card.Watch(t, &hook{before: func(step, path string) error {
+				if step == "open" && strings.Contains(path, "partial") {
+					return syscall.ENOSPC
+				}
+				return nil
+			}})
+			w.Must(takeAway())
+			recoverCard(w)
+			if disk.Exists(path) {
+				w.Fatalf("the twin is in use")
 			}
-			return nil
-		}})
-		recoverCard(w)
-		card.CheckTwinsAreSetAside(w)
+		}
 	}
-	if moved == 0 {
-		t.Fatal("no crash left the file a twin")
+}
+
+// killInAGapOfAFullCard leaves a real exFAT card without the file x, and without room for a copy of it.
+// It returns the two versions that the run left under its own names.
+func killInAGapOfAFullCard(t *testing.T, w *World) (spares []string) {
+	const size = 256 << 10
+	w.Mount("exfat", w.Card, 8)
+	w.PublishFiles(Files{"x": strings.Repeat("1", size)})
+	w.Sync()
+	w.PublishFiles(Files{"x": strings.Repeat("2", size)})
+	var left Files
+	stop := diskOf(w, disktest.FAT).Watch(t, &hook{before: func(step, path string) error {
+		if step == "rename" && path == filepath.Join(w.Card, "x") {
+			left = readCard(w)
+		}
+		return nil
+	}})
+	w.Sync()
+	stop()
+	diskOf(w, disktest.FAT).Restore(t, disktest.Crash{Files: left})
+	for name, data := range left {
+		if len(data) == size {
+			spares = append(spares, filepath.Join(w.Card, name))
+		}
+	}
+	return spares
+}
+
+func leaveFree(w *World, bytes int64) {
+	space, err := install.Measure(w.Card)
+	w.Must(err)
+	w.Write(w.Card, Files{"filler": strings.Repeat("f", int(space.Free-bytes))})
+}
+
+func TestOnAFullCardAGapIsClosedWithoutACopy(t *testing.T) {
+	w := New(t)
+	killInAGapOfAFullCard(t, w)
+	leaveFree(w, 128<<10)
+	recoverCard(w)
+	if got := w.Contents(filepath.Join(w.Card, "x")); got != strings.Repeat("2", 256<<10) {
+		t.Fatalf("the file has %d bytes, and they are not the new ones", len(got))
+	}
+}
+
+// A real twin cannot be made through the driver, so a copy with the same time stands in for one.
+func TestOnAFullCardAGapIsNotClosedWithWhatMayBeATwin(t *testing.T) {
+	w := New(t)
+	then := time.Date(2020, 1, 2, 3, 4, 6, 0, time.UTC)
+	for i, spare := range killInAGapOfAFullCard(t, w) {
+		moved := fmt.Sprint("moved/by/the/user/", i)
+		w.Write(w.Card, Files{moved: w.Contents(spare)})
+		w.Must(errors.Join(os.Chtimes(spare, then, then), os.Chtimes(filepath.Join(w.Card, moved), then, then)))
+	}
+	leaveFree(w, 128<<10)
+	recoverCard(w)
+	if disk.Exists(filepath.Join(w.Card, "x")) {
+		t.Fatal("the twin is in use")
 	}
 }
 
@@ -88,6 +150,33 @@ func TestOnALinkedDiskOnlyWhatWasBeingRenamedIsSetAside(t *testing.T) {
 	w.Sync("doctor").Says("Power cuts: note", filepath.Join(linked.Root, ".downloader-twins"), "2 files")
 }
 
+func TestTwinsOnALinkedDiskWaitForItsReturn(t *testing.T) {
+	w := New(t)
+	linked, stray := cutOnALinkedDisk(t, w)
+	w.Must(os.Link(stray, filepath.Join(linked.Root, "x")))
+	w.Must(os.Rename(linked.Root, linked.Root+" unplugged"))
+	recoverCard(w)
+	w.Must(os.Rename(linked.Root+" unplugged", linked.Root))
+	w.PublishFiles(Files{"games/x": "newer", "games/y": "another"})
+	w.Sync()
+	games := linked.SaveGames(w)
+	linked.CheckTwinsAreSetAside(w)
+	w.FolderHolds(linked.Root, Files{"x": "newer", "y": "another"}.With(games))
+	checkSetAside(w, linked.Root, 2)
+}
+
+func TestAWholeRunLeavesNoNoteOnALinkedDisk(t *testing.T) {
+	w := New(t)
+	linked := linkToOtherDisk(w, filepath.Join(w.Card, "games"))
+	for _, version := range []string{"old", "newer"} {
+		w.PublishFiles(Files{"games/x": version})
+		w.Sync()
+		if names := disk.Names(linked.Root); !slices.Equal(names, []string{"x"}) {
+			t.Fatalf("the folder holds %q", names)
+		}
+	}
+}
+
 func TestOnALinkedDiskAGapIsClosedWithACopy(t *testing.T) {
 	w := New(t)
 	linked, stray := cutOnALinkedDisk(t, w)
@@ -96,6 +185,51 @@ func TestOnALinkedDiskAGapIsClosedWithACopy(t *testing.T) {
 	linked.CheckTwinsAreSetAside(w)
 	if got := w.Contents(filepath.Join(linked.Root, "x")); got != "newer" {
 		t.Fatalf("the file holds %q", got)
+	}
+}
+
+// Beside the INI it looks like litter, and whoever deletes it frees the INI.
+func TestTheTwinOfANewINIIsSetAsideAtTheNextRun(t *testing.T) {
+	w := newInMemory(t)
+	w.INI = filepath.Join(w.Card, "downloader.ini")
+	w.Configure("", "main")
+	w.PublishFiles(nil)
+	card := diskOf(w, disktest.FAT)
+	create := func() { w.Must(install.CreateFile(filepath.Join(w.Card, "downloader/more.ini"), []byte("; empty\n"))) }
+	for _, c := range disktest.WithTwins(t, card.Record(t, create)) {
+		restore(t, w, c)
+		w.Sync()
+		card.CheckTwinsAreSetAside(w)
+	}
+}
+
+func TestAProgramThatADiskErrorLeftHalfRenamedIsNotFreed(t *testing.T) {
+	w := newInMemory(t)
+	card := diskOf(w, disktest.FAT)
+	card.FailRenameHalfWay(t, 1, syscall.EIO)
+	if install.ReplaceProgram(filepath.Join(w.Card, "downloader.exe"), strings.NewReader("new"), func(string) error { return nil }) == nil {
+		t.Fatal("replacing the program did not fail")
+	}
+	w.Holds(Files{"downloader.exe": "new"}.With(play(w)))
+}
+
+// A cut that half saves both renames would leave neither version a name.
+func TestTheTwoRenamesOfAnINIAreSavedApart(t *testing.T) {
+	w := newInMemory(t)
+	w.Write(w.Card, Files{"a.ini": "old"})
+	card, err := install.Open(w.Context(), install.Layout{Base: w.Card, System: w.Card})
+	w.Must(err)
+	defer card.Close()
+	var steps []string
+	diskOf(w, disktest.FAT).Watch(t, &hook{before: func(step, path string) error {
+		if step == "sync" || step == "rename" && strings.Contains(path, "a.ini") {
+			steps = append(steps, step)
+		}
+		return nil
+	}})
+	w.Must(card.WriteFile(filepath.Join(w.Card, "a.ini"), []byte("new")))
+	if got := strings.Join(steps, " "); !strings.Contains(got, "sync rename sync rename sync") {
+		t.Fatalf("the steps were %q", got)
 	}
 }
 

@@ -29,6 +29,8 @@ func TestACutAtAnyStepOfAFlashCostsNoFile(t *testing.T) {
 			b.TB = disktest.Labelled{TB: t, Where: c.Where}
 			card.Restore(b, c)
 			b.Must(os.RemoveAll(filepath.Join(b.Root(), "tmp", linuxFlag))) // The board starts afresh.
+			b.Sync("hold", "other")                                         // Any run must see to the twins, and not only one that flashes again.
+			card.CheckTwinsAreSetAside(b)
 			b.Sync()
 			card.CheckTwinsAreSetAside(b)
 			games := card.SaveGames(b)

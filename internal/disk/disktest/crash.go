@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"downloader/internal/disk"
 )
 
 // A Crash is a disk as a kill or a power cut left it.
@@ -31,7 +33,10 @@ func WithTwins(t testing.TB, crashes []Crash) []Crash {
 // Restore makes the disk as a crash left it. Every file is executable, as all are on FAT.
 func (d Disk) Restore(t testing.TB, c Crash) {
 	d.SaveGames(t) // The clusters that an earlier crash's runs freed are no longer there.
-	err := errors.Join(os.RemoveAll(d.Root), os.Mkdir(d.Root, 0o777))
+	err := os.MkdirAll(d.Root, 0o777)
+	for _, name := range disk.Names(d.Root) { // The root itself may be a mount.
+		err = errors.Join(err, os.RemoveAll(filepath.Join(d.Root, name)))
+	}
 	for name, data := range c.Files {
 		path := filepath.Join(d.Root, name)
 		if strings.HasSuffix(name, "/") {
