@@ -150,6 +150,17 @@ func TestOnALinkedDiskOnlyWhatWasBeingRenamedIsSetAside(t *testing.T) {
 	w.Sync("doctor").Says("Power cuts: note", filepath.Join(linked.Root, ".downloader-twins"), "2 files")
 }
 
+func TestOnALinkedDiskAllThatAnEarlierReleaseLeftIsSetAside(t *testing.T) {
+	w := New(t)
+	linked, stray := cutOnALinkedDisk(t, w)
+	w.Must(os.Link(stray, filepath.Join(linked.Root, "x")))
+	notes, _ := filepath.Glob(filepath.Join(linked.Root, "*"+disk.NoteName))
+	w.Must(os.Remove(notes[0]))
+	w.Sync()
+	w.FolderHolds(linked.Root, Files{"x": "newer"}.With(linked.SaveGames(w)))
+	checkSetAside(w, linked.Root, 2)
+}
+
 func TestTwinsOnALinkedDiskWaitForItsReturn(t *testing.T) {
 	w := New(t)
 	linked, stray := cutOnALinkedDisk(t, w)

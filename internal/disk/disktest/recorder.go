@@ -92,7 +92,12 @@ func (r *recorder) crashAt(where string) {
 		"data and the files' names lost":  r.view(now, func(folder string) bool { return !inState(folder) }),
 	}
 	if r.disk.Format == FAT {
-		cuts["the old names stay beside the new"] = current.withOtherNames(flushed)
+		twins := current.withOtherNames(flushed)
+		if len(twins) > len(current) {
+			// Data can reach the disk before names do, and a note that has been cleared is data.
+			r.note(Crash{Where: where + ": power cut, data saved, the old names stay beside the new"}, twins, r.read)
+		}
+		cuts["the old names stay beside the new"] = twins
 		cuts["the new names came beside the old"] = flushed.withOtherNames(current)
 		cuts["the last rename left neither name"] = r.withoutLastRenamed(flushed, current)
 	}
