@@ -42,7 +42,8 @@ func (r *Reporter) OpenLog(path string, rotate bool) {
 
 func createLog(path string, rotate bool) (io.WriteCloser, error) {
 	writer := disk.NewWriter()
-	guard := writer.Guard(filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+"."+disk.NoteName))
+	// The note changes at every run. It ends as the log does, so that a backup which skips the logs skips it too.
+	guard := writer.Guard(filepath.Join(filepath.Dir(path), "."+disk.NoteName+"."+filepath.Base(path)))
 	if err := guard.Settle(); err != nil {
 		return nil, err
 	}
