@@ -41,6 +41,7 @@ func TestProtectedPaths(t *testing.T) {
 			"", "/a", ".a", "./a", "a/../b", "a//b", "a/./b", "a/", `a\b`, "a\nb", "a\u009bb", "C:/a", "a/.../b",
 			"MiSTer.ini", "mister.INI.", "MiSTer.ini ", "MiSTer.ini/x", "miſter.ini", "MISTER~1.INI", "MiSTer_alt_3.ini", "MiSTer.new",
 			"downloader.ini", "Downloader_x.ini", "downloader/x.ini", "linux/linux.img", "linux./x", "linux", "screenshots/x", "savestates/x", "saves/x",
+			"Scripts/.downloader-new-x", "games/.Downloader-twins/x",
 			"Scripts/.config/downloader/state/head", "Scripts/.config/downloader./downloader.json", "Scripts/.config/downloader/x.log",
 			"Scripts/.config/downloader-go/downloader", "Scripts/update-all-go.sh", strings.Repeat("a", 4097), strings.Repeat("a/", 64) + "a",
 		},

@@ -85,7 +85,7 @@ type group struct {
 func (r *Run) groupByDisk(steps []*Step) (groups []*group) {
 	open := map[*disk.Guard]*group{}
 	for _, step := range steps {
-		guard := r.card.guardAt(step.Location)
+		guard := r.guardAt(step.Location)
 		ours, bytes := r.namesFor(step)
 		if open[guard] == nil || open[guard].bytes+bytes > groupBytes {
 			open[guard] = &group{guard: guard}

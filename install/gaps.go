@@ -85,7 +85,7 @@ func (c *Card) fillGap(ctx context.Context, at Location, from string, version Ve
 	defer func() { _ = c.disk.Remove(copied) }()
 	if c.withRoom(filepath.Dir(path), func() error { return c.duplicate(ctx, from, copied) }) == nil {
 		from = copied
-	} else if !standsAlone(from, version.Size) {
+	} else if !c.standsAlone(ctx, from, version) {
 		return
 	}
 	if c.look(ctx, from, Hashed).Version() == version {
@@ -95,7 +95,14 @@ func (c *Card) fillGap(ctx context.Context, at Location, from string, version Ve
 
 // standsAlone reports whether a file is sure to have its clusters to itself, if its content is right.
 // A twin that was deleted would have left that much free, and one that was moved is somewhere on the disk.
-func standsAlone(path string, size int64) bool {
+func (c *Card) standsAlone(ctx context.Context, path string, version Version) bool {
 	space, err := Measure(filepath.Dir(path))
-	return err == nil && space.Free < size && !disk.HasLookalike(path)
+	if err != nil || space.Free >= version.Size {
+		return false
+	}
+	mayBeTwin := func(other string) bool {
+		found := c.look(ctx, other, Hashed)
+		return found.Err != nil || found.Version() == version
+	}
+	return !slices.ContainsFunc(disk.Lookalikes(path), mayBeTwin)
 }

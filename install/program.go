@@ -24,16 +24,28 @@ var runningIsPinned = runtime.GOOS == "windows"
 // looseName is a new name beside path, with the same extension. It clears away those that a kill left.
 func looseName(d *disk.Writer, path string) string {
 	folder, suffix := filepath.Dir(path), "-"+filepath.Base(path)
-	dropLoose(d, folder, suffix)
-	return filepath.Join(folder, loosePrefix+rand.Text()[:8]+suffix)
-}
-
-func dropLoose(d *disk.Writer, folder, suffix string) {
 	for _, name := range disk.Names(folder) {
 		if strings.HasPrefix(name, loosePrefix) && strings.HasSuffix(name, suffix) {
 			_ = d.DropLeftovers(filepath.Join(folder, name))
 		}
 	}
+	return filepath.Join(folder, loosePrefix+rand.Text()[:8]+suffix)
+}
+
+// setAsideLooseTwins takes them out of sight, as they look like litter and deleting one frees the program
+// or an INI. It leaves other loose files, which another process may be writing.
+func setAsideLooseTwins(d *disk.Writer, folder string) {
+	if !d.IsFAT(folder) {
+		return
+	}
+	var loose, all []string
+	for _, name := range disk.Names(folder) {
+		all = append(all, filepath.Join(folder, name))
+		if strings.HasPrefix(name, loosePrefix) {
+			loose = append(loose, filepath.Join(folder, name))
+		}
+	}
+	_ = d.SetAsideLookalikes(loose, all) // The next run tries again.
 }
 
 // CreateFile makes a small file that does not exist yet, whole or not at all.

@@ -2,7 +2,7 @@ package install
 
 import (
 	"context"
-	"slices"
+	"maps"
 )
 
 // recoverRun brings the state up to date with what an interrupted run did to the card.
@@ -57,12 +57,13 @@ func (c *Card) repairRenames(ctx context.Context, record *storedRecord) error {
 	if err := c.setAsideUnguarded(ctx, record); err != nil {
 		return err
 	}
-	settled := slices.DeleteFunc(c.strayFolders(record), func(folder string) bool { return c.settleStrays(folder) != nil })
+	settled := c.strayFolders(record)
+	maps.DeleteFunc(settled, func(_ *volume, folders []string) bool { return c.settleStrays(folders) != nil })
 	if err := c.closeGaps(ctx, record); err != nil {
 		return err
 	}
-	for _, folder := range settled {
-		c.clearStrays(folder)
+	for _, folders := range settled {
+		c.clearStrays(folders)
 	}
 	return nil
 }

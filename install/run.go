@@ -34,8 +34,7 @@ type Run struct {
 	mu           sync.Mutex
 	busyPartials map[string]bool // every one that the run has used, and whether it still does
 
-	strayMu      sync.Mutex
-	strayFolders map[string]bool
+	strays strayUse
 }
 
 // A Step asks for a Change. The Run fills in its versions and where the old one is kept.
@@ -57,7 +56,8 @@ type Step struct {
 
 // Begin starts a Run, which the caller must finish. Nothing is written until a change is asked for.
 func (c *Card) Begin(rollback bool) *Run {
-	r := &Run{card: c, rollback: rollback, token: randomName(), queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}, folderSizes: map[string]int{}, strayFolders: map[string]bool{}}
+	r := &Run{card: c, rollback: rollback, token: randomName(), queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}, folderSizes: map[string]int{}}
+	r.strays.folders, r.strays.guards = map[string]bool{}, map[*volume]*disk.Guard{}
 	r.number = c.nextRunNumber()
 	r.journal = &journal{card: c}
 	r.journal.waiting.begin(&Record{Number: r.number, Time: time.Now(), Rollback: rollback})
@@ -191,8 +191,8 @@ func (r *Run) Abandon() {
 	if r.ballast != "" {
 		_ = r.card.disk.Remove(r.ballast)
 	}
-	for folder := range r.strayFolders {
-		r.card.strayGuard(folder).RemoveNote()
+	for _, guard := range r.strays.guards {
+		guard.RemoveNote()
 	}
 	if j := r.journal; j.file != nil {
 		_ = errors.Join(j.write(), j.file.Close()) // What is left matters to the history alone.

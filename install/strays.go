@@ -1,16 +1,19 @@
 package install
 
 import (
+	"cmp"
 	"path/filepath"
 	"slices"
+	"strings"
+	"sync"
 
 	"downloader/internal/disk"
 )
 
 // Strays are our own files among the user's. They are staged there where a link leads to a disk
-// on which we have no home. On FAT each such folder has its own Guard for as long as a run uses it.
+// on which we have no home. On FAT a run keeps that disk's Guard in the first folder that it stages in.
 
-// straysIn lists those in a folder, but for the Guard's note.
+// straysIn lists those in a folder, but for a Guard's note.
 func (c *Card) straysIn(folder string) (paths []string) {
 	for _, name := range disk.Names(folder) {
 		if c.ownsStray(name) && name != c.strayName(disk.NoteName) {
@@ -24,55 +27,110 @@ func (c *Card) strayGuard(folder string) *disk.Guard {
 	return c.disk.Guard(filepath.Join(folder, c.strayName(disk.NoteName)))
 }
 
-// settleStrays sets aside those that a folder's note names. Unless its disk was plugged in
-// at the run after the cut, that waits until the folder is used again.
-func (c *Card) settleStrays(folder string) error {
-	err := c.strayGuard(folder).Settle()
+// rememberTwins has the head name the disk of a folder if it has twins, as no drive's root leads there.
+func (c *Card) rememberTwins(folder string) {
 	twins := disk.TwinsOn(folder)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if root := filepath.Dir(twins.Folder); len(twins.Paths) > 0 && !slices.Contains(c.Head.LinkedTwins, root) {
 		c.Head.LinkedTwins = append(c.Head.LinkedTwins, root)
 	}
-	return err
 }
 
-// clearStrays follows settleStrays after an unclean end. One that stays only takes room.
-func (c *Card) clearStrays(folder string) {
-	guard := c.strayGuard(folder)
-	if !guard.HasNote() {
-		_ = c.disk.DropLeftovers(c.straysIn(folder)...)
-		return
-	}
-	for _, path := range c.straysIn(folder) {
-		_ = c.disk.Remove(path)
-	}
-	guard.RemoveNote()
-}
-
-// strayFolders lists the folders that a run staged in, on the drives that are plugged in.
-func (c *Card) strayFolders(record *storedRecord) (folders []string) {
+// strayFolders lists by disk the folders that a run staged in, on the drives that are plugged in.
+func (c *Card) strayFolders(record *storedRecord) map[*volume][]string {
+	folders := map[*volume][]string{}
 	for _, at := range record.strays {
 		if c.Present(at.Drive) {
-			folders = append(folders, filepath.Dir(c.Path(at)))
+			v := c.volumeAt(at)
+			folders[v] = append(folders[v], filepath.Dir(c.Path(at)))
 		}
 	}
 	return folders
 }
 
+// settleStrays sets aside those that may be twins, in the folders that a run used on one disk.
+// Without a note, which earlier releases did not keep, that is all of them.
+func (c *Card) settleStrays(folders []string) (err error) {
+	if !c.disk.IsFAT(folders[0]) {
+		return nil
+	}
+	noted := slices.ContainsFunc(folders, func(folder string) bool { return c.strayGuard(folder).HasNote() })
+	for _, folder := range folders {
+		if noted {
+			err = cmp.Or(err, c.strayGuard(folder).Settle())
+		} else {
+			err = cmp.Or(err, c.disk.DropLeftovers(c.straysIn(folder)...))
+		}
+	}
+	c.rememberTwins(folders[0])
+	return err
+}
+
+// clearStrays removes what settleStrays has left. One that stays only takes room.
+func (c *Card) clearStrays(folders []string) {
+	for _, folder := range folders {
+		for _, path := range c.straysIn(folder) {
+			_ = c.disk.Remove(path)
+		}
+	}
+	for _, folder := range folders {
+		c.strayGuard(folder).RemoveNote()
+	}
+}
+
+// strayUse is where a Run has put strays.
+type strayUse struct {
+	sync.Mutex
+	folders map[string]bool
+	guards  map[*volume]*disk.Guard
+}
+
 // nameBeside names a stray. It first tells the journal of the folder, so that a kill leaves nothing there for good.
 func (r *Run) nameBeside(at Location) (string, error) {
 	c, folder := r.card, filepath.Dir(r.card.Path(at))
-	r.strayMu.Lock()
-	defer r.strayMu.Unlock()
-	if !r.strayFolders[folder] {
+	r.strays.Lock()
+	defer r.strays.Unlock()
+	if !r.strays.folders[folder] {
+		if err := r.setAsideOlderStrays(folder); err != nil {
+			return "", err
+		}
 		if err := r.journal.noteStray(at); err != nil {
 			return "", err
 		}
-		if c.volumeAt(at).guard == nil && c.settleStrays(folder) == nil {
-			_ = c.strayGuard(folder).Prepare() // A commit meets either error again.
-		}
-		r.strayFolders[folder] = true
+		r.strays.folders[folder] = true
+	}
+	if v := c.volumeAt(at); v.guard == nil && r.strays.guards[v] == nil {
+		r.strays.guards[v] = c.strayGuard(folder)
+		_ = r.strays.guards[v].Prepare() // A commit meets the error again.
 	}
 	return filepath.Join(folder, c.strayName(r.uniqueName())), c.disk.MakeFolder(folder)
+}
+
+// setAsideOlderStrays sees to those whose disk was unplugged at the run after the cut.
+// A recovery of this run would take them for its own.
+func (r *Run) setAsideOlderStrays(folder string) error {
+	c := r.card
+	if !c.disk.IsFAT(folder) {
+		return nil
+	}
+	// This run may know the folder under another name too.
+	isNew := func(path string) bool { return strings.HasPrefix(filepath.Base(path), c.strayName(r.token)) }
+	older := slices.DeleteFunc(c.straysIn(folder), isNew)
+	if len(older) == 0 {
+		return nil
+	}
+	defer c.rememberTwins(folder)
+	return c.disk.DropLeftovers(older...)
+}
+
+// guardAt is the Card's, but knows where this run keeps the note of a disk without a home.
+func (r *Run) guardAt(at Location) *disk.Guard {
+	r.strays.Lock()
+	guard := r.strays.guards[r.card.volumeAt(at)]
+	r.strays.Unlock()
+	if guard != nil {
+		return guard
+	}
+	return r.card.guardAt(at)
 }

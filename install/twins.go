@@ -33,9 +33,7 @@ func (c *Card) recoverRenames() error {
 		}
 	}
 	for _, folder := range c.layout.Loose {
-		if c.disk.IsFAT(folder) { // There it looks like litter, and deleting it may free the program.
-			dropLoose(c.disk, folder, "")
-		}
+		setAsideLooseTwins(c.disk, folder)
 	}
 	_ = c.disk.Recover(c.headFile())
 	return c.recoverWrittenFile()

@@ -3,6 +3,7 @@
 package install_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -15,6 +16,7 @@ import (
 	"time"
 
 	"downloader/install"
+	"downloader/internal/content"
 	"downloader/internal/disk"
 	"downloader/internal/disk/disktest"
 	. "downloader/internal/testworld"
@@ -86,9 +88,18 @@ func leaveFree(w *World, bytes int64) {
 	w.Write(w.Card, Files{"filler": strings.Repeat("f", int(space.Free-bytes))})
 }
 
+// writeLookalike gives a new file of the card and an existing one the same time.
+func writeLookalike(w *World, existing, name, data string) {
+	then := time.Date(2020, 1, 2, 3, 4, 6, 0, time.UTC)
+	w.Write(w.Card, Files{name: data})
+	w.Must(errors.Join(os.Chtimes(existing, then, then), os.Chtimes(filepath.Join(w.Card, name), then, then)))
+}
+
 func TestOnAFullCardAGapIsClosedWithoutACopy(t *testing.T) {
 	w := New(t)
-	killInAGapOfAFullCard(t, w)
+	for i, spare := range killInAGapOfAFullCard(t, w) {
+		writeLookalike(w, spare, fmt.Sprint("another rom ", i), strings.Repeat("3", 256<<10))
+	}
 	leaveFree(w, 128<<10)
 	recoverCard(w)
 	if got := w.Contents(filepath.Join(w.Card, "x")); got != strings.Repeat("2", 256<<10) {
@@ -99,11 +110,8 @@ func TestOnAFullCardAGapIsClosedWithoutACopy(t *testing.T) {
 // A real twin cannot be made through the driver, so a copy with the same time stands in for one.
 func TestOnAFullCardAGapIsNotClosedWithWhatMayBeATwin(t *testing.T) {
 	w := New(t)
-	then := time.Date(2020, 1, 2, 3, 4, 6, 0, time.UTC)
 	for i, spare := range killInAGapOfAFullCard(t, w) {
-		moved := fmt.Sprint("moved/by/the/user/", i)
-		w.Write(w.Card, Files{moved: w.Contents(spare)})
-		w.Must(errors.Join(os.Chtimes(spare, then, then), os.Chtimes(filepath.Join(w.Card, moved), then, then)))
+		writeLookalike(w, spare, fmt.Sprint("moved/by/the/user/", i), w.Contents(spare))
 	}
 	leaveFree(w, 128<<10)
 	recoverCard(w)
@@ -153,12 +161,13 @@ func TestOnALinkedDiskOnlyWhatWasBeingRenamedIsSetAside(t *testing.T) {
 func TestOnALinkedDiskAllThatAnEarlierReleaseLeftIsSetAside(t *testing.T) {
 	w := New(t)
 	linked, stray := cutOnALinkedDisk(t, w)
-	w.Must(os.Link(stray, filepath.Join(linked.Root, "x")))
+	w.Must(os.WriteFile(stray+"z", []byte("another"), 0o666))
+	w.Must(os.Link(stray+"z", filepath.Join(linked.Root, "y"))) // And x is in its gap, whose closing makes a note.
 	notes, _ := filepath.Glob(filepath.Join(linked.Root, "*"+disk.NoteName))
 	w.Must(os.Remove(notes[0]))
 	w.Sync()
-	w.FolderHolds(linked.Root, Files{"x": "newer"}.With(linked.SaveGames(w)))
-	checkSetAside(w, linked.Root, 2)
+	w.FolderHolds(linked.Root, Files{"x": "newer", "y": "another"}.With(linked.SaveGames(w)))
+	checkSetAside(w, linked.Root, 3)
 }
 
 func TestTwinsOnALinkedDiskWaitForItsReturn(t *testing.T) {
@@ -174,18 +183,45 @@ func TestTwinsOnALinkedDiskWaitForItsReturn(t *testing.T) {
 	linked.CheckTwinsAreSetAside(w)
 	w.FolderHolds(linked.Root, Files{"x": "newer", "y": "another"}.With(games))
 	checkSetAside(w, linked.Root, 2)
+	w.Sync("doctor").Says("Power cuts: note", "2 files")
 }
 
-func TestAWholeRunLeavesNoNoteOnALinkedDisk(t *testing.T) {
+// Each note takes a cluster that the plan has not counted.
+func TestARunKeepsOneNoteOnALinkedDiskAndTakesItAway(t *testing.T) {
 	w := New(t)
 	linked := linkToOtherDisk(w, filepath.Join(w.Card, "games"))
-	for _, version := range []string{"old", "newer"} {
-		w.PublishFiles(Files{"games/x": version})
-		w.Sync()
-		if names := disk.Names(linked.Root); !slices.Equal(names, []string{"x"}) {
-			t.Fatalf("the folder holds %q", names)
+	notes := map[string]bool{}
+	linked.Watch(t, &hook{before: func(step, path string) error {
+		if step == "open" && strings.HasSuffix(path, disk.NoteName) {
+			notes[path] = true
 		}
+		return nil
+	}})
+	w.PublishFiles(Files{"games/a/x": "1", "games/b/x": "2", "games/c/x": "3"})
+	w.Sync()
+	w.FolderHolds(linked.Root, Files{"a/x": "1", "b/x": "2", "c/x": "3"})
+	if len(notes) != 1 {
+		t.Fatalf("the notes were %v", notes)
 	}
+}
+
+func TestALinkedFolderWithTwoNamesHasNoDownloadSetAside(t *testing.T) {
+	w := New(t)
+	linked := linkToOtherDisk(w, filepath.Join(w.Card, "games"))
+	w.Must(os.Symlink(linked.Root, filepath.Join(w.Card, "roms")))
+	card, err := install.Open(w.Context(), install.Layout{Base: w.Card, System: w.Card})
+	w.Must(err)
+	defer card.Close()
+	run := card.Begin(false)
+	defer run.Abandon()
+	for _, path := range []string{"games/a", "roms/b"} {
+		staged, err := run.Stage(w.Context(), install.Location{Path: path}, content.Of([]byte(path)))
+		w.Must(err)
+		defer staged.Discard()
+		_, err = staged.Write([]byte(path))
+		w.Must(cmp.Or(err, staged.Verify()))
+	}
+	checkSetAside(w, linked.Root, 0)
 }
 
 func TestOnALinkedDiskAGapIsClosedWithACopy(t *testing.T) {
@@ -212,6 +248,19 @@ func TestTheTwinOfANewINIIsSetAsideAtTheNextRun(t *testing.T) {
 		w.Sync()
 		card.CheckTwinsAreSetAside(w)
 	}
+}
+
+func TestARunDoesNotDisturbTheReplacementOfTheProgram(t *testing.T) {
+	w := newInMemory(t)
+	diskOf(w, disktest.FAT).SkipFlushes(t)
+	w.INI = filepath.Join(w.Card, "downloader.ini")
+	w.Configure("", "main")
+	w.PublishFiles(nil)
+	w.Must(install.ReplaceProgram(filepath.Join(w.Card, "downloader.exe"), strings.NewReader("new"), func(string) error {
+		w.Sync()
+		return nil
+	}))
+	checkSetAside(w, w.Card, 0)
 }
 
 func TestAProgramThatADiskErrorLeftHalfRenamedIsNotFreed(t *testing.T) {

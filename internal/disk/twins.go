@@ -131,12 +131,12 @@ func (w *Writer) SetAsideLookalikes(paths, others []string) error {
 	return nil
 }
 
-// HasLookalike searches the whole disk of a file for another with its size and time, but not among those set aside.
-func HasLookalike(path string) (found bool) {
+// Lookalikes searches the whole disk of a file for others with its size and time, but not among those set aside.
+func Lookalikes(path string) (found []string) {
 	path, _ = filepath.EvalSymlinks(path) // As the root is.
 	_ = filepath.WalkDir(steps.Root(filepath.Dir(path)), func(other string, _ fs.DirEntry, _ error) error {
-		if found = other != path && !strings.Contains(other, twinsName) && lookAlike(path, other); found {
-			return fs.SkipAll
+		if other != path && !strings.Contains(other, twinsName) && lookAlike(path, other) {
+			found = append(found, other)
 		}
 		return nil
 	})
