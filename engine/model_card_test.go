@@ -19,6 +19,7 @@ import (
 
 	"downloader/install"
 	"downloader/internal/cli"
+	"downloader/internal/disk"
 	. "downloader/internal/testworld"
 )
 
@@ -61,6 +62,16 @@ func (m *model) outdate(name string) {
 }
 
 func (m *model) awaitCache() { time.Sleep(time.Until(m.cachedUntil)) }
+
+// uncache lets the view see an edit that was made under another spelling of a name.
+func (m *model) uncache(folder string) {
+	for _, name := range disk.Names(folder) {
+		if file, err := os.Open(filepath.Join(folder, name)); err == nil {
+			disk.DropCache(file)
+			m.Must(file.Close())
+		}
+	}
+}
 
 func freeOnCard(w *World) int64 {
 	space, err := install.Measure(w.Card)

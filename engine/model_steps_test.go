@@ -157,6 +157,7 @@ func (m *model) editFile() {
 	m.versions[data] = keyOf(name)
 	m.awaitCache()
 	m.Write(m.homeOf(name), Files{name: data})
+	m.uncache(filepath.Dir(filepath.Join(m.homeOf(name), name)))
 	m.outdate(name)
 }
 
