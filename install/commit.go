@@ -76,29 +76,28 @@ func (r *Run) commit(batch []*Step) {
 
 // A group is steps on one FAT disk whose renames are made durable together.
 type group struct {
-	guard *disk.Guard
 	steps []*Step
 	ours  []string // our own side of each rename
 	bytes int64    // that those names stand for
 }
 
 func (r *Run) groupByDisk(steps []*Step) (groups []*group) {
-	open := map[*disk.Guard]*group{}
+	open := map[*volume]*group{}
 	for _, step := range steps {
-		guard := r.guardAt(step.Location)
-		ours, bytes := r.namesFor(step)
-		if open[guard] == nil || open[guard].bytes+bytes > groupBytes {
-			open[guard] = &group{guard: guard}
-			groups = append(groups, open[guard])
+		v := r.card.volumeAt(step.Location)
+		ours, bytes := r.namesFor(step, v)
+		if open[v] == nil || open[v].bytes+bytes > groupBytes {
+			open[v] = &group{}
+			groups = append(groups, open[v])
 		}
-		g := open[guard]
+		g := open[v]
 		g.steps, g.ours, g.bytes = append(g.steps, step), append(g.ours, ours...), g.bytes+bytes
 	}
 	return groups
 }
 
 // namesFor lists the names of ours that a step renames from or to, and the room that they stand for.
-func (r *Run) namesFor(step *Step) (ours []string, bytes int64) {
+func (r *Run) namesFor(step *Step, v *volume) (ours []string, bytes int64) {
 	if step.Staged != nil {
 		ours, bytes = append(ours, step.Staged.path), disk.InClusters(step.New.Size, cardCluster)
 	}
@@ -106,7 +105,7 @@ func (r *Run) namesFor(step *Step) (ours []string, bytes int64) {
 		ours = append(ours, step.moveToKept.path)
 	}
 	if step.makesWay {
-		step.aside = r.asideName(step, r.card.volumeAt(step.Location).staging)
+		step.aside = r.asideName(step, v.staging)
 		ours = append(ours, step.aside)
 	}
 	if step.moveToKept != nil || step.makesWay {
@@ -126,7 +125,7 @@ func (r *Run) asideName(step *Step, staging string) string {
 // commitGroup frees nothing that it has renamed, and reports no step, until the renames are durable.
 func (r *Run) commitGroup(g *group) {
 	var outcomes []error
-	err := g.guard.Around(g.ours, func() error {
+	err := r.guardAt(g.steps[0].Location).Around(g.ours, func() error {
 		for _, step := range g.steps {
 			outcomes = append(outcomes, r.carryOutWithRoom(step))
 		}
