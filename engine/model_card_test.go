@@ -73,19 +73,6 @@ func (m *model) uncache(folder string) {
 	}
 }
 
-func freeOnCard(w *World) int64 {
-	space, err := install.Measure(w.Card)
-	w.Must(err)
-	return space.Free
-}
-
-// fillCard leaves about this much free, until the function that it returns is called.
-func fillCard(w *World, free int64) (empty func()) {
-	filler := filepath.Join(w.Card, "filler")
-	w.Must(os.WriteFile(filler, make([]byte, max(freeOnCard(w)-free, 0)), 0o666))
-	return func() { w.Must(os.Remove(filler)) }
-}
-
 func zipWithLinks(files Files) string {
 	var out bytes.Buffer
 	archive := zip.NewWriter(&out)

@@ -314,7 +314,7 @@ func (m *model) squeeze() func() {
 	}
 	free := anyOf[int64](m, 20, 200, 300, 450, 700) << 10
 	m.tell("the disk has %d bytes left", free)
-	empty := fillCard(m.World, free)
+	empty := m.FillCard(free)
 	m.squeezed = true
 	return func() {
 		empty()
@@ -328,7 +328,7 @@ func (m *model) syncOnFullDisk() {
 		m.revise(p, 1+m.rng.IntN(4))
 	}
 	defer m.squeeze()()
-	free := freeOnCard(m.World)
+	free := m.FreeOnCard()
 	o := m.run(mishap{}, "sync")
 	m.checkRefusalRemovesNothing(o)
 	if m.checkWhatFitsArrives(o, free); o.code == 0 {

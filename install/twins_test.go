@@ -49,6 +49,7 @@ func TestATwinIsNotPutInUseWhenNoCopyCanBeMade(t *testing.T) {
 			}})
 			w.Must(takeAway())
 			recoverCard(w)
+			card.CheckTwinsAreSetAside(w)
 			if disk.Exists(path) {
 				w.Fatalf("the twin is in use")
 			}
@@ -56,9 +57,9 @@ func TestATwinIsNotPutInUseWhenNoCopyCanBeMade(t *testing.T) {
 	}
 }
 
-// killInAGapOfAFullCard leaves a real exFAT card without the file x, and without room for a copy of it.
+// killInAGap leaves a real exFAT card without the file x.
 // It returns the two versions that the run left under its own names.
-func killInAGapOfAFullCard(t *testing.T, w *World) (spares []string) {
+func killInAGap(t *testing.T, w *World) (spares []string) {
 	const size = 256 << 10
 	w.Mount("exfat", w.Card, 8)
 	w.PublishFiles(Files{"x": strings.Repeat("1", size)})
@@ -82,12 +83,6 @@ func killInAGapOfAFullCard(t *testing.T, w *World) (spares []string) {
 	return spares
 }
 
-func leaveFree(w *World, bytes int64) {
-	space, err := install.Measure(w.Card)
-	w.Must(err)
-	w.Write(w.Card, Files{"filler": strings.Repeat("f", int(space.Free-bytes))})
-}
-
 // writeLookalike gives a new file of the card and an existing one the same time.
 func writeLookalike(w *World, existing, name, data string) {
 	then := time.Date(2020, 1, 2, 3, 4, 6, 0, time.UTC)
@@ -97,10 +92,10 @@ func writeLookalike(w *World, existing, name, data string) {
 
 func TestOnAFullCardAGapIsClosedWithoutACopy(t *testing.T) {
 	w := New(t)
-	for i, spare := range killInAGapOfAFullCard(t, w) {
+	for i, spare := range killInAGap(t, w) {
 		writeLookalike(w, spare, fmt.Sprint("another rom ", i), strings.Repeat("3", 256<<10))
 	}
-	leaveFree(w, 128<<10)
+	w.FillCard(128 << 10)
 	recoverCard(w)
 	if got := w.Contents(filepath.Join(w.Card, "x")); got != strings.Repeat("2", 256<<10) {
 		t.Fatalf("the file has %d bytes, and they are not the new ones", len(got))
@@ -110,10 +105,10 @@ func TestOnAFullCardAGapIsClosedWithoutACopy(t *testing.T) {
 // A real twin cannot be made through the driver, so a copy with the same time stands in for one.
 func TestOnAFullCardAGapIsNotClosedWithWhatMayBeATwin(t *testing.T) {
 	w := New(t)
-	for i, spare := range killInAGapOfAFullCard(t, w) {
+	for i, spare := range killInAGap(t, w) {
 		writeLookalike(w, spare, fmt.Sprint("moved/by/the/user/", i), w.Contents(spare))
 	}
-	leaveFree(w, 128<<10)
+	w.FillCard(128 << 10)
 	recoverCard(w)
 	if disk.Exists(filepath.Join(w.Card, "x")) {
 		t.Fatal("the twin is in use")

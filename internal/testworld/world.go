@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"downloader/install"
 	"downloader/internal/cli"
 	"downloader/internal/selfupdate"
 )
@@ -186,6 +187,20 @@ func (w *World) FolderHolds(root string, want Files) {
 			w.Fatalf("%s: present %t with %.20q, want present %t with %.20q", name, present, got, wanted, expected)
 		}
 	}
+}
+
+// FreeOnCard is the room that the card's disk has left.
+func (w *World) FreeOnCard() int64 {
+	space, err := install.Measure(w.Card)
+	w.Must(err)
+	return space.Free
+}
+
+// FillCard leaves about this much free, until the function that it returns is called.
+func (w *World) FillCard(free int64) (empty func()) {
+	filler := filepath.Join(w.Card, "filler")
+	w.Must(os.WriteFile(filler, make([]byte, max(w.FreeOnCard()-free, 0)), 0o666))
+	return func() { w.Must(os.Remove(filler)) }
 }
 
 // Mount puts a fresh "exfat" or "ext4" image on a folder, or skips the test where it cannot.
