@@ -44,7 +44,7 @@ linters:
           list-mode: lax
           deny: [{pkg: downloader/db}, {pkg: downloader/fetch}, {pkg: downloader/engine}]
         commands: # only the program uses the commands
-          files: ["$all", "!**/internal/cli/**", "!**/internal/testworld/**", "!**/main.go", "!$test"]
+          files: ["$all", "!**/internal/cli/**", "!**/internal/dev/testworld/**", "!**/main.go", "!$test"]
           list-mode: lax
           deny: [{pkg: downloader/internal/cli}]
         formats-in-the-engine: # only packages asks what format it has
@@ -101,7 +101,7 @@ linters:
       mode: restricted # comments only: identifiers follow Go's libraries
     staticcheck:
       dot-import-whitelist:
-        - downloader/internal/testworld
+        - downloader/internal/dev/testworld
   exclusions:
     rules:
       # What was written is closed with a check; these are closed after reading.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // smallMemory keeps these tests quick: about 60,000 entries fill it.

@@ -18,7 +18,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"downloader/internal/testworld"
+	"downloader/internal/dev/testworld"
 )
 
 func TestMain(m *testing.M) {

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"testing"
 
-	"downloader/internal/testworld"
+	"downloader/internal/dev/testworld"
 )
 
 func TestTheDaemonOutlivesItsTerminal(t *testing.T) {

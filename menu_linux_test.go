@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // A console is the menu in a real terminal, worked with a gamepad's four keys.

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // process is the program on a World's card, started through the words before it.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"downloader/internal/testworld"
+	"downloader/internal/dev/testworld"
 )
 
 // TestThePublishersWorkflow runs the shell steps of the workflow in docs/publishing.md, with a bare

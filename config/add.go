@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // offeredKeys are those that a publisher may set. The others name places on this machine.

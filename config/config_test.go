@@ -12,7 +12,7 @@ import (
 	"time"
 	"unicode/utf16"
 
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // load writes the files into a new folder and reads its downloader.ini.

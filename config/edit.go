@@ -5,7 +5,7 @@ import (
 	"io/fs"
 	"slices"
 
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // An Edit is the new content of an INI.

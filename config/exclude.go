@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"downloader/internal/exclude"
+	"downloader/internal/names/exclude"
 )
 
 const excludeKey = "exclude"

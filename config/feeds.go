@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/relpath"
-	"downloader/internal/versions"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/versions"
 )
 
 // feedKeys gives the db_type that each key belongs to.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"unicode"
 
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 const (

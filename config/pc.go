@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/fat"
+	"downloader/internal/disk/fat"
 )
 
 const misterCard = "/media/fat"

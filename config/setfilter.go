@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // WithFilter returns the edit that gives a database, or all of them for the ID "", a filter.

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"time"
 
-	"downloader/internal/address"
-	"downloader/internal/text"
+	"downloader/internal/names/address"
+	"downloader/internal/names/text"
 )
 
 // A tolerable mistake leaves the setting at its default, with a warning.

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/relpath"
-	"downloader/internal/text"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
 )
 
 const maxArchives = 10_000

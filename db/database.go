@@ -14,9 +14,9 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/address"
-	"downloader/internal/content"
-	"downloader/internal/text"
+	"downloader/internal/names/address"
+	"downloader/internal/names/content"
+	"downloader/internal/names/text"
 )
 
 const newestVersion = 1

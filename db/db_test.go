@@ -9,8 +9,8 @@ import (
 	"unicode/utf16"
 
 	"downloader/db"
-	"downloader/internal/relpath"
-	"downloader/internal/testworld"
+	"downloader/internal/dev/testworld"
+	"downloader/internal/names/relpath"
 )
 
 const sum = `"hash": "C4CA4238A0B923820DCC509A6F75849B", "size": 1`

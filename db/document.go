@@ -16,8 +16,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/klauspost/compress/zip"
 
-	"downloader/internal/codec"
-	"downloader/internal/text"
+	"downloader/internal/archive/codec"
+	"downloader/internal/names/text"
 )
 
 // MaxBytes is the limit on a database or summary, once unzipped.

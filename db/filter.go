@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode"
 
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/content"
+	"downloader/internal/names/content"
 )
 
 // mostPatches bounds those of one file. Any more are ignored.

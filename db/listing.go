@@ -9,8 +9,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"downloader/internal/content"
-	"downloader/internal/text"
+	"downloader/internal/names/content"
+	"downloader/internal/names/text"
 )
 
 // rawListing is the files and folders of a database or summary, as written.

@@ -8,10 +8,10 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/content"
-	"downloader/internal/relpath"
-	"downloader/internal/text"
-	"downloader/internal/versions"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
+	"downloader/internal/names/versions"
 )
 
 const maxPackages = 20_000

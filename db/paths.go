@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 const (

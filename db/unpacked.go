@@ -8,8 +8,8 @@ import (
 	"maps"
 	"slices"
 
-	"downloader/internal/relpath"
-	"downloader/internal/text"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
 )
 
 // An UnpackedFile is a file or link of the folder that goes beside an asar.

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"downloader/internal/memory"
-	"downloader/internal/relpath"
+	"downloader/internal/limits/memory"
+	"downloader/internal/names/relpath"
 )
 
 // A weight is the memory that a thing costs at the peak of a run, in which it is planned, fetched

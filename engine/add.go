@@ -15,8 +15,8 @@ import (
 	"downloader/engine/event"
 	"downloader/engine/internal/catalog"
 	"downloader/fetch"
-	"downloader/internal/address"
-	"downloader/internal/text"
+	"downloader/internal/names/address"
+	"downloader/internal/names/text"
 )
 
 const (

@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"downloader/engine/internal/catalog"
+	"downloader/engine/internal/choice"
 	"downloader/engine/internal/explain"
-	"downloader/internal/choice"
 )
 
 // FilterLines reads every database, and returns the INI's filter lines with the terms that each can switch.

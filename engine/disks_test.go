@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"downloader/install"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // republish starts the site afresh, so that a file there can become a folder.

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // plugIn puts the World's card into a MiSTer that has a drive, and returns where that is mounted.

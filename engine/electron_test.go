@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // A shippedApp is an asar whose folder was signed and pruned after packing.

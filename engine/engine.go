@@ -24,8 +24,8 @@ import (
 	"downloader/engine/internal/plan"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/relpath"
-	"downloader/internal/text"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
 )
 
 // ErrUnknownDatabase says that an ID was asked for that is not set up.

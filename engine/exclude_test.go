@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 func checkGone(w *World, path string) {

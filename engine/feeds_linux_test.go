@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // A policy must be under /etc, so the test starts itself again in namespaces of its own,

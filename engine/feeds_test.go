@@ -13,7 +13,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // A release is one version of an extension.

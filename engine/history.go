@@ -6,7 +6,7 @@ import (
 
 	"downloader/engine/internal/plan"
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // History yields the runs that changed a path, newest first, each with only the changes at or under

@@ -8,7 +8,7 @@ import (
 	"downloader/engine/event"
 	"downloader/engine/internal/plan"
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // Hold has runs leave paths alone, with what is under them and what shares a tangle with them.

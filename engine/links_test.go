@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // unpacking offers a zip for the folder app, with any links at all, which packing a real folder could not make.

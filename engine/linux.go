@@ -13,8 +13,8 @@ import (
 	"downloader/engine/internal/origin"
 	"downloader/engine/internal/survey"
 	"downloader/install"
-	"downloader/internal/container"
-	"downloader/internal/content"
+	"downloader/internal/archive/container"
+	"downloader/internal/names/content"
 )
 
 // Linux is a system update that a database offers. Installing it is the device's business.

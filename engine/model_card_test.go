@@ -19,8 +19,8 @@ import (
 
 	"downloader/install"
 	"downloader/internal/cli"
+	. "downloader/internal/dev/testworld"
 	"downloader/internal/disk"
-	. "downloader/internal/testworld"
 )
 
 // This file is how the model test looks at the card and runs the command.

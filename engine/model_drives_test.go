@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // This file gives the model test an external drive, which takes the folders under games that it has.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // This file is the promises that the model test checks.

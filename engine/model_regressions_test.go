@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 func TestAMisspeltFilterKeepsACoreWhoseSuccessorIsInAnArchive(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // This file is the steps of the model test.

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // The model test takes a seeded walk of publishing, edits, mishaps and commands, and holds each

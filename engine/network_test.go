@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 const mebibyte = 1 << 20

@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // killWhen syncs, and leaves the card as a kill would have once a file had some content.

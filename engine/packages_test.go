@@ -15,7 +15,7 @@ import (
 	"golang.org/x/text/encoding/simplifiedchinese"
 
 	"downloader/formats/crx"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 const minimalManifest = "[package]\nname = \"demo\"\nversion = \"1.0.0\"\n"

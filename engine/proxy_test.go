@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // A proxiedSite is an HTTPS server with one file, and a CONNECT proxy that leads only to it.

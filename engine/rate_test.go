@@ -5,7 +5,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 func TestLimitRateInTheINISlowsARun(t *testing.T) {

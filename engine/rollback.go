@@ -9,7 +9,7 @@ import (
 	"downloader/engine/internal/plan"
 	"downloader/engine/internal/route"
 	"downloader/engine/internal/survey"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // Rollback reverses the last update, or the last change of each path named, and holds the paths.

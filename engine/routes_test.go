@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 func publishArchive(w *World, files Files) *Archive {

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"downloader/install"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // checkRescued asserts that these contents, and no others, were put aside.

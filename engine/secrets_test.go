@@ -12,7 +12,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 func checkNoSecret(w *World, outputs ...string) {

@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // publishRelative publishes files whose URLs lead to whichever server the database comes from.

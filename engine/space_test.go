@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"downloader/install"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // smallCard checks space, on a disk of its own.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // The card in testdata/state-v1-feeds follows the database main and the feed ext. It has had a whole

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // The card in testdata/state-v1 has had two whole runs, a hold, and a third run that was killed

@@ -15,7 +15,7 @@ import (
 	"downloader/engine/internal/route"
 	"downloader/engine/internal/survey"
 	"downloader/install"
-	"downloader/internal/content"
+	"downloader/internal/names/content"
 )
 
 // Sync brings the card in step with the databases named, or all of them.

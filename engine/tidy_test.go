@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 func TestTidyTakesOnlySupersededCoresAndRollbackReturnsThem(t *testing.T) {

@@ -17,7 +17,7 @@ import (
 	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 
-	"downloader/internal/address"
+	"downloader/internal/names/address"
 )
 
 const maxRedirects = 10

@@ -10,7 +10,7 @@ import (
 	"net/http"
 	"time"
 
-	"downloader/internal/address"
+	"downloader/internal/names/address"
 )
 
 // Kind says how far a failed request got.

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"downloader/internal/address"
+	"downloader/internal/names/address"
 )
 
 func TestAWrongClockIsNamed(t *testing.T) {

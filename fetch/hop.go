@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"downloader/internal/address"
+	"downloader/internal/names/address"
 )
 
 type reachKey struct{}

@@ -27,8 +27,8 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"downloader/internal/content"
 	"downloader/internal/disk"
+	"downloader/internal/names/content"
 )
 
 // ConfigFolder holds the state, the logs and rescued files, under the system path.

@@ -14,8 +14,8 @@ import (
 	"testing"
 
 	"downloader/install"
+	. "downloader/internal/dev/testworld"
 	"downloader/internal/disk/disktest"
-	. "downloader/internal/testworld"
 )
 
 func diskOf(w *World, format disktest.Format) disktest.Disk {

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // A rowEdit changes single rows of several sources, each of which the next run will read again.

@@ -8,7 +8,7 @@ import (
 	"syscall"
 
 	"downloader/internal/disk"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // An Error is trouble with the disk, which no other source of the same bytes would mend.

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // The crash test stands in for the flush, so these tests watch the real one from outside, with strace.

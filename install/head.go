@@ -15,8 +15,8 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"downloader/internal/content"
 	"downloader/internal/disk"
+	"downloader/internal/names/content"
 )
 
 // The Head is the small part of the state that alone can say that nothing changed.

@@ -6,7 +6,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"downloader/internal/interruptible"
+	"downloader/internal/limits/interruptible"
 )
 
 // keepOld makes the version that a step displaces safe. The user's own must be kept or the

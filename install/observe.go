@@ -14,11 +14,11 @@ import (
 	"strings"
 	"sync"
 
-	"downloader/internal/content"
 	"downloader/internal/disk"
-	"downloader/internal/interruptible"
-	"downloader/internal/parallel"
-	"downloader/internal/relpath"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/limits/parallel"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 // Depth is how closely a Probe looks.

@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/sys/windows"
 
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 func isFull(err error) bool {

@@ -15,9 +15,9 @@ import (
 	"testing"
 
 	"downloader/install"
+	. "downloader/internal/dev/testworld"
 	"downloader/internal/disk"
 	"downloader/internal/disk/disktest"
-	. "downloader/internal/testworld"
 )
 
 // These tests follow twins on FAT beyond the run after the cut.

@@ -11,8 +11,8 @@ import (
 	"testing"
 
 	"downloader/install"
+	. "downloader/internal/dev/testworld"
 	"downloader/internal/disk/disktest"
-	. "downloader/internal/testworld"
 )
 
 // A hook is called before each step, and may fail it.

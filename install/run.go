@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"downloader/internal/disk"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // A Run is a series of changes to the card, which the journal and then the history record as one.

@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 
 	"downloader/internal/disk"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // guardAt returns the Guard for the renames to and from a location, with room for its note if there is any.

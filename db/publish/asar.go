@@ -11,12 +11,12 @@ import (
 	"downloader/db"
 	"downloader/formats"
 	"downloader/formats/asar"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/relpath"
-	"downloader/internal/secrets"
-	"downloader/internal/text"
-	"downloader/internal/tree"
+	"downloader/internal/archive/container"
+	"downloader/internal/archive/tree"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
+	"downloader/internal/trust/secrets"
 )
 
 type unpackedRecord struct {

@@ -20,14 +20,14 @@ import (
 	"downloader/db"
 	"downloader/formats"
 	"downloader/formats/zip"
-	"downloader/internal/address"
-	"downloader/internal/atomicfile"
-	"downloader/internal/content"
-	"downloader/internal/relpath"
-	"downloader/internal/secrets"
-	"downloader/internal/signing"
-	"downloader/internal/text"
-	"downloader/internal/tree"
+	"downloader/internal/archive/tree"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/names/address"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
+	"downloader/internal/trust/secrets"
+	"downloader/internal/trust/signing"
 )
 
 // DatabaseName is the database's own file in the output folder.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 func TestTheDropInDoublesPercentSigns(t *testing.T) {

@@ -15,13 +15,13 @@ import (
 	"sync"
 
 	"downloader/db"
-	"downloader/internal/atomicfile"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/frame"
-	"downloader/internal/memory"
-	"downloader/internal/parallel"
-	"downloader/internal/text"
+	"downloader/internal/archive/container"
+	"downloader/internal/archive/frame"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/limits/memory"
+	"downloader/internal/limits/parallel"
+	"downloader/internal/names/content"
+	"downloader/internal/names/text"
 )
 
 const framesFolder = "zstd/"

@@ -12,9 +12,9 @@ import (
 	"strings"
 
 	"downloader/db"
-	"downloader/internal/address"
-	"downloader/internal/secrets"
-	"downloader/internal/signing"
+	"downloader/internal/names/address"
+	"downloader/internal/trust/secrets"
+	"downloader/internal/trust/signing"
 )
 
 // gitHubLimit is the largest file that GitHub takes in a push.

@@ -13,9 +13,9 @@ import (
 
 	"downloader/db"
 	"downloader/formats/asar"
-	"downloader/internal/address"
-	"downloader/internal/relpath"
-	"downloader/internal/text"
+	"downloader/internal/names/address"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
 )
 
 // A Finding is one thing wrong with a database.

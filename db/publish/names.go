@@ -4,7 +4,7 @@ import (
 	"strings"
 
 	"downloader/db"
-	"downloader/internal/versions"
+	"downloader/internal/names/versions"
 )
 
 // checkPackageNames names the Edgeless packages that a drive would take for one another.

@@ -13,13 +13,13 @@ import (
 	"downloader/db"
 	"downloader/formats"
 	"downloader/formats/asar"
-	"downloader/internal/address"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/frame"
-	"downloader/internal/interruptible"
-	"downloader/internal/secrets"
-	"downloader/internal/text"
+	"downloader/internal/archive/container"
+	"downloader/internal/archive/frame"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/names/address"
+	"downloader/internal/names/content"
+	"downloader/internal/names/text"
+	"downloader/internal/trust/secrets"
 )
 
 const (

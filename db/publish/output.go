@@ -12,12 +12,12 @@ import (
 	"strings"
 
 	"downloader/db"
-	"downloader/internal/address"
-	"downloader/internal/atomicfile"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/interruptible"
-	"downloader/internal/relpath"
+	"downloader/internal/archive/container"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/names/address"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 const (

@@ -13,11 +13,11 @@ import (
 	"downloader/formats/asar"
 	"downloader/formats/crx"
 	"downloader/formats/edgeless"
-	"downloader/internal/container"
-	"downloader/internal/interruptible"
-	"downloader/internal/secrets"
-	"downloader/internal/text"
-	"downloader/internal/tree"
+	"downloader/internal/archive/container"
+	"downloader/internal/archive/tree"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/names/text"
+	"downloader/internal/trust/secrets"
 )
 
 // addPackage checks a package and fills its descriptor in from it.

@@ -12,7 +12,7 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"downloader/db"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // A Recipe says how a folder is published. Its paths are relative to that folder.

@@ -8,7 +8,7 @@ import (
 
 	"aead.dev/minisign"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 const passwordVariable = "DOWNLOADER_KEY_PASSWORD"

@@ -9,9 +9,9 @@ import (
 	"regexp"
 	"strings"
 
-	"downloader/internal/secrets"
-	"downloader/internal/signing"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
+	"downloader/internal/trust/secrets"
+	"downloader/internal/trust/signing"
 )
 
 // dropIn is the INI for users. It keeps the public key of the one that it replaces.

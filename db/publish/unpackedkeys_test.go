@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"downloader/formats/asar"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // appWithKey is app.asar and its folder, which has the key lib/k. The asar itself has only the key's hash.

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"downloader/internal/address"
+	"downloader/internal/names/address"
 )
 
 const (

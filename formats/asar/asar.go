@@ -16,7 +16,7 @@ import (
 	"strings"
 
 	"downloader/formats"
-	"downloader/internal/content"
+	"downloader/internal/names/content"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"downloader/formats"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // writeHeader writes the index with the key order of the reference implementation.

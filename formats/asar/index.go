@@ -13,9 +13,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"downloader/formats"
-	"downloader/internal/content"
-	"downloader/internal/memory"
-	"downloader/internal/relpath"
+	"downloader/internal/limits/memory"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 const (

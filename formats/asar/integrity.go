@@ -7,7 +7,7 @@ import (
 	"hash"
 	"io"
 
-	"downloader/internal/content"
+	"downloader/internal/names/content"
 )
 
 // usualBlockSize is what every writer uses.

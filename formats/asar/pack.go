@@ -16,11 +16,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"downloader/formats"
-	"downloader/internal/atomicfile"
-	"downloader/internal/content"
-	"downloader/internal/relpath"
-	"downloader/internal/text"
-	"downloader/internal/tree"
+	"downloader/internal/archive/tree"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
 )
 
 // Options say how to pack. They mean what the flags of Electron's asar command do.

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"downloader/formats"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // markFolders applies UnpackDir to entries that are in order of path.

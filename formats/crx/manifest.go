@@ -12,7 +12,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"downloader/formats"
-	"downloader/internal/versions"
+	"downloader/internal/names/versions"
 )
 
 const maxManifestBytes = 1 << 20

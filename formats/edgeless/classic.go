@@ -10,7 +10,7 @@ import (
 
 	"downloader/formats"
 	"downloader/formats/sevenzip"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // maxPartBytes bounds a part of a theme that has to be opened in turn, and so is held in memory.

@@ -11,9 +11,9 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/simplifiedchinese"
 
-	"downloader/internal/relpath"
-	"downloader/internal/text"
-	"downloader/internal/versions"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
+	"downloader/internal/names/versions"
 )
 
 // Places on a boot drive.

@@ -15,9 +15,9 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"downloader/formats"
-	"downloader/internal/relpath"
-	"downloader/internal/text"
-	"downloader/internal/versions"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
+	"downloader/internal/names/versions"
 )
 
 const (

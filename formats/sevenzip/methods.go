@@ -10,7 +10,7 @@ import (
 	"github.com/bodgit/sevenzip"
 	"github.com/ulikunitz/xz/lzma"
 
-	"downloader/internal/codec"
+	"downloader/internal/archive/codec"
 )
 
 // Method IDs that need a word.

@@ -12,9 +12,9 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"downloader/formats/sevenzip"
-	"downloader/internal/interruptible"
-	"downloader/internal/testformat"
-	. "downloader/internal/testworld"
+	"downloader/internal/dev/testformat"
+	. "downloader/internal/dev/testworld"
+	"downloader/internal/limits/interruptible"
 )
 
 func TestFiltersForMachineCode(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 	"io"
 	"math/bits"
 
-	"downloader/internal/codec"
-	"downloader/internal/memory"
+	"downloader/internal/archive/codec"
+	"downloader/internal/limits/memory"
 )
 
 // The library allocates whatever a header asks for, and running out of memory cannot be

@@ -18,8 +18,8 @@ import (
 	"github.com/bodgit/sevenzip"
 
 	"downloader/formats"
-	"downloader/internal/interruptible"
-	"downloader/internal/landmark"
+	"downloader/internal/archive/landmark"
+	"downloader/internal/limits/interruptible"
 )
 
 type archive struct {

@@ -10,8 +10,8 @@ import (
 
 	"downloader/formats"
 	"downloader/formats/sevenzip"
-	"downloader/internal/testformat"
-	. "downloader/internal/testworld"
+	"downloader/internal/dev/testformat"
+	. "downloader/internal/dev/testworld"
 )
 
 func open(data string) (formats.Archive, error) {

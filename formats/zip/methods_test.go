@@ -16,10 +16,10 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"downloader/formats/zip"
-	"downloader/internal/interruptible"
-	"downloader/internal/memory"
-	"downloader/internal/testformat"
-	. "downloader/internal/testworld"
+	"downloader/internal/dev/testformat"
+	. "downloader/internal/dev/testworld"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/limits/memory"
 )
 
 // packedAs frames a stream that should decode to content.

@@ -7,8 +7,8 @@ import (
 	"github.com/klauspost/compress/zip"
 
 	"downloader/formats"
-	"downloader/internal/relpath"
-	"downloader/internal/tree"
+	"downloader/internal/archive/tree"
+	"downloader/internal/names/relpath"
 )
 
 // Pack writes items as a zip. It records no times or owners, so equal input gives equal bytes.

@@ -16,10 +16,10 @@ import (
 	"github.com/klauspost/compress/zip"
 
 	"downloader/formats"
-	"downloader/internal/codec"
-	"downloader/internal/interruptible"
-	"downloader/internal/landmark"
-	"downloader/internal/memory"
+	"downloader/internal/archive/codec"
+	"downloader/internal/archive/landmark"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/limits/memory"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 
 	"downloader/formats"
 	"downloader/formats/zip"
-	"downloader/internal/testformat"
+	"downloader/internal/dev/testformat"
 )
 
 // raw writes one stored member, "hello", under whatever its header claims.

@@ -5,7 +5,7 @@ package mister_test
 import (
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 func TestAfterRunComesBeforeTheReboot(t *testing.T) {

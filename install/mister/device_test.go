@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"downloader/install/mister"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // A board is a fake root with fake commands, which write their names to one log.

@@ -15,7 +15,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"downloader/install"
-	"downloader/internal/fileop"
+	"downloader/internal/disk/fileop"
 )
 
 // newerBasis marks a store of a later format, which is left as it is.

@@ -14,10 +14,10 @@ import (
 	"downloader/formats"
 	"downloader/formats/sevenzip"
 	"downloader/install"
-	"downloader/internal/container"
+	"downloader/internal/archive/container"
 	"downloader/internal/disk"
-	"downloader/internal/interruptible"
-	"downloader/internal/text"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/names/text"
 )
 
 const (

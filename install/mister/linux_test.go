@@ -21,7 +21,7 @@ import (
 	"downloader/install"
 	"downloader/install/mister"
 	"downloader/internal/cli"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 const (

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"testing"
 
+	. "downloader/internal/dev/testworld"
 	"downloader/internal/disk"
 	"downloader/internal/disk/disktest"
-	. "downloader/internal/testworld"
 )
 
 func TestACutAtAnyStepOfAFlashCostsNoFile(t *testing.T) {

@@ -19,8 +19,8 @@ import (
 
 	"downloader/config"
 	"downloader/install"
-	"downloader/internal/content"
-	"downloader/internal/relpath"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 // The files in which the original downloader keeps its state.

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 const storePath = "Scripts/.config/downloader/downloader.json"

@@ -11,8 +11,8 @@ import (
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/install"
-	"downloader/internal/address"
-	"downloader/internal/text"
+	"downloader/internal/names/address"
+	"downloader/internal/names/text"
 )
 
 type addedDB struct {

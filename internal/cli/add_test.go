@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // untouched returns a check that no file has changed but the site's.

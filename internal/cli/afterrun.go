@@ -17,7 +17,7 @@ import (
 
 	"downloader/config"
 	"downloader/engine/event"
-	"downloader/internal/shell"
+	"downloader/internal/cli/shell"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"downloader/install"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 const tell = `after_run = cat >told; echo "$DOWNLOADER_EXIT_CODE" >>"codes"` + "\n"

@@ -18,10 +18,10 @@ import (
 	"downloader/formats/asar"
 	"downloader/formats/crx"
 	"downloader/formats/edgeless"
-	"downloader/internal/address"
-	"downloader/internal/container"
-	"downloader/internal/interruptible"
-	"downloader/internal/text"
+	"downloader/internal/archive/container"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/names/address"
+	"downloader/internal/names/text"
 )
 
 // Events of the archive commands.

@@ -5,7 +5,7 @@ import (
 
 	"downloader/engine/event"
 	"downloader/formats"
-	"downloader/internal/container"
+	"downloader/internal/archive/container"
 )
 
 // encodingFlag is the value of --name-encoding.

@@ -14,9 +14,9 @@ import (
 	"downloader/engine/event"
 	"downloader/formats"
 	"downloader/formats/asar"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/interruptible"
+	"downloader/internal/archive/container"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/names/content"
 )
 
 // asarSpellings are the short names that Electron's asar has for the archive commands.

@@ -14,8 +14,8 @@ import (
 	"downloader/engine/event"
 	"downloader/install/mister"
 	"downloader/internal/cli/report"
-	"downloader/internal/interruptible"
-	"downloader/internal/selfupdate"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/trust/selfupdate"
 )
 
 // System is the world outside the program.

@@ -13,8 +13,8 @@ import (
 
 	"downloader/install"
 	"downloader/internal/cli"
-	"downloader/internal/interruptible"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
+	"downloader/internal/limits/interruptible"
 )
 
 // shellWords splits a line as a shell would, for the one kind of quote that examples use.

@@ -20,7 +20,7 @@ import (
 	"downloader/install"
 	"downloader/install/mister"
 	"downloader/internal/disk"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 const (

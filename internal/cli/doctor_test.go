@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"downloader/install"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // doctor also checks that nothing changes.

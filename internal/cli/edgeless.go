@@ -10,7 +10,7 @@ import (
 	"downloader/engine/event"
 	"downloader/formats"
 	"downloader/formats/edgeless"
-	"downloader/internal/atomicfile"
+	"downloader/internal/disk/atomicfile"
 )
 
 func (info *archiveInfo) describeManifest(m *edgeless.Manifest) {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 const seeHelp = "; see --help"

@@ -10,8 +10,8 @@ import (
 	"downloader/engine"
 	"downloader/install"
 	"downloader/internal/cli/report"
-	"downloader/internal/relpath"
-	"downloader/internal/text"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
 )
 
 // How much the history lists unless asked for all.

@@ -10,7 +10,7 @@ import (
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/install"
-	"downloader/internal/address"
+	"downloader/internal/names/address"
 )
 
 // Events of the commands that only look.

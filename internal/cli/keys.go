@@ -13,10 +13,10 @@ import (
 	"golang.org/x/term"
 
 	"downloader/engine/event"
-	"downloader/internal/atomicfile"
-	"downloader/internal/container"
-	"downloader/internal/secrets"
-	"downloader/internal/signing"
+	"downloader/internal/archive/container"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/trust/secrets"
+	"downloader/internal/trust/signing"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/install/mister"
-	"downloader/internal/address"
+	"downloader/internal/names/address"
 )
 
 // Events of the Linux update.

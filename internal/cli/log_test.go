@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // logRuns installs a file named for its number in each run, and returns the logs by name.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 func withLTSV(t *testing.T) *World {

@@ -6,7 +6,7 @@ import (
 	"runtime/debug"
 	"runtime/metrics"
 
-	"downloader/internal/memory"
+	"downloader/internal/limits/memory"
 )
 
 // memoryTarget is what the runtime may hold; the program's own pages come on top.

@@ -15,7 +15,6 @@ import (
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/install"
-	"downloader/internal/choice"
 	"downloader/internal/cli/menu"
 )
 
@@ -132,7 +131,7 @@ func (p menuProgram) Content(ctx context.Context, out menu.Output) (content menu
 	return content, ok
 }
 
-func (p menuProgram) SaveFilter(ctx context.Context, out menu.Output, line *choice.Line) bool {
+func (p menuProgram) SaveFilter(ctx context.Context, out menu.Output, line *engine.FilterLine) bool {
 	return p.withEngine(ctx, out, changing, func(in *invocation, e *engine.Engine) error {
 		edit, err := e.Config.WithFilter(line.Section, line.Text())
 		if err == nil {

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"downloader/install"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 func numbered(format string, count int, content string) Files {

@@ -18,11 +18,11 @@ import (
 	"downloader/formats/crx"
 	"downloader/formats/edgeless"
 	"downloader/formats/zip"
-	"downloader/internal/atomicfile"
-	"downloader/internal/container"
-	"downloader/internal/interruptible"
-	"downloader/internal/secrets"
-	"downloader/internal/tree"
+	"downloader/internal/archive/container"
+	"downloader/internal/archive/tree"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/trust/secrets"
 )
 
 type archivePacked struct {

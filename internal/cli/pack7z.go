@@ -11,9 +11,9 @@ import (
 	"path/filepath"
 
 	"downloader/formats"
-	"downloader/internal/container"
-	"downloader/internal/interruptible"
-	"downloader/internal/tree"
+	"downloader/internal/archive/container"
+	"downloader/internal/archive/tree"
+	"downloader/internal/limits/interruptible"
 )
 
 func findSevenZip() (string, error) {

@@ -21,9 +21,9 @@ import (
 	"downloader/fetch"
 	"downloader/formats/asar"
 	"downloader/install"
-	"downloader/internal/address"
-	"downloader/internal/content"
-	"downloader/internal/text"
+	"downloader/internal/names/address"
+	"downloader/internal/names/content"
+	"downloader/internal/names/text"
 )
 
 type databaseBuilt struct {

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"downloader/internal/cli"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
 )
 
 // onScreen is what a command writes to a terminal of some columns.

@@ -8,7 +8,7 @@ import (
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/internal/cli/report"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // How many matches a search lists unless asked for all.

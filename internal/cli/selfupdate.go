@@ -10,8 +10,8 @@ import (
 	"downloader/engine/event"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/selfupdate"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
+	"downloader/internal/trust/selfupdate"
 )
 
 type selfUpdated struct {

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"downloader/internal/selfupdate"
-	. "downloader/internal/testworld"
+	. "downloader/internal/dev/testworld"
+	"downloader/internal/trust/selfupdate"
 )
 
 func program(version string) string {

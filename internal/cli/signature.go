@@ -12,10 +12,10 @@ import (
 	"downloader/db"
 	"downloader/engine/event"
 	"downloader/fetch"
-	"downloader/internal/address"
-	"downloader/internal/atomicfile"
-	"downloader/internal/container"
-	"downloader/internal/signing"
+	"downloader/internal/archive/container"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/names/address"
+	"downloader/internal/trust/signing"
 )
 
 // pinKey puts a public key into the drop-in beside a database, if there is one. dry is nil in a real run.

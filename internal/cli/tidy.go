@@ -5,7 +5,7 @@ import (
 
 	"downloader/engine"
 	"downloader/engine/event"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 func tidyCommand() *command {

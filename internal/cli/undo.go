@@ -11,7 +11,7 @@ import (
 	"downloader/config"
 	"downloader/engine"
 	"downloader/engine/event"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 type (

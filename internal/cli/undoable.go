@@ -8,7 +8,7 @@ import (
 	"downloader/install"
 	"downloader/internal/cli/menu"
 	"downloader/internal/cli/report"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // undoable lists the last change of each path that no rollback has undone. The newest run comes

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"runtime/debug"
 
-	"downloader/internal/selfupdate"
+	"downloader/internal/trust/selfupdate"
 )
 
 // protocolLevel is the version of the original whose commands and events we match.

@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/sys/windows"
 
-	"downloader/internal/fileop"
+	"downloader/internal/disk/fileop"
 )
 
 // ErrInvalid is how the system says that a disk cannot do something.

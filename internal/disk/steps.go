@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"syscall"
 
-	"downloader/internal/fat"
+	"downloader/internal/disk/fat"
 )
 
 // Steps are all the calls that change a disk, and those that tell what kind it is.

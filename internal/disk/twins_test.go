@@ -7,9 +7,9 @@ import (
 	"path/filepath"
 	"testing"
 
+	. "downloader/internal/dev/testworld"
 	"downloader/internal/disk"
 	"downloader/internal/disk/disktest"
-	. "downloader/internal/testworld"
 )
 
 // leaveTwin gives a file of the card a second name, as a cut in a rename does.

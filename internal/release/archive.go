@@ -10,7 +10,7 @@ import (
 
 	"downloader/formats"
 	"downloader/formats/zip"
-	"downloader/internal/tree"
+	"downloader/internal/archive/tree"
 )
 
 const windowsLauncher = "internal/release/update-card.cmd"

@@ -2,7 +2,7 @@
 //
 //	go run ./internal/release [--only PLATFORM] [--version VERSION] [--base-url URL --key FILE] [FOLDER]
 //
-// The MiSTer's program gets the cipher in internal/armcipher. The others are plain builds.
+// The MiSTer's program gets the cipher in internal/dev/armcipher. The others are plain builds.
 // Each archive also has the manual, with every file that it links to, and the licences of what the program contains.
 // With a URL and a key, it also publishes the signed database that self-update reads.
 package main
@@ -19,8 +19,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"downloader/internal/atomicfile"
-	"downloader/internal/selfupdate"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/trust/selfupdate"
 )
 
 const usage = "Usage: go run ./internal/release [--only PLATFORM] [--version VERSION] [--base-url URL --key FILE] [FOLDER]"

@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"downloader/db/publish"
-	"downloader/internal/address"
-	"downloader/internal/atomicfile"
-	"downloader/internal/selfupdate"
-	"downloader/internal/signing"
-	"downloader/internal/versions"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/names/address"
+	"downloader/internal/names/versions"
+	"downloader/internal/trust/selfupdate"
+	"downloader/internal/trust/signing"
 )
 
 // updates is what self-update needs of a release: what is built in, and the means to publish.

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"downloader/internal/selfupdate"
-	"downloader/internal/signing"
-	"downloader/internal/testworld"
+	"downloader/internal/dev/testworld"
+	"downloader/internal/trust/selfupdate"
+	"downloader/internal/trust/signing"
 )
 
 func newKey(t *testing.T) string {

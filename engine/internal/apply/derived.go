@@ -11,8 +11,8 @@ import (
 	"downloader/engine/internal/plan"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/content"
-	"downloader/internal/relpath"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 // UpdateDerived brings the files that follow from packages in line with the recorded rows, and returns

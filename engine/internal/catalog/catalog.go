@@ -17,9 +17,9 @@ import (
 	"downloader/config"
 	"downloader/engine/internal/packages"
 	"downloader/install"
-	"downloader/internal/content"
-	"downloader/internal/exclude"
-	"downloader/internal/text"
+	"downloader/internal/names/content"
+	"downloader/internal/names/exclude"
+	"downloader/internal/names/text"
 )
 
 // ErrUnknownDatabase says that an ID was asked for that is not set up.

@@ -10,14 +10,14 @@ import (
 
 	"downloader/config"
 	"downloader/db"
+	"downloader/engine/internal/feed"
 	"downloader/engine/internal/origin"
 	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/address"
-	"downloader/internal/content"
-	"downloader/internal/exclude"
-	"downloader/internal/feed"
+	"downloader/internal/names/address"
+	"downloader/internal/names/content"
+	"downloader/internal/names/exclude"
 )
 
 // A Database is one section of the INI, or what is left of one.

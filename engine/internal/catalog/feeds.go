@@ -10,12 +10,12 @@ import (
 	"time"
 
 	"downloader/db"
+	"downloader/engine/internal/feed"
 	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/address"
-	"downloader/internal/content"
-	"downloader/internal/feed"
+	"downloader/internal/names/address"
+	"downloader/internal/names/content"
 )
 
 // IsFeed reports whether the section follows a feed rather than a database.

@@ -9,7 +9,7 @@ import (
 
 	"downloader/db"
 	"downloader/engine/internal/notify"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // LearnTerms notes which of the user's terms each database that was read has a tag for.

@@ -17,11 +17,11 @@ import (
 	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/address"
-	"downloader/internal/content"
-	"downloader/internal/memory"
-	"downloader/internal/parallel"
-	"downloader/internal/relpath"
+	"downloader/internal/limits/memory"
+	"downloader/internal/limits/parallel"
+	"downloader/internal/names/address"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 const readsAtOnce = 32

@@ -10,8 +10,8 @@ import (
 
 	"downloader/db"
 	"downloader/fetch"
-	"downloader/internal/address"
-	"downloader/internal/signing"
+	"downloader/internal/names/address"
+	"downloader/internal/trust/signing"
 )
 
 const maxSignatureBytes = 1 << 20

@@ -10,8 +10,8 @@ import (
 
 	"downloader/db"
 	"downloader/install"
-	"downloader/internal/memory"
-	"downloader/internal/text"
+	"downloader/internal/limits/memory"
+	"downloader/internal/names/text"
 )
 
 // A scales keeps the databases that are in hand within the memory that they share, by refusing

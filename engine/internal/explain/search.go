@@ -11,7 +11,7 @@ import (
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/plan"
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 const installed = "installed"

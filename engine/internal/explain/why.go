@@ -12,7 +12,7 @@ import (
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/plan"
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // Claims lists what each source says of a path, in order of rank.

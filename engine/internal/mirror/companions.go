@@ -11,11 +11,11 @@ import (
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/notify"
 	"downloader/engine/internal/packages"
-	"downloader/internal/atomicfile"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/interruptible"
-	"downloader/internal/relpath"
+	"downloader/internal/archive/container"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 // addUnpacked makes objects of the files that a descriptor lists beside its package.

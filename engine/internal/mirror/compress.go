@@ -10,10 +10,10 @@ import (
 	"path/filepath"
 
 	"downloader/engine/internal/origin"
-	"downloader/internal/atomicfile"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/frame"
+	"downloader/internal/archive/container"
+	"downloader/internal/archive/frame"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/names/content"
 )
 
 // Compress gives each object a compressed copy where that saves enough, and lists them.

@@ -5,12 +5,12 @@ import (
 	"slices"
 
 	"downloader/engine/internal/catalog"
+	"downloader/engine/internal/feed"
 	"downloader/engine/internal/origin"
 	"downloader/engine/internal/packages"
 	"downloader/install"
-	"downloader/internal/atomicfile"
-	"downloader/internal/content"
-	"downloader/internal/feed"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/names/content"
 )
 
 // Offers lists the packages of feeds that the mirror lacks. An object is named by its MD5,

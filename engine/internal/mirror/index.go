@@ -10,10 +10,10 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/atomicfile"
-	"downloader/internal/content"
-	"downloader/internal/signing"
-	"downloader/internal/text"
+	"downloader/internal/disk/atomicfile"
+	"downloader/internal/names/content"
+	"downloader/internal/names/text"
+	"downloader/internal/trust/signing"
 )
 
 const (

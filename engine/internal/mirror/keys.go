@@ -13,7 +13,7 @@ import (
 	"downloader/engine/event"
 	"downloader/engine/internal/notify"
 	"downloader/engine/internal/origin"
-	"downloader/internal/secrets"
+	"downloader/internal/trust/secrets"
 )
 
 const (

@@ -21,9 +21,9 @@ import (
 	"downloader/engine/internal/packages"
 	"downloader/formats"
 	"downloader/install"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/interruptible"
+	"downloader/internal/archive/container"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/names/content"
 )
 
 // A Mirror is what belongs in the base path of a card that is one.

@@ -13,9 +13,9 @@ import (
 	"downloader/db"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/content"
-	"downloader/internal/frame"
-	"downloader/internal/memory"
+	"downloader/internal/archive/frame"
+	"downloader/internal/limits/memory"
+	"downloader/internal/names/content"
 )
 
 // A Shortcut is a frame, and all that it takes to use it.

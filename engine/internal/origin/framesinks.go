@@ -5,8 +5,8 @@ import (
 	"io"
 
 	"downloader/fetch"
-	"downloader/internal/content"
-	"downloader/internal/frame"
+	"downloader/internal/archive/frame"
+	"downloader/internal/names/content"
 )
 
 var errFrameTooLong = errors.New("it is longer than its declared size")

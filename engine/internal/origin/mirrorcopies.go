@@ -12,8 +12,8 @@ import (
 	"sync"
 
 	"downloader/fetch"
-	"downloader/internal/address"
-	"downloader/internal/content"
+	"downloader/internal/names/address"
+	"downloader/internal/names/content"
 )
 
 // A mirror's databases are unedited, so a file of its own lists its compressed copies.

@@ -8,9 +8,9 @@ import (
 	"downloader/db"
 	"downloader/engine/internal/origin"
 	"downloader/formats"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/interruptible"
+	"downloader/internal/archive/container"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/names/content"
 )
 
 // A Companion is a member of an archive that is published beside it, such as an asar's unpacked file.

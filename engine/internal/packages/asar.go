@@ -17,7 +17,7 @@ import (
 	"downloader/formats"
 	"downloader/formats/asar"
 	"downloader/install"
-	"downloader/internal/container"
+	"downloader/internal/archive/container"
 )
 
 // asarKind is Electron's archive. Its unpacked files are its companions, and its block hashes

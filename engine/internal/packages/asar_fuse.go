@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/interruptible"
+	"downloader/internal/archive/container"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/names/content"
 )
 
 const (

@@ -17,10 +17,10 @@ import (
 	"downloader/fetch"
 	"downloader/formats/asar"
 	"downloader/install"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/interruptible"
-	"downloader/internal/relpath"
+	"downloader/internal/archive/container"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 // A piece is a stretch of the new archive that the card has in some file.

@@ -10,8 +10,8 @@ import (
 	"downloader/db"
 	"downloader/formats/crx"
 	"downloader/install"
-	"downloader/internal/container"
-	"downloader/internal/versions"
+	"downloader/internal/archive/container"
+	"downloader/internal/names/versions"
 )
 
 // These tangles, followed by an ID, mark in the state the files of a CRX, and one that stays packed.

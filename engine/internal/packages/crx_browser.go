@@ -15,7 +15,7 @@ import (
 
 	"downloader/config"
 	"downloader/install"
-	"downloader/internal/versions"
+	"downloader/internal/names/versions"
 )
 
 // registeredNote, followed by a database's ID, lists the files that we wrote into a browser's folder.

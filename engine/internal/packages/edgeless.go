@@ -12,7 +12,7 @@ import (
 	"downloader/db"
 	"downloader/formats/edgeless"
 	"downloader/install"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // edgelessKind is every package of an Edgeless boot drive: resources, plugins, themes and their parts.

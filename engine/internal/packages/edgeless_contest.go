@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"downloader/db"
-	"downloader/internal/versions"
+	"downloader/internal/names/versions"
 )
 
 // A Contender is a package that excludes others from a boot drive, which has room for one theme,

@@ -9,8 +9,8 @@ import (
 	"downloader/db"
 	"downloader/formats/edgeless"
 	"downloader/install"
-	"downloader/internal/relpath"
-	"downloader/internal/versions"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/versions"
 )
 
 // retiredFolder is where Edgeless's own tools keep the plugins that they replaced, switched off.

@@ -15,8 +15,8 @@ import (
 	"downloader/formats"
 	"downloader/formats/edgeless"
 	"downloader/install"
-	"downloader/internal/container"
-	"downloader/internal/relpath"
+	"downloader/internal/archive/container"
+	"downloader/internal/names/relpath"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"downloader/fetch"
 	"downloader/formats"
 	"downloader/install"
-	"downloader/internal/container"
+	"downloader/internal/archive/container"
 )
 
 func (o *opening) add(e db.Entry) {

@@ -12,9 +12,9 @@ import (
 	"downloader/db"
 	"downloader/engine/internal/origin"
 	"downloader/install"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/relpath"
+	"downloader/internal/archive/container"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 const (

@@ -17,12 +17,12 @@ import (
 	"downloader/engine/internal/origin"
 	"downloader/formats"
 	"downloader/install"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/interruptible"
-	"downloader/internal/memory"
-	"downloader/internal/parallel"
-	"downloader/internal/text"
+	"downloader/internal/archive/container"
+	"downloader/internal/limits/interruptible"
+	"downloader/internal/limits/memory"
+	"downloader/internal/limits/parallel"
+	"downloader/internal/names/content"
+	"downloader/internal/names/text"
 )
 
 const packagesAtOnce = 4

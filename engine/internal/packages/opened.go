@@ -8,7 +8,7 @@ import (
 	"downloader/db"
 	"downloader/formats"
 	"downloader/install"
-	"downloader/internal/content"
+	"downloader/internal/names/content"
 )
 
 // An Opened is a package that has passed every check. Its own index stands in for a summary,

@@ -10,7 +10,7 @@ import (
 	"downloader/db"
 	"downloader/engine/internal/packages/resolve"
 	"downloader/formats/edgeless"
-	"downloader/internal/exclude"
+	"downloader/internal/names/exclude"
 )
 
 var errNoEdgeless = errors.New("the Edgeless version is unknown: the base path has no " + edgeless.VersionFile + " or version_Disk.txt; point it at a boot drive, or set edgeless_version")

@@ -6,7 +6,7 @@ import (
 
 	"downloader/db"
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // planBackups has the version that an install replaces copied to the sibling that its entry names.

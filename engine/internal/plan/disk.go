@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	"downloader/install"
-	"downloader/internal/content"
-	"downloader/internal/text"
+	"downloader/internal/names/content"
+	"downloader/internal/names/text"
 )
 
 // A Disk is the room on one disk, and the user's rules for it.

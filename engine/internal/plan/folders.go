@@ -5,7 +5,7 @@ import (
 
 	"downloader/config"
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // planFolder handles one folder's path. Folders have no owner: one stays while anything claims it.

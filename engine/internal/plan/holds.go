@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // holds answers whether a path is held.

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 var errKeptInTheWay = errors.New("a file that max_removals keeps is in its way")

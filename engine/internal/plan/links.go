@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // A Way is what lies on the way to a folder, the folder included. The zero value is plain folders.

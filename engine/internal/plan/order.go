@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // A Round is actions that may go on at once: first its installs, and then its removals.

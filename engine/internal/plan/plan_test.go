@@ -15,8 +15,8 @@ import (
 	"downloader/config"
 	"downloader/db"
 	"downloader/install"
-	"downloader/internal/content"
-	"downloader/internal/relpath"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 func TestMain(m *testing.M) {

@@ -6,7 +6,7 @@ import (
 
 	"downloader/config"
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 func (p *planner) planUnclaimed(s *slot) {

@@ -7,8 +7,8 @@ import (
 
 	"downloader/db"
 	"downloader/install"
-	"downloader/internal/content"
-	"downloader/internal/text"
+	"downloader/internal/names/content"
+	"downloader/internal/names/text"
 )
 
 // A Rollback is a plan that reverses changes.

@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"downloader/internal/content"
+	"downloader/internal/names/content"
 )
 
 // A cost is what one install does to its disk, in whole clusters.

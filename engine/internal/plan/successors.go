@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/content"
-	"downloader/internal/relpath"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 // kinNames are what a file shares with its other versions: its tangles, whose case does not

@@ -17,11 +17,11 @@ import (
 	"downloader/fetch"
 	"downloader/formats"
 	"downloader/install"
-	"downloader/internal/container"
-	"downloader/internal/content"
-	"downloader/internal/memory"
-	"downloader/internal/relpath"
-	"downloader/internal/text"
+	"downloader/internal/archive/container"
+	"downloader/internal/limits/memory"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
 )
 
 // An Archive is a file that holds the content of many jobs.

@@ -12,8 +12,8 @@ import (
 	"downloader/fetch"
 	"downloader/formats"
 	"downloader/install"
-	"downloader/internal/container"
-	"downloader/internal/content"
+	"downloader/internal/archive/container"
+	"downloader/internal/names/content"
 )
 
 // A target is one install that wants a Job's content.

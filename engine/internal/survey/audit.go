@@ -10,8 +10,8 @@ import (
 
 	"downloader/engine/internal/notify"
 	"downloader/install"
-	"downloader/internal/relpath"
-	"downloader/internal/text"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
 )
 
 // Findings are what a look at the card showed that the state does not say.

@@ -15,7 +15,7 @@ import (
 	"downloader/engine/internal/notify"
 	"downloader/engine/internal/plan"
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 var errTrackingUnknown = errors.New("the record of installed files is damaged, so the untracked ones cannot be told; run an update first")

@@ -13,8 +13,8 @@ import (
 	"downloader/engine/internal/packages"
 	"downloader/engine/internal/plan"
 	"downloader/install"
-	"downloader/internal/content"
-	"downloader/internal/relpath"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
 )
 
 // links finds the links on the way to each folder, and tells the user's from those of packages.

@@ -11,9 +11,9 @@ import (
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/plan"
 	"downloader/install"
-	"downloader/internal/content"
 	"downloader/internal/disk"
-	"downloader/internal/fat"
+	"downloader/internal/disk/fat"
+	"downloader/internal/names/content"
 )
 
 // A Surveyor looks at one card for the length of one run.

@@ -10,7 +10,7 @@ import (
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/plan"
 	"downloader/install"
-	"downloader/internal/relpath"
+	"downloader/internal/names/relpath"
 )
 
 // wants applies the filter to a fresh source, places what is left, and adds the folders above it.

@@ -8,13 +8,13 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/choice"
-	"downloader/internal/text"
+	"downloader/engine"
+	"downloader/internal/names/text"
 )
 
 // Content is what the databases offer, and the room for it.
 type Content struct {
-	Lines      []*choice.Line
+	Lines      []*engine.FilterLine
 	Free       int64
 	Incomplete bool // a database or archive could not be read
 }
@@ -37,7 +37,7 @@ func (m *model) chooseContent() {
 	})
 }
 
-func (m *model) terms(content Content, line *choice.Line) {
+func (m *model) terms(content Content, line *engine.FilterLine) {
 	first := []item{{label: "Save", detail: "Keep this choice for the next update.", act: func() { m.save(content, line) }}}
 	const few = 20
 	if len(line.Terms) > few {
@@ -58,7 +58,7 @@ func (m *model) terms(content Content, line *choice.Line) {
 	m.open(p)
 }
 
-func termsPage(title string, content Content, line *choice.Line, first []item, terms []*choice.Term) *page {
+func termsPage(title string, content Content, line *engine.FilterLine, first []item, terms []*engine.FilterTerm) *page {
 	p := &page{title: title, items: first}
 	for _, term := range terms {
 		p.items = append(p.items, item{figure: text.Bytes(term.Total.Bytes), act: func() {
@@ -78,7 +78,7 @@ func termsPage(title string, content Content, line *choice.Line, first []item, t
 	return p
 }
 
-func box(term *choice.Term) string {
+func box(term *engine.FilterTerm) string {
 	switch term.Kept.Files {
 	case term.Total.Files:
 		return "[x] "
@@ -88,7 +88,7 @@ func box(term *choice.Term) string {
 	return "[-] "
 }
 
-func totals(content Content, line *choice.Line) []string {
+func totals(content Content, line *engine.FilterLine) []string {
 	lines := []string{fmt.Sprintf("%s chosen, %s free", text.Bytes(line.Total().Bytes), text.Bytes(content.Free))}
 	if gained, lost := line.Difference(); gained.Bytes-lost.Bytes > content.Free {
 		lines[0] += ": too much"
@@ -99,8 +99,8 @@ func totals(content Content, line *choice.Line) []string {
 	return lines
 }
 
-func (m *model) letters(content Content, line *choice.Line) {
-	byLetter := map[string][]*choice.Term{}
+func (m *model) letters(content Content, line *engine.FilterLine) {
+	byLetter := map[string][]*engine.FilterTerm{}
 	for _, term := range line.Terms {
 		for _, name := range term.Names {
 			letter := "other"
@@ -122,7 +122,7 @@ func (m *model) letters(content Content, line *choice.Line) {
 	m.open(p)
 }
 
-func (m *model) save(content Content, line *choice.Line) {
+func (m *model) save(content Content, line *engine.FilterLine) {
 	if !line.Changed() {
 		m.pages[len(m.pages)-1].note = "Nothing has been switched yet."
 		return

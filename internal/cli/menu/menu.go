@@ -13,7 +13,7 @@ import (
 
 	tea "charm.land/bubbletea/v2"
 
-	"downloader/internal/choice"
+	"downloader/engine"
 )
 
 // Output is where a command's lines and its progress bar go.
@@ -36,7 +36,7 @@ type Program interface {
 	Past(ctx context.Context, out Output) (Past, bool)
 	Databases(ctx context.Context, out Output) ([]Database, bool)
 	Content(ctx context.Context, out Output) (Content, bool)
-	SaveFilter(ctx context.Context, out Output, line *choice.Line) bool
+	SaveFilter(ctx context.Context, out Output, line *engine.FilterLine) bool
 }
 
 // Run shows the menu until the owner leaves it or ctx ends. It waits for any command to stop.

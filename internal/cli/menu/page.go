@@ -7,7 +7,7 @@ import (
 
 	"github.com/charmbracelet/x/ansi"
 
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // A page is some text above some items, one of which is selected.

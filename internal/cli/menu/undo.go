@@ -6,7 +6,7 @@ import (
 	"path"
 	"time"
 
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // The Past is what can be undone or released.

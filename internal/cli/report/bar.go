@@ -9,7 +9,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 
 	"downloader/engine/event"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 const (

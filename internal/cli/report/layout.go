@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"downloader/engine/event"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // narrowestColumn is the least room in which a table's second column is still readable.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"downloader/engine/event"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // level says who sees a line besides the log.

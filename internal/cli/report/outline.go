@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/relpath"
-	"downloader/internal/text"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
 )
 
 // fewInFolder is how many files of one folder, cores aside, a long outline still names.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"downloader/engine/event"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"sync"
 
 	"downloader/engine/event"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // Options say which output is wanted.

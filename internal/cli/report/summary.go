@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"downloader/engine/event"
-	"downloader/internal/text"
+	"downloader/internal/names/text"
 )
 
 // How much of a long list the screen gets. The log has all of it.

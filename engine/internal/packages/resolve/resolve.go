@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/versions"
+	"downloader/internal/names/versions"
 )
 
 // An Offer is one version of a package in one database. It is part of the state format,

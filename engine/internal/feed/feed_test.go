@@ -1,0 +1,160 @@
+package feed
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+	"testing"
+
+	"downloader/db"
+	"downloader/internal/names/address"
+	"downloader/internal/names/content"
+	"downloader/internal/names/relpath"
+)
+
+const (
+	someID = "abcdefghijklmnopabcdefghijklmnop"
+	root   = `<gupdate xmlns="` + namespace + `" protocol="2.0">`
+)
+
+var base = &url.URL{Scheme: "https", Host: "example.org", Path: "/api", RawQuery: "token=1"}
+
+func answering(answers ...string) Getter {
+	return func(context.Context, string) ([]byte, error) {
+		answer := answers[0]
+		if len(answers) > 1 {
+			answers = answers[1:]
+		}
+		return []byte(answer), nil
+	}
+}
+
+func TestAServerIsAskedForAHundredIDsAtOnce(t *testing.T) {
+	var ids string
+	for i := range 101 {
+		ids += fmt.Sprintf("id%03d\n", i)
+	}
+	var asked []url.Values
+	_, err := Chromium{URL: base, Extensions: ids, Browser: "99.1"}.Read(t.Context(), func(_ context.Context, raw string) ([]byte, error) {
+		u, err := url.Parse(raw)
+		asked = append(asked, u.Query())
+		return []byte(root + "</gupdate>"), err
+	})
+	want := url.Values{"token": {"1"}, "prodversion": {"99.1"}, "acceptformat": {"crx3"}, "x": {"id=id100&v=0.0.0.0&uc"}}
+	if err != nil || len(asked) != 2 || len(asked[0]["x"]) != 100 || asked[1].Encode() != want.Encode() {
+		t.Fatal(err, asked)
+	}
+}
+
+var manifests = map[string]string{
+	root + `<daystart/><app appid="` + someID + `"><updatecheck codebase="https://example.org/x" version="1"/></app></gupdate>`:                                                        "",
+	"\ufeff" + `<g:gupdate xmlns:g="` + namespace + `" protocol="2.0"><g:app appid="` + someID + `"><g:updatecheck codebase="https://example.org/x" version="1"/></g:app></g:gupdate>`: "",
+
+	`<gupdate protocol="2.0"/>`:                                                 "namespace",
+	`<gupdate xmlns="` + namespace + `" protocol="3.0"/>`:                       "protocol",
+	`<!DOCTYPE a [<!ENTITY e "text">]>` + root + `<app appid="&e;"/></gupdate>`: "entity",
+	root + strings.Repeat("<a>", maxNesting):                                    "levels of nesting",
+	root + strings.Repeat("<app/>", maxItems+1):                                 "20,000 items",
+}
+
+func TestManifests(t *testing.T) {
+	for text, problem := range manifests {
+		apps, err := parseManifest([]byte(text))
+		if problem == "" && (err != nil || len(apps) != 1 || apps[0].version != "1") || problem != "" && !strings.Contains(fmt.Sprint(err), problem) {
+			t.Errorf("%.100q: %v", text, err)
+		}
+	}
+}
+
+func TestAMirrorsListsHaveLimits(t *testing.T) {
+	list := func(n int) string { return `{"payload": ["a"` + strings.Repeat(`,"a"`, n-1) + `]}` }
+	for problem, answers := range map[string][]string{
+		"200 categories": {list(maxCategories + 1)}, "20,000 items": {list(1), list(maxItems + 1)}, "list as its payload": {list(1), `{"msg": "down"}`},
+	} {
+		if _, err := (&Edgeless{URL: base}).Read(t.Context(), answering(answers...)); !strings.Contains(fmt.Sprint(err), problem) {
+			t.Errorf("%v, want %s", err, problem)
+		}
+	}
+}
+
+func TestAMirrorsURLsAreEscapedOnce(t *testing.T) {
+	for _, file := range []string{"C++ & 某 #1 100%41_1_x.7z", "plain_1_x.7z"} {
+		path := "插件包/a+b c/" + file
+		for _, written := range []string{path, url.QueryEscape(path), address.EscapePath(path)} {
+			u, err := address.Parse(escapeURL("https://example.org/redirect?path="+written, file))
+			if err != nil || u.Query().Get("path") != path {
+				t.Errorf("%s: %v, %v", written, u, err)
+			}
+		}
+	}
+}
+
+func TestOfTwoVersionsThatAKillLeftTheNewerStays(t *testing.T) {
+	for _, listed := range []string{"", `{"name": "a_10_x.7z", "size": 1, "node_type": "FILE", "url": "https://example.org/x"}`} {
+		e := &Edgeless{URL: base}
+		for _, name := range []string{"a_9_x.7z", "a_10_x.7z"} {
+			path := "Edgeless/Resource/" + name
+			e.Drive, e.Installed = append(e.Drive, path), append(e.Installed, File{"a", path, content.ID{MD5: content.Sum{1}, Size: 1}})
+		}
+		l, err := e.Read(t.Context(), answering(`{"payload": ["c"]}`, `{"payload": [`+listed+`]}`))
+		if err != nil || len(l.items) != 1 || l.items[0].Version != "10" || l.items[0].known.MD5 != (content.Sum{1}) {
+			t.Errorf("%+v, %v", l, err)
+		}
+	}
+}
+
+// checkListing fails unless every package that would be fetched is public, and has a name that stays in its folder.
+func checkListing(t *testing.T, l *Listing) (fetched int) {
+	parsed, err := l.Database(db.Origin{ID: "feed", URL: base}, 1)
+	if err != nil {
+		return 0
+	}
+	for _, pkg := range parsed.Packages {
+		if pkg.Problem != nil {
+			continue
+		}
+		u, err := url.Parse(pkg.File.URL)
+		if fetched++; err != nil || address.Check(u, address.Public) != nil || !pkg.Unhashed() || strings.ContainsAny(pkg.Name+pkg.Version+pkg.Author, `/\`) ||
+			pkg.Target != "" && relpath.Check(pkg.Target) != nil {
+			t.Fatalf("%+v", pkg)
+		}
+	}
+	return fetched
+}
+
+func TestAPublicFeedNamesNothingNearer(t *testing.T) {
+	for _, target := range []string{"https://example.org/x", "http://127.0.0.1/x", "file:///x"} {
+		extensions, errA := Chromium{URL: base, Extensions: someID}.Read(t.Context(),
+			answering(root+`<app appid="`+someID+`"><updatecheck codebase="`+target+`" version="1"/></app></gupdate>`))
+		plugins, errB := (&Edgeless{URL: base, Plugins: "a"}).Read(t.Context(),
+			answering(`{"payload": ["c"]}`, `{"payload": [{"name": "a_1_x.7z", "size": 1, "node_type": "FILE", "url": "`+target+`"}]}`))
+		if errA != nil || errB != nil {
+			t.Fatal(errA, errB)
+		}
+		if got := []int{checkListing(t, extensions), checkListing(t, plugins)}; slices.Equal(got, []int{1, 1}) != strings.HasPrefix(target, "https") {
+			t.Errorf("%s: %v", target, got)
+		}
+	}
+}
+
+func FuzzChromium(f *testing.F) {
+	for text := range manifests {
+		f.Add(text[:min(len(text), 1000)])
+	}
+	f.Fuzz(func(t *testing.T, answer string) {
+		if l, err := (Chromium{URL: base, Extensions: someID}).Read(t.Context(), answering(answer)); err == nil {
+			checkListing(t, l)
+		}
+	})
+}
+
+func FuzzEdgeless(f *testing.F) {
+	f.Add(`{"payload": ["工具"]}`, `{"payload": [{"name": "a_1.0_x.7z", "size": 1, "node_type": "FILE", "url": "https://example.org/redirect?path=工具/a_1.0_x.7z"}]}`)
+	f.Fuzz(func(t *testing.T, categories, plugins string) {
+		if l, err := (&Edgeless{URL: base, Plugins: "a"}).Read(t.Context(), answering(categories, plugins)); err == nil {
+			checkListing(t, l)
+		}
+	})
+}

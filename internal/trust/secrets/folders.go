@@ -1,0 +1,97 @@
+package secrets
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+
+	"golang.org/x/sync/errgroup"
+
+	"downloader/formats"
+	"downloader/internal/archive/tree"
+)
+
+// Refuse fails if any of the items holds a key, and names each that does. wayOut ends the message.
+func Refuse(ctx context.Context, items []tree.Item, wayOut string) error {
+	results := make([]error, len(items))
+	var group errgroup.Group
+	group.SetLimit(min(runtime.GOMAXPROCS(0), 4))
+	for i, item := range items {
+		if item.Kind == formats.File {
+			group.Go(func() error {
+				if results[i] = InFile(ctx, item.Path); errors.As(results[i], new(*Key)) {
+					return nil
+				}
+				return results[i]
+			})
+		}
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return refusal(results, wayOut)
+}
+
+func refusal(keys []error, wayOut string) error {
+	if err := errors.Join(keys...); err != nil {
+		return fmt.Errorf("%s; %s", strings.ReplaceAll(err.Error(), "\n", ", and "), wayOut)
+	}
+	return nil
+}
+
+// InFolder lists the keys under a folder, less the paths that skip picks and git's own records.
+// The folder need not exist. What cannot be read cannot be uploaded either, and is passed over.
+func InFolder(ctx context.Context, folder string, skip func(name string) bool) (keys []*Key) {
+	_ = fs.WalkDir(os.DirFS(folder), ".", func(name string, entry fs.DirEntry, unread error) error {
+		switch {
+		case unread != nil:
+		case entry.IsDir() && (entry.Name() == ".git" || skip(name)):
+			return fs.SkipDir
+		case !entry.IsDir() && !skip(name):
+			if key, ok := errors.AsType[*Key](InFile(ctx, filepath.Join(folder, name))); ok {
+				keys = append(keys, key)
+			}
+		}
+		return ctx.Err()
+	})
+	return keys
+}
+
+// RefuseInOutput fails if a key lies in a folder that is to be uploaded.
+func RefuseInOutput(ctx context.Context, folder string, skip func(name string) bool) error {
+	var keys []error
+	for _, key := range InFolder(ctx, folder, skip) {
+		keys = append(keys, key)
+	}
+	return cmp.Or(ctx.Err(), refusal(keys, "all of "+folder+" is for uploading, so move the key out of it, and make a new one if it was ever uploaded"))
+}
+
+// RefusePlace fails if a key at this path would be uploaded with a database or a mirror.
+func RefusePlace(keyFile string) error {
+	folder, err := filepath.Abs(keyFile)
+	for err == nil && folder != filepath.Dir(folder) {
+		folder = filepath.Dir(folder)
+		if real, err := filepath.EvalSymlinks(folder); err == nil {
+			folder = real
+		}
+		if IsOutput(folder) {
+			return fmt.Errorf("the private key %s would be uploaded with the rest of %s; keep it outside that folder, and name it with --key", keyFile, folder)
+		}
+	}
+	return err
+}
+
+// IsOutput reports whether db build or mirror has written to a folder.
+func IsOutput(folder string) bool {
+	has := func(pattern string) bool {
+		names, _ := fs.Glob(os.DirFS(folder), pattern)
+		return len(names) > 0
+	}
+	return has("db.json.zip") && has("downloader_*.ini") || has(".mirror") && has("downloader.ini")
+}
