@@ -3,11 +3,12 @@ package config
 import (
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"downloader/internal/disk"
+	"downloader/internal/names/ini"
 	"downloader/internal/names/text"
 )
 
@@ -17,30 +18,30 @@ var offeredKeys = []string{"db_url", "description", "filter", "public_key"}
 // ParseOffer reads a publisher's drop-in, and lists the keys that it leaves out.
 // Each URL is as written, for the caller to resolve and judge.
 func ParseOffer(name string, raw []byte) (offered []Database, ignored []string, err error) {
-	sections, err := parseINI(name, text.Lines(raw))
+	file, err := ini.Parse(name, raw, keys())
 	if err != nil {
 		return nil, nil, err
 	}
-	for _, s := range sections {
-		if s.name == settingsSection {
-			return nil, nil, fmt.Errorf("%s: a drop-in may not hold [MiSTer]; add each database by its own URL", s.position)
+	for _, s := range file.Sections {
+		if s.Name == settingsSection {
+			return nil, nil, fmt.Errorf("%s: a drop-in may not hold [MiSTer]; add each database by its own URL", s.Position)
 		}
-		if s.name == defaultSection || slices.ContainsFunc(offered, func(d Database) bool { return d.ID == s.name }) {
+		if s.Name == defaultSection || slices.ContainsFunc(offered, func(d Database) bool { return d.ID == s.Name }) {
 			continue
 		}
-		d := Database{ID: s.name}
-		for _, p := range slices.Concat(pairsOf(sections, defaultSection), s.pairs) {
+		d := Database{ID: s.Name}
+		for _, p := range slices.Concat(file.Pairs(defaultSection), s.Pairs) {
 			switch {
-			case p.key == "db_url":
-				d.URL = unquote(p.value)
-			case slices.Contains(offeredKeys, p.key):
-				d.apply([]pair{p})
-			case !slices.Contains(ignored, p.key):
-				ignored = append(ignored, p.key)
+			case p.Key == "db_url":
+				d.URL = ini.Unquote(p.Value)
+			case slices.Contains(offeredKeys, p.Key):
+				d.apply([]ini.Pair{p})
+			case !slices.Contains(ignored, p.Key):
+				ignored = append(ignored, p.Key)
 			}
 		}
 		if d.URL == "" {
-			return nil, nil, fmt.Errorf("%s: [%s] has no db_url", s.position, text.Shorten(s.name))
+			return nil, nil, fmt.Errorf("%s: [%s] has no db_url", s.Position, text.Shorten(s.Name))
 		}
 		offered = append(offered, d)
 	}
@@ -53,53 +54,34 @@ func ParseOffer(name string, raw []byte) (offered []Database, ignored []string, 
 // With returns a new drop-in that sets these databases up. Unlike a section in the main INI,
 // a drop-in leaves the implied default database on.
 func (c *Config) With(databases []Database) (Edit, error) {
-	var written []string
+	var dropIn ini.Builder // It has no comment, so that uninstalling the databases leaves nothing of it.
 	for _, d := range databases {
-		if d.ID == officialID {
+		switch d.ID {
+		case officialID:
 			return Edit{}, fmt.Errorf("a drop-in may not hold [%s]; put that line into %s, which is all that the official distribution needs", d.ID, c.Path)
+		case settingsSection, defaultSection, "":
+			return Edit{}, fmt.Errorf("the ID %q cannot name a database in an INI; tell its maintainer", d.ID)
 		}
-		section, err := d.section()
-		if err != nil {
-			return Edit{}, err
+		dropIn.Section(d.ID)
+		dropIn.Set("db_url", d.URL)
+		dropIn.SetUnlessEmpty("description", ini.Writable(d.Description))
+		if d.Filter != nil {
+			dropIn.Set("filter", strings.Join(strings.Fields(*d.Filter), " "))
 		}
-		written = append(written, section)
+		dropIn.SetUnlessEmpty("public_key", d.PublicKey)
 	}
-	return Edit{Path: c.freeDropIn(databases[0].ID), Content: []byte(strings.Join(written, "\n"))}, nil
-}
-
-// section has no comment, so that uninstalling the database leaves nothing of its file.
-// An INI can escape only %, so other text that would not be read back as it is gets refused.
-func (d Database) section() (string, error) {
-	written := "[" + d.ID + "]\n"
-	back, err := parseINI("", text.Lines([]byte(written)))
-	if err != nil || len(back) != 1 || back[0].name != d.ID || text.Clean(d.ID) != d.ID || strings.ContainsAny(d.ID, "[]") ||
-		d.ID == settingsSection || d.ID == defaultSection {
-		return "", fmt.Errorf("the ID %q cannot name a database in an INI; tell its maintainer", text.Shorten(d.ID))
+	content, err := dropIn.Bytes()
+	if err != nil {
+		return Edit{}, err
 	}
-	pairs := []pair{{key: "db_url", value: d.URL}}
-	if d.Description != "" {
-		pairs = append(pairs, pair{key: "description", value: text.Clean(d.Description)})
-	}
-	if d.Filter != nil {
-		pairs = append(pairs, pair{key: "filter", value: strings.Join(strings.Fields(*d.Filter), " ")})
-	}
-	if d.PublicKey != "" {
-		pairs = append(pairs, pair{key: "public_key", value: d.PublicKey})
-	}
-	for _, p := range pairs {
-		if text.Clean(p.value) != p.value || unquote(withoutComment(p.value)) != p.value {
-			return "", fmt.Errorf("the %s of %s cannot be written in an INI: it has a control character, a quote at one end, or a ; or # after a space", p.key, d.ID)
-		}
-		written += trim(p.key+" = "+strings.ReplaceAll(p.value, "%", "%%")) + "\n" // The original refuses a single one.
-	}
-	return written, nil
+	return Edit{Path: c.freeDropIn(databases[0].ID), Content: content}, nil
 }
 
 func (c *Config) freeDropIn(id string) string {
 	stem := filepath.Join(filepath.Dir(c.Path), fmt.Sprintf("downloader_%.48s", text.Slug(id)))
 	path := stem + ".ini"
 	for n := 2; ; n++ {
-		if _, err := os.Lstat(path); err != nil && !strings.EqualFold(path, c.Path) {
+		if !disk.Exists(ini.Standing(path)) && !strings.EqualFold(path, c.Path) {
 			return path
 		}
 		path = fmt.Sprintf("%s_%d.ini", stem, n)

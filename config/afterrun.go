@@ -4,6 +4,8 @@ import (
 	"path/filepath"
 	"slices"
 	"time"
+
+	"downloader/internal/names/ini"
 )
 
 // AfterRun is the shell command that follows a run.
@@ -18,14 +20,14 @@ type AfterRun struct {
 func LoadAfterRun(from Sources) (AfterRun, error) {
 	path, _ := locate(from)
 	path = absolute(".", path)
-	sections, err := readINI(path)
+	file, err := ini.Read(path, keys())
 	hook := AfterRun{Folder: filepath.Dir(path), Limit: time.Minute}
-	for _, p := range slices.Concat(pairsOf(sections, defaultSection), pairsOf(sections, settingsSection)) {
-		switch p.key {
+	for _, p := range slices.Concat(file.Pairs(defaultSection), file.Pairs(settingsSection)) {
+		switch p.Key {
 		case "after_run":
-			hook.Command = trim(p.value) // Its quotes are the shell's.
+			hook.Command = ini.Trim(p.Value) // Its quotes are the shell's.
 		case "after_run_timeout":
-			_ = setAfterRunLimit(&hook.Limit, unquote(p.value)) // Load warns of a bad one.
+			_ = setAfterRunLimit(&hook.Limit, ini.Unquote(p.Value)) // Load warns of a bad one.
 		}
 	}
 	return hook, err

@@ -3,6 +3,8 @@ package config
 import (
 	"os"
 	"path/filepath"
+
+	"downloader/internal/names/ini"
 )
 
 // cardINI is the INI in the folder that --base-path names, or "" without that flag.
@@ -17,13 +19,18 @@ func (from Sources) cardINI() string {
 // An INI counts for more than drop-ins alone.
 func (from Sources) orCardINI(usual string) string {
 	own := from.cardINI()
-	if own != "" && !exists(usual) && (exists(own) || hasDropIns(own) && !hasDropIns(usual)) {
+	if own != "" && !hasINI(usual) && (hasINI(own) || hasDropIns(own) && !hasDropIns(usual)) {
 		return own
 	}
 	return usual
 }
 
-func hasDropIns(ini string) bool { return len((&Config{Path: ini}).dropIns("")) > 0 }
+func hasINI(path string) bool {
+	_, err := os.Stat(ini.Standing(path))
+	return err == nil
+}
+
+func hasDropIns(path string) bool { return len((&Config{Path: path}).dropIns("")) > 0 }
 
 // warnOfCardINI says so if the INI in --base-path is passed over for one that was not asked for by name.
 func (c *Config) warnOfCardINI(from Sources) {

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"downloader/internal/names/ini"
 )
 
 // A cautious mistake is an unreadable value of a key whose default could destroy what the user
@@ -72,7 +74,7 @@ func setMegabytes(into *int64, value string) error {
 	number, unit := strings.TrimSuffix(strings.ToLower(value), "ib"), int64(1<<20)
 	for _, suffix := range []string{"gb", "g", "mb", "m"} {
 		if rest, found := strings.CutSuffix(number, suffix); found {
-			if number = trim(rest); suffix[0] == 'g' {
+			if number = ini.Trim(rest); suffix[0] == 'g' {
 				unit = 1 << 30
 			}
 			break

@@ -14,6 +14,8 @@ import (
 	"strings"
 	"time"
 
+	"downloader/internal/names/ini"
+
 	"github.com/robfig/cron/v3"
 )
 
@@ -21,6 +23,9 @@ const (
 	officialID  = "distribution_mister"
 	officialURL = "https://raw.githubusercontent.com/MiSTer-devel/Distribution_MiSTer/main/db.json.zip"
 	defaultName = "downloader.ini"
+
+	settingsSection = "mister"
+	defaultSection  = "default"
 )
 
 // ErrNotSetUp says that there is no INI and that nothing names a folder to fill.
@@ -168,7 +173,7 @@ func (from Sources) Folders() []string {
 func Load(from Sources) (*Config, error) {
 	path, chosenBy := locate(from)
 	c := defaults(absolute(".", path))
-	sections, err := readINI(c.Path)
+	file, err := ini.Read(c.Path, keys())
 	switch {
 	case !errors.Is(err, fs.ErrNotExist):
 	case chosenBy == byFlag:
@@ -184,13 +189,13 @@ func Load(from Sources) (*Config, error) {
 	c.FailOnFileError = chosenBy != byFrontEnd
 	c.warnOfCardINI(from)
 	c.defaultBasePaths(from)
-	if err := c.applySettings(sections); err != nil {
+	if err := c.applySettings(file); err != nil {
 		return nil, err
 	}
 	if from.Card == "" {
 		c.settleOnPC(from)
 	}
-	if err := c.addDatabases(sections, from.Getenv); err != nil {
+	if err := c.addDatabases(file, from.Getenv); err != nil {
 		return nil, err
 	}
 	c.applyEnvironment(from.Getenv)

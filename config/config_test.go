@@ -12,7 +12,7 @@ import (
 	"time"
 	"unicode/utf16"
 
-	"downloader/internal/names/text"
+	"downloader/internal/names/ini"
 )
 
 // load writes the files into a new folder and reads its downloader.ini.
@@ -182,7 +182,7 @@ func TestTheExampleShowsEverySettingAtItsDefault(t *testing.T) {
 	if len(c.Warnings) > 0 || c.Timeout != plain.Timeout || c.Retries != plain.Retries || c.UndoBytes != plain.UndoBytes || c.SystemReserve != plain.SystemReserve {
 		t.Errorf("with every line in force: %+v", c)
 	}
-	for _, key := range knownKeys() {
+	for _, key := range keys().Known {
 		if !strings.Contains(live, "\n"+key+" =") {
 			t.Errorf("it lacks %s", key)
 		}
@@ -195,19 +195,21 @@ func FuzzINI(f *testing.F) {
 	}
 	f.Add([]byte("[mister]\nschedule=@every 1h\nlimit_rate=2k\nschedule_jitter=1m\nhttp_proxy=a:1"))
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		lines := text.Lines(raw)
-		sections, err := parseINI("f", lines)
+		file, err := ini.Parse("f", raw, keys())
 		if err != nil {
 			return
 		}
 		c := defaults("f")
-		if c.applySettings(sections) == nil && (c.Timeout <= 0 || c.Retries < 0 || c.UndoBytes < 0 || c.BytesPerSecond < 0) {
+		if c.applySettings(file) == nil && (c.Timeout <= 0 || c.Retries < 0 || c.UndoBytes < 0 || c.BytesPerSecond < 0) {
 			t.Fatalf("%+v", c)
 		}
-		for _, s := range sections {
-			if s.line > s.lastLine || s.lastLine > len(lines) || lines[s.lastLine-1].End > len(raw) {
-				t.Fatalf("%+v in %d lines", s, len(lines))
-			}
+		var names []string
+		for _, s := range file.Sections {
+			names = append(names, s.Name)
+		}
+		emptied, _ := file.Without(names)
+		if rest, err := ini.Parse("f", emptied, keys()); err == nil && len(rest.Sections) > 0 {
+			t.Fatalf("%q is left without its sections", emptied)
 		}
 	})
 }

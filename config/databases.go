@@ -10,17 +10,20 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+
+	"downloader/internal/disk"
+	"downloader/internal/names/ini"
 )
 
 // databaseKeys are the keys of a database's section.
-var databaseKeys = map[string]func(d *Database, ini, value string){
-	"db_url":      func(d *Database, ini, v string) { d.URL = databaseLocation(ini, v) },
+var databaseKeys = map[string]func(d *Database, file, value string){
+	"db_url":      func(d *Database, file, v string) { d.URL = databaseLocation(file, v) },
 	"filter":      func(d *Database, _, v string) { d.Filter = &v },
 	excludeKey:    func(d *Database, _, v string) { addGlobs(&d.Exclude, v) },
 	"description": func(d *Database, _, v string) { d.Description = v },
 	"public_key":  func(d *Database, _, v string) { d.PublicKey = v },
-	"browser_extensions_dir": func(d *Database, ini, v string) {
-		d.ExtensionsDir = location(ini, v)
+	"browser_extensions_dir": func(d *Database, file, v string) {
+		d.ExtensionsDir = location(file, v)
 	},
 
 	"db_type":         func(d *Database, _, v string) { d.Type = strings.ToLower(v) },
@@ -32,44 +35,39 @@ var databaseKeys = map[string]func(d *Database, ini, value string){
 
 // databaseLocation is location, except that a path with nothing there is tried from the working folder.
 // The original looks only there, and its launchers run in Scripts.
-func databaseLocation(ini, value string) string {
-	fromINI := location(ini, value)
-	if fromINI == value || exists(fromINI) || !exists(absolute(".", value)) {
+func databaseLocation(file, value string) string {
+	fromINI := location(file, value)
+	if fromINI == value || disk.Exists(fromINI) || !disk.Exists(absolute(".", value)) {
 		return fromINI
 	}
 	return absolute(".", value)
 }
 
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
-}
-
-func (c *Config) addDatabases(main []section, getenv func(string) string) error {
+func (c *Config) addDatabases(main ini.File, getenv func(string) string) error {
 	implied := Database{
 		ID:  strings.ToLower(cmp.Or(getenv("DEFAULT_DB_ID"), officialID)),
 		URL: databaseLocation(c.Path, cmp.Or(getenv("DEFAULT_DB_URL"), officialURL)),
 	}
-	first := map[string]position{}
+	first := map[string]ini.Position{}
 	if err := c.addSections(main, implied, first); err != nil {
 		return err
 	}
 	mainHasNone := len(c.Databases) == 0
 	c.files = append([]string{c.Path}, c.dropIns(getenv("EXTRA_DROP_IN_DATABASE_FILES"))...)
 	for _, path := range c.files[1:] {
-		sections, err := readDropIn(path)
+		file, err := readDropIn(path)
 		if err != nil {
 			return err
 		}
-		if len(sections) == 0 {
+		if len(file.Sections) == 0 {
 			c.warnf("%s names no database and is skipped", path)
 		}
-		if err := c.addSections(sections, implied, first); err != nil {
+		if err := c.addSections(file, implied, first); err != nil {
 			return err
 		}
 	}
 	if _, named := first[implied.ID]; mainHasNone && !named {
-		implied.apply(pairsOf(main, defaultSection))
+		implied.apply(main.Pairs(defaultSection))
 		implied.Type = "" // It is no feed, whatever [DEFAULT] says.
 		c.Databases = append(c.Databases, implied)
 	}
@@ -80,45 +78,45 @@ func (c *Config) addDatabases(main []section, getenv func(string) string) error 
 	return nil
 }
 
-func (c *Config) addSections(sections []section, implied Database, first map[string]position) error {
-	if err := checkGlobs(sections); err != nil {
+func (c *Config) addSections(file ini.File, implied Database, first map[string]ini.Position) error {
+	if err := checkGlobs(file); err != nil {
 		return err
 	}
-	inherited := pairsOf(sections, defaultSection)
-	for _, s := range sections {
-		if s.name == settingsSection || s.name == defaultSection {
+	inherited := file.Pairs(defaultSection)
+	for _, s := range file.Sections {
+		if s.Name == settingsSection || s.Name == defaultSection {
 			continue
 		}
-		if earlier, repeated := first[s.name]; repeated {
-			c.warnf("%s: [%s] is skipped, as %s already has it", s.position, s.name, earlier)
+		if earlier, repeated := first[s.Name]; repeated {
+			c.warnf("%s: [%s] is skipped, as %s already has it", s.Position, s.Name, earlier)
 			continue
 		}
-		first[s.name] = s.position
-		c.warnOfKeys(s.pairs, func(key string) bool { return databaseKeys[key] != nil })
-		d := Database{ID: s.name, File: s.file}
+		first[s.Name] = s.Position
+		c.warnOfKeys(s.Pairs, func(key string) bool { return databaseKeys[key] != nil })
+		d := Database{ID: s.Name, File: s.File}
 		if d.ID == implied.ID {
 			d.URL = implied.URL
 		}
 		d.apply(inherited)
-		d.apply(s.pairs)
+		d.apply(s.Pairs)
 		if d.URL == "" {
-			return fmt.Errorf("%s: [%s] has no db_url; add a line db_url = <address of the database>, or rename the section to [MiSTer] if it holds settings", s.position, s.name)
+			return fmt.Errorf("%s: [%s] has no db_url; add a line db_url = <address of the database>, or rename the section to [MiSTer] if it holds settings", s.Position, s.Name)
 		}
 		if err := c.checkFeed(d, s); err != nil {
 			return err
 		}
 		if why := whyUnread(runtime.GOOS, d.ExtensionsDir); why != "" {
-			c.warnf("%s: browser_extensions_dir will not install the extensions of [%s]: %s; use a browser policy instead", s.position, s.name, why)
+			c.warnf("%s: browser_extensions_dir will not install the extensions of [%s]: %s; use a browser policy instead", s.Position, s.Name, why)
 		}
 		c.Databases = append(c.Databases, d)
 	}
 	return nil
 }
 
-func (d *Database) apply(pairs []pair) {
+func (d *Database) apply(pairs []ini.Pair) {
 	for _, p := range pairs {
-		if set := databaseKeys[p.key]; set != nil {
-			set(d, p.file, unquote(p.value))
+		if set := databaseKeys[p.Key]; set != nil {
+			set(d, p.File, ini.Unquote(p.Value))
 		}
 	}
 }
@@ -128,7 +126,7 @@ func (c *Config) dropIns(extra string) []string {
 	paths := slices.Concat(c.iniFiles(filepath.Join(folder, "downloader"), ""), c.iniFiles(folder, "downloader_"))
 	for name := range strings.FieldsSeq(extra) {
 		path := absolute(".", name)
-		if exists(path) && !slices.Contains(paths, path) {
+		if hasINI(path) && !slices.Contains(paths, path) {
 			paths = append(paths, path)
 		}
 	}
@@ -144,24 +142,32 @@ func (c *Config) iniFiles(folder, prefix string) []string {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		c.warnf("cannot look for drop-ins: %v", err)
 	}
-	var paths []string
+	var names, paths []string
 	for _, entry := range entries {
-		name := strings.ToLower(entry.Name())
-		if strings.HasPrefix(name, prefix) && strings.HasSuffix(name, ".ini") && name[0] != '.' && !entry.IsDir() {
-			paths = append(paths, filepath.Join(folder, entry.Name()))
+		if !entry.IsDir() {
+			names = append(names, entry.Name())
+		}
+	}
+	for _, gap := range disk.Gaps(folder, names) {
+		names = append(names, filepath.Base(gap.Path))
+	}
+	slices.Sort(names)
+	for _, name := range names {
+		if lower := strings.ToLower(name); strings.HasPrefix(lower, prefix) && strings.HasSuffix(lower, ".ini") && name[0] != '.' {
+			paths = append(paths, filepath.Join(folder, name))
 		}
 	}
 	return paths
 }
 
-func readDropIn(path string) ([]section, error) {
-	sections, err := readINI(path)
-	for _, s := range sections {
-		if s.name == settingsSection || s.name == officialID {
-			return nil, fmt.Errorf("%s: a drop-in may not hold [%s]; move that section to the main INI", s.position, s.name)
+func readDropIn(path string) (ini.File, error) {
+	file, err := ini.Read(path, keys())
+	for _, s := range file.Sections {
+		if s.Name == settingsSection || s.Name == officialID {
+			return file, fmt.Errorf("%s: a drop-in may not hold [%s]; move that section to the main INI", s.Position, s.Name)
 		}
 	}
-	return sections, err
+	return file, err
 }
 
 // InINIOrder is Databases as the INI and its drop-ins list them. A default one that none names is last.

@@ -5,7 +5,7 @@ import (
 	"io/fs"
 	"slices"
 
-	"downloader/internal/names/text"
+	"downloader/internal/names/ini"
 )
 
 // An Edit is the new content of an INI.
@@ -18,28 +18,39 @@ type Edit struct {
 // Without returns the edits that take databases out of the INI and its drop-ins.
 // Every byte outside their sections stays, comments after a section's last key included.
 func (c *Config) Without(ids []string) (edits []Edit, err error) {
+	ids = slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return id == settingsSection || id == defaultSection })
 	for _, path := range c.files {
-		raw, err := readSmall(path)
-		if errors.Is(err, fs.ErrNotExist) {
-			continue
-		} else if err != nil {
-			return nil, err
-		}
-		lines := text.Lines(raw)
-		sections, err := parseINI(path, lines)
+		file, err := readIfThere(path)
 		if err != nil {
 			return nil, err
 		}
-		edit := Edit{Path: path, Content: slices.Clone(raw)}
-		for _, s := range slices.Backward(sections) {
-			if slices.Contains(ids, s.name) && s.name != settingsSection && s.name != defaultSection {
-				edit.Content = slices.Delete(edit.Content, lines[s.line-1].Start, lines[s.lastLine-1].End)
-			}
-		}
-		edit.Empty = path != c.Path && !slices.ContainsFunc(text.Lines(edit.Content), func(l text.Line) bool { return trim(l.Text) != "" })
-		if len(edit.Content) < len(raw) {
-			edits = append(edits, edit)
+		if content, changed := file.Without(ids); changed {
+			edits = append(edits, Edit{Path: path, Content: content, Empty: path != c.Path && ini.IsBlank(content)})
 		}
 	}
 	return edits, nil
+}
+
+// WithFilter returns the edit that gives a database, or all of them for the ID "", a filter.
+// A nil one takes the line out. Every other byte stays, a comment on the same line included.
+func (c *Config) WithFilter(id string, filter *string) (Edit, error) {
+	edit, section := Edit{Path: c.Path}, "MiSTer"
+	if d, _ := c.Database(id); d.File != "" {
+		edit.Path, section = d.File, d.ID
+	} else if id != "" {
+		section = defaultSection // Only that can have given the implied database a filter.
+	}
+	file, err := readIfThere(edit.Path)
+	if err == nil {
+		edit.Content, err = file.With(section, "filter", filter)
+	}
+	return edit, err
+}
+
+func readIfThere(path string) (ini.File, error) {
+	file, err := ini.Read(path, keys())
+	if errors.Is(err, fs.ErrNotExist) {
+		return file, nil
+	}
+	return file, err
 }

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"path/filepath"
 	"strings"
+
+	"downloader/internal/names/ini"
 )
 
 // chooser is what picked the INI, which decides whether it must exist.
@@ -118,7 +120,7 @@ func (c *Config) applyRoots(getenv func(string) string) {
 	}
 	options := strings.TrimSpace(getenv("CURL_SSL"))
 	if file, found := strings.CutPrefix(options, "--cacert"); found {
-		c.RootFiles = append(c.RootFiles, unquote(strings.TrimLeft(file, " =")))
+		c.RootFiles = append(c.RootFiles, ini.Unquote(strings.TrimLeft(file, " =")))
 	}
 	c.Insecure = options == "--insecure" || options == "-k"
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"downloader/internal/names/ini"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/versions"
 )
@@ -15,27 +16,27 @@ import (
 // feedKeys gives the db_type that each key belongs to.
 var feedKeys = map[string]string{"extensions": "chromium", "target_folder": "chromium", "browser_version": "chromium", "plugins": "edgeless"}
 
-// isList reports whether a key takes an item a line, and adds to its value when it is repeated.
-func isList(key string) bool { return key == excludeKey || key == "extensions" || key == "plugins" }
+// listKeys take an item a line, and add to their value when they are repeated.
+var listKeys = []string{excludeKey, "extensions", "plugins"}
 
 func addNames(list *string, value string) { addGlobs(list, strings.ReplaceAll(value, ",", "\n")) }
 
 // checkFeed refuses what it cannot read, as skipping a mistyped ID would remove that extension.
-func (c *Config) checkFeed(d Database, s section) error {
-	at := func(key string) position {
-		for _, p := range slices.Backward(s.pairs) {
-			if p.key == key {
-				return p.position
+func (c *Config) checkFeed(d Database, s ini.Section) error {
+	at := func(key string) ini.Position {
+		for _, p := range slices.Backward(s.Pairs) {
+			if p.Key == key {
+				return p.Position
 			}
 		}
-		return s.position
+		return s.Position
 	}
 	if key, err := d.feedMistake(); err != nil {
 		return fmt.Errorf("%s: %s: %w", at(key), key, err)
 	}
-	for _, p := range s.pairs {
-		if kind := feedKeys[p.key]; kind != "" && kind != d.Type {
-			c.warnf("%s: %s has no effect without db_type = %s", p.position, p.key, kind)
+	for _, p := range s.Pairs {
+		if kind := feedKeys[p.Key]; kind != "" && kind != d.Type {
+			c.warnf("%s: %s has no effect without db_type = %s", p.Position, p.Key, kind)
 		}
 	}
 	return nil
@@ -48,7 +49,7 @@ func (d Database) feedMistake() (key string, err error) {
 	case d.Type != "chromium" && d.Type != "edgeless":
 		return "db_type", fmt.Errorf("%.40q is neither chromium nor edgeless; for an ordinary database, remove the line", d.Type)
 	case d.PublicKey != "":
-		return "public_key", errors.New("a feed has no signature to check; remove the key from its section")
+		return "public_key", errors.New("a feed has no signature to check; remove the key from its ini.Section")
 	case d.Type == "edgeless":
 		return "", nil
 	case d.Extensions == "":

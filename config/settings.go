@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"downloader/internal/names/address"
+	"downloader/internal/names/ini"
 	"downloader/internal/names/text"
 )
 
@@ -57,51 +58,51 @@ var settings = map[string]func(c *Config, value string) error{
 // retired keys are still found in real files and have no effect in any current downloader.
 var retired = []string{"parallel_update", "downloader_size_mb_limit", "downloader_process_limit", "url_safe_characters", "check_manually_deleted_files", "zip_file_count_threshold", "zip_accumulated_mb_threshold"}
 
-func knownKeys() []string {
-	return slices.AppendSeq(slices.Collect(maps.Keys(settings)), maps.Keys(databaseKeys))
+func keys() ini.Keys {
+	return ini.Keys{Known: slices.AppendSeq(slices.Collect(maps.Keys(settings)), maps.Keys(databaseKeys)), Lists: listKeys}
 }
 
-func (c *Config) applySettings(sections []section) error {
-	inherited, own := pairsOf(sections, defaultSection), pairsOf(sections, settingsSection)
+func (c *Config) applySettings(file ini.File) error {
+	inherited, own := file.Pairs(defaultSection), file.Pairs(settingsSection)
 	c.warnOfKeys(inherited, func(key string) bool { return settings[key] != nil || databaseKeys[key] != nil })
 	c.warnOfKeys(own, func(key string) bool { return settings[key] != nil })
 	for _, p := range slices.Concat(inherited, own) {
-		set := settings[p.key]
+		set := settings[p.Key]
 		if set == nil {
 			continue
 		}
-		err := set(c, unquote(p.value))
+		err := set(c, ini.Unquote(p.Value))
 		if mistake, ok := errors.AsType[cautious](err); ok {
-			c.warnf("%s: %s: %v; %s until it is corrected", p.position, p.key, err, mistake.outcome)
+			c.warnf("%s: %s: %v; %s until it is corrected", p.Position, p.Key, err, mistake.outcome)
 		} else if errors.As(err, new(tolerable)) {
-			c.warnf("%s: %s: %v; using the default", p.position, p.key, err)
+			c.warnf("%s: %s: %v; using the default", p.Position, p.Key, err)
 		} else if err != nil {
-			return fmt.Errorf("%s: %s: %w", p.position, p.key, err)
+			return fmt.Errorf("%s: %s: %w", p.Position, p.Key, err)
 		}
 	}
 	return nil
 }
 
 // warnOfKeys names the keys of one section that have no effect there.
-func (c *Config) warnOfKeys(pairs []pair, belongs func(key string) bool) {
-	earlier := map[string]pair{}
+func (c *Config) warnOfKeys(pairs []ini.Pair, belongs func(key string) bool) {
+	earlier := map[string]ini.Pair{}
 	for _, p := range pairs {
-		first, repeated := earlier[p.key]
+		first, repeated := earlier[p.Key]
 		switch {
-		case belongs(p.key):
-			if repeated && !isList(p.key) && unquote(first.value) != unquote(p.value) {
-				c.warnf("%s: %s replaces the value on line %d", p.position, p.key, first.line)
+		case belongs(p.Key):
+			if repeated && !slices.Contains(listKeys, p.Key) && ini.Unquote(first.Value) != ini.Unquote(p.Value) {
+				c.warnf("%s: %s replaces the value on line %d", p.Position, p.Key, first.Line)
 			}
-		case settings[p.key] != nil:
-			c.warnf("%s: %s has no effect here; move it to [MiSTer]", p.position, p.key)
-		case databaseKeys[p.key] != nil:
-			c.warnf("%s: %s has no effect here; move it to a database's section", p.position, p.key)
-		case slices.Contains(retired, p.key):
-			c.warnf("%s: %s is no longer used; remove it", p.position, p.key)
+		case settings[p.Key] != nil:
+			c.warnf("%s: %s has no effect here; move it to [MiSTer]", p.Position, p.Key)
+		case databaseKeys[p.Key] != nil:
+			c.warnf("%s: %s has no effect here; move it to a database's ini.Section", p.Position, p.Key)
+		case slices.Contains(retired, p.Key):
+			c.warnf("%s: %s is no longer used; remove it", p.Position, p.Key)
 		default:
-			c.warnf("%s: unknown key %q%s", p.position, text.Shorten(p.key), text.Suggest(p.key, knownKeys()))
+			c.warnf("%s: unknown key %q%s", p.Position, text.Shorten(p.Key), text.Suggest(p.Key, keys().Known))
 		}
-		earlier[p.key] = p
+		earlier[p.Key] = p
 	}
 }
 
@@ -124,11 +125,11 @@ func setSystemPath(c *Config, value string) error {
 }
 
 // location keeps a URL, and resolves a local path against the INI that names it.
-func location(ini, value string) string {
+func location(file, value string) string {
 	if value == "" || strings.Contains(value, "://") {
 		return value
 	}
-	return absolute(filepath.Dir(ini), value)
+	return absolute(filepath.Dir(file), value)
 }
 
 func setBool(into *bool, value string) error {
@@ -187,7 +188,7 @@ func setRate(c *Config, value string) error {
 			break
 		}
 	}
-	n, err := strconv.ParseFloat(trim(number), 64)
+	n, err := strconv.ParseFloat(ini.Trim(number), 64)
 	if rate := n * unit; value == "" || err == nil && (rate == 0 || rate >= 1 && rate < 1<<50) {
 		c.BytesPerSecond = int64(rate)
 		return nil

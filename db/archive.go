@@ -8,13 +8,14 @@ import (
 	"slices"
 	"strings"
 
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 )
 
 const maxArchives = 10_000
 
-var archiveFormats = []string{"zip", "asar", "crx", "es", "esz", "7z"}
+var archiveFormats = filetype.Names(func(f filetype.Format) bool { return f.AsArchive })
 
 // An Archive is one download that stands in for many files.
 type Archive struct {
@@ -52,7 +53,7 @@ func (r *reader) archives(field string, p *problems) []*rawArchive {
 		raw := &rawArchive{id: string(id)}
 		defer r.enter("the archive " + raw.id)()
 		if field == "zips" {
-			raw.format = "zip"
+			raw.format = filetype.Zip
 		}
 		r.object("the descriptor", &raw.problems, func(key []byte) { raw.readField(r, key) })
 		list = append(list, raw)

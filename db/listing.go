@@ -207,8 +207,10 @@ func (d *Database) checkEntry(s *scale, e *Entry, listing *Listing) (err error) 
 	}
 	if e.Backup != "" {
 		if err := d.checkBackup(e); err != nil {
-			listing.Warnings = append(listing.Warnings, fmt.Sprintf("%s: the backup %q is ignored: %v", e.Path, text.Shorten(e.Backup), err))
-			_ = s.add(ofProblems, times(textWeight, len(listing.Warnings[len(listing.Warnings)-1])))
+			problem := fmt.Sprintf("the backup %q is ignored: %v", text.Shorten(e.Backup), err)
+			d.origin.remark(e.Path, problem, true)
+			listing.Warnings = append(listing.Warnings, e.Path+": "+problem)
+			_ = s.add(ofProblems, times(textWeight, len(e.Path)+len(problem)))
 			e.Backup = ""
 		}
 	}

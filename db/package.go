@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
@@ -16,10 +17,7 @@ import (
 
 const maxPackages = 20_000
 
-var (
-	driveFormats   = []string{"es", "esz", "7z", "eth", "ess", "eis", "ems", "els", "esc"}
-	packageFormats = append([]string{"asar", "crx", "zip"}, driveFormats...)
-)
+var packageFormats = filetype.Names(func(filetype.Format) bool { return true })
 
 // Install says what becomes of a package.
 type Install string
@@ -146,9 +144,9 @@ func (d *Database) newPackage(s *scale, raw *rawPackage) *Package {
 		p.add("format is %q, not one of %s", text.Shorten(pkg.Format), strings.Join(packageFormats, ", "))
 	}
 	switch {
-	case pkg.Install == OnDrive && slices.Contains(driveFormats, pkg.Format):
+	case pkg.Install == OnDrive && filetype.Of(pkg.Format).OnDrive:
 		pkg.Target, pkg.Place = "", OnBase
-	case pkg.Install == AsFile, pkg.Install == Unpacked && pkg.Format != "esc":
+	case pkg.Install == AsFile, pkg.Install == Unpacked && filetype.Of(pkg.Format).HasMembers():
 		d.setPackageTarget(raw)
 	default:
 		p.add("install is %q; it must be file, unpack for an archive, or drive for an Edgeless kind", text.Shorten(string(pkg.Install)))
@@ -182,7 +180,7 @@ func (d *Database) setPackageTarget(raw *rawPackage) {
 
 func (pkg *Package) checkIdentity(p *problems) {
 	switch {
-	case pkg.Format == "crx":
+	case pkg.Format == filetype.CRX:
 		p.require("extension_id", pkg.ExtensionID != "")
 	case pkg.Resolved():
 		p.require("version", pkg.Version != "")
@@ -205,10 +203,10 @@ func (pkg *Package) checkIdentity(p *problems) {
 }
 
 // Resolved reports whether the package is of the kind that has dependencies.
-func (pkg *Package) Resolved() bool { return pkg.Format == "es" || pkg.Format == "esz" }
+func (pkg *Package) Resolved() bool { return filetype.Of(pkg.Format).Bytes == filetype.Resource }
 
 // IsPlugin reports whether it is a first-generation plugin for a boot drive.
-func (pkg *Package) IsPlugin() bool { return pkg.Format == "7z" && pkg.Install == OnDrive }
+func (pkg *Package) IsPlugin() bool { return pkg.Format == filetype.SevenZip && pkg.Install == OnDrive }
 
 // Identity changes whenever the package's files, or what it is checked against, can have changed.
 func (pkg *Package) Identity() string {

@@ -74,7 +74,7 @@ func (d *Database) checkProtection(key string, folder, keepExisting bool) error 
 		return errOfficial
 	case slices.ContainsFunc(usersOwn, within), slices.ContainsFunc(programsOwn, within), isBookkeeping(key),
 		strings.HasPrefix(top, "downloader_") && strings.HasSuffix(top, ".ini"), strings.HasPrefix(top, ".downloader"),
-		strings.Contains(key, "/.downloader-"), // Our temporary files and twins can be in any folder.
+		strings.Contains(key, "/"+relpath.OurPrefix), // Our temporary files and twins can be in any folder.
 		slices.ContainsFunc(shortNames, func(short string) bool { return strings.HasPrefix(key, short) }):
 		return errProtected
 	case !official && slices.ContainsFunc(officialOnly, within):

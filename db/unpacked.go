@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 )
@@ -48,7 +49,7 @@ func (r *reader) unpacked(p *problems) map[string]*rawUnpacked {
 }
 
 func (d *Database) setUnpacked(s *scale, raw *rawPackage) {
-	if raw.unpacked == nil || raw.Format != "asar" {
+	if raw.unpacked == nil || raw.Format != filetype.Asar {
 		return
 	}
 	raw.UnpackedFiles = make([]UnpackedFile, 0, len(raw.unpacked))

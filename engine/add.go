@@ -84,12 +84,11 @@ func (e *Engine) identify(ctx context.Context, location string) ([]config.Databa
 		return nil, fmt.Errorf("the URL is malformed: %w", err)
 	}
 	shown := address.Redacted(asWritten(at))
-	body := fetch.NewSpool(nil, db.MaxBytes, e.Card.Scratch())
-	defer body.Close()
-	reply, err := e.Client.Download(ctx, fetch.Request{URL: at.String(), Reach: address.Local, Changing: true}, body)
+	body, reply, err := e.Client.Spool(ctx, fetch.Request{URL: at.String(), Reach: address.Local}, nil, db.MaxBytes, e.Card.Scratch())
 	if err != nil {
 		return nil, fmt.Errorf("cannot read %s: %w", shown, err)
 	}
+	defer body.Close()
 	anonymous := *at
 	anonymous.User = nil
 	parsed, why := db.Parse(body, body.Size(), db.Origin{URL: &anonymous, Reach: reply.Reach})

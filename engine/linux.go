@@ -12,6 +12,7 @@ import (
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/origin"
 	"downloader/engine/internal/survey"
+	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/archive/container"
 	"downloader/internal/names/content"
@@ -88,7 +89,7 @@ func (e *Engine) FetchLinux(ctx context.Context, offer *Linux, use func(io.Reade
 		return err
 	}
 	bar := e.sink().Progress("Fetching", offer.File.Content.Size)
-	err = offer.from.Download(ctx, offer.File, origin.Counting(staged, bar.Add))
+	err = offer.from.Download(ctx, offer.File, fetch.Counting(staged, bar.Add))
 	if bar.End(); err != nil {
 		staged.Suspend()
 		return err

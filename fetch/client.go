@@ -6,6 +6,7 @@
 package fetch
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"net/http/cookiejar"
@@ -20,11 +21,14 @@ import (
 	"downloader/internal/names/address"
 )
 
-const maxRedirects = 10
+const (
+	maxRedirects   = 10
+	defaultTimeout = 3 * time.Minute
+)
 
-// Options configure a Client.
+// Options configure a Client. The zero value works.
 type Options struct {
-	Timeout        time.Duration // without a byte, and for a host to recover
+	Timeout        time.Duration // without a byte, and for a host to recover; 0 is three minutes
 	Retries        int           // 0 also turns off waiting for a host
 	MaxRequests    int           // in flight over all hosts; 0 is automatic
 	BytesPerSecond int64         // 0 is unlimited
@@ -84,6 +88,7 @@ type Reply struct {
 
 // New returns a Client, which the caller must close.
 func New(options Options) *Client {
+	options.Timeout = cmp.Or(options.Timeout, defaultTimeout)
 	c := &Client{options: options, roots: newRoots(options.RootFiles), hosts: map[string]*host{}, closed: make(chan struct{})}
 	c.close = sync.OnceFunc(func() { close(c.closed) })
 	if options.MaxRequests > 0 {

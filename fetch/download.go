@@ -19,6 +19,19 @@ type Sink interface {
 	Verify() error
 }
 
+// Counting returns a Sink that tells count the length of each write, once that is made.
+func Counting(sink Sink, count func(bytes int64)) Sink { return counting{sink, count} }
+
+type counting struct {
+	Sink
+	count func(int64)
+}
+
+func (c counting) Write(p []byte) (int, error) {
+	defer c.count(int64(len(p)))
+	return c.Sink.Write(p)
+}
+
 // Download fills sink with a whole file, and succeeds only if the sink accepts it.
 func (c *Client) Download(ctx context.Context, request Request, sink Sink) (Reply, error) {
 	t, err := c.newTransfer(request)

@@ -102,15 +102,41 @@ func (s *Spool) Close() error {
 	return errors.Join(s.file.Close(), fileop.Remove(s.file.Name()))
 }
 
+// Reader reads the bytes held from their start.
+func (s *Spool) Reader() io.Reader { return io.NewSectionReader(s, 0, s.Size()) }
+
+// Spool downloads a file into a new Spool, which the caller must close unless there is an error.
+// The last three arguments are those of NewSpool.
+func (c *Client) Spool(ctx context.Context, request Request, want *content.ID, limit int64, folder string) (*Spool, Reply, error) {
+	spool := NewSpool(want, limit, folder)
+	request.Changing = want == nil
+	reply, err := c.Download(ctx, request, spool)
+	if err != nil {
+		_ = spool.Close()
+		return nil, reply, err
+	}
+	return spool, reply, nil
+}
+
+// ReadAll fetches into memory a file of at most limit bytes that has no known hash.
+func (c *Client) ReadAll(ctx context.Context, request Request, limit int64) ([]byte, Reply, error) {
+	spool, reply, err := c.Spool(ctx, request, nil, limit, "")
+	if err != nil {
+		return nil, reply, err
+	}
+	defer spool.Close()
+	data, err := io.ReadAll(spool.Reader())
+	return data, reply, err
+}
+
 // Get fetches a file of at most limit bytes that has no known hash. The caller must close it.
 func (c *Client) Get(ctx context.Context, request Request, limit int64, folder string) (io.ReadCloser, error) {
-	spool := NewSpool(nil, limit, folder)
-	request.Changing = true
-	if _, err := c.Download(ctx, request, spool); err != nil {
-		return nil, errors.Join(err, spool.Close())
+	spool, _, err := c.Spool(ctx, request, nil, limit, folder)
+	if err != nil {
+		return nil, err
 	}
 	return struct {
 		io.Reader
 		io.Closer
-	}{io.NewSectionReader(spool, 0, spool.Size()), spool}, nil
+	}{spool.Reader(), spool}, nil
 }

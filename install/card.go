@@ -55,7 +55,7 @@ type Layout struct {
 	ReadOnly  bool // take no lock and write nothing
 	// FormerSystem is where earlier releases kept the state of this card, if not under System.
 	FormerSystem string
-	// Loose are the folders that CreateFile and ReplaceProgram write in. Open sets aside the twins that a cut left there.
+	// Loose are the folders of the INIs and the program. Open clears up there after a power cut.
 	Loose []string
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"downloader/internal/names/order"
 	"downloader/internal/names/relpath"
 )
 
@@ -38,7 +39,7 @@ type rowKey struct {
 func (r Row) key() rowKey { return rowKey{r.Location, r.Folder} }
 
 func (k rowKey) compare(other rowKey) int {
-	return cmp.Or(strings.Compare(k.Path, other.Path), cmp.Compare(k.Drive, other.Drive), Row{Folder: k.folder}.rank()-Row{Folder: other.folder}.rank())
+	return cmp.Or(strings.Compare(k.Path, other.Path), cmp.Compare(k.Drive, other.Drive), order.FalseFirst(k.folder, other.folder))
 }
 
 func (c *Card) editRows() *rowEdit {

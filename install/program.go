@@ -11,12 +11,13 @@ import (
 	"strings"
 
 	"downloader/internal/disk"
+	"downloader/internal/names/relpath"
 )
 
 // These two write outside any state, and so take no lock. Each stages under a name that no other
 // process uses, so of two at once one may fail, but neither can commit the other's bytes.
 
-const loosePrefix = ".downloader-new-"
+const loosePrefix = relpath.OurPrefix + "new-"
 
 // runningIsPinned says that a running program cannot be replaced or removed, only renamed.
 var runningIsPinned = runtime.GOOS == "windows"
@@ -34,12 +35,9 @@ func looseName(d *disk.Writer, path string) string {
 
 // setAsideLooseTwins takes them out of sight, as they look like litter and deleting one frees the program
 // or an INI. It leaves other loose files, which another process may be writing.
-func setAsideLooseTwins(d *disk.Writer, folder string) {
-	if !d.IsFAT(folder) {
-		return
-	}
+func setAsideLooseTwins(d *disk.Writer, folder string, names []string) {
 	var loose, all []string
-	for _, name := range disk.Names(folder) {
+	for _, name := range names {
 		all = append(all, filepath.Join(folder, name))
 		if strings.HasPrefix(name, loosePrefix) {
 			loose = append(loose, filepath.Join(folder, name))

@@ -43,7 +43,7 @@ func (c *Card) WriteFileFrom(path string, body io.Reader) (err error) {
 }
 
 func (c *Card) replacementOf(path string) disk.Replacement {
-	return disk.Replacement{Path: path, Temporary: filepath.Join(filepath.Dir(path), c.strayName(filepath.Base(path)))}
+	return disk.Beside(path, c.id.name)
 }
 
 // portableName names a file on the card from the card's root, which may be mounted elsewhere next time.
@@ -77,16 +77,18 @@ func (c *Card) recoverWrittenFile() error {
 }
 
 // RestoreSettings puts back the INIs in these folders that a run had moved aside when it was cut short.
-// Open would do that too late, since they say which card to open.
+//
+// Deprecated: config.Load reads such an INI where it lies, and Open puts it back under the lock.
 func RestoreSettings(folders ...string) {
 	for _, folder := range folders {
-		for _, name := range disk.Names(folder) {
-			temporary, standsIn := disk.TemporaryOf(name)
-			rest, isStray := strings.CutPrefix(temporary, strayPrefix)
-			_, ini, _ := strings.Cut(rest, "-") // After the card's ID.
-			if standsIn && isStray && strings.EqualFold(filepath.Ext(ini), ".ini") {
-				_ = disk.NewWriter().CloseGap(disk.Replacement{Path: filepath.Join(folder, ini), Temporary: filepath.Join(folder, temporary)})
-			}
+		restoreSettings(disk.NewWriter(), folder, disk.Names(folder))
+	}
+}
+
+func restoreSettings(d *disk.Writer, folder string, names []string) {
+	for _, gap := range disk.Gaps(folder, names) {
+		if strings.EqualFold(filepath.Ext(gap.Path), ".ini") {
+			_ = d.CloseGap(gap) // The next run tries again.
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"downloader/internal/disk"
+	"downloader/internal/names/relpath"
 )
 
 // Other devices may use any disk but the state's. So all that a card keeps on one carries the
@@ -76,10 +77,10 @@ func (c *Card) areas(name string) []string {
 }
 
 // strayName marks a file that waits among the user's own.
-func (c *Card) strayName(name string) string { return strayPrefix + c.id.name + "-" + name }
+func (c *Card) strayName(name string) string { return relpath.OurPrefix + c.id.name + "-" + name }
 
 func (c *Card) ownsStray(name string) bool {
-	rest, isStray := strings.CutPrefix(name, strayPrefix)
+	rest, isStray := strings.CutPrefix(name, relpath.OurPrefix)
 	return isStray && (strings.HasPrefix(rest, c.id.name+"-") || c.id.isHeir && !strings.Contains(rest, "-"))
 }
 

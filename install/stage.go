@@ -16,8 +16,6 @@ import (
 
 const (
 	stagingName = "partial"
-	// strayPrefix marks files staged among the user's own, where a link leads to another disk.
-	strayPrefix = ".downloader-"
 	// resumableSize is the least size for which a broken download is kept for the next run.
 	resumableSize = 256 << 10
 )

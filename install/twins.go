@@ -33,7 +33,11 @@ func (c *Card) recoverRenames() error {
 		}
 	}
 	for _, folder := range c.layout.Loose {
-		setAsideLooseTwins(c.disk, folder)
+		if c.disk.IsFAT(folder) {
+			names := disk.Names(folder)
+			setAsideLooseTwins(c.disk, folder, names)
+			restoreSettings(c.disk, folder, names)
+		}
 	}
 	_ = c.disk.Recover(c.headFile())
 	return c.recoverWrittenFile()

@@ -20,6 +20,7 @@ import (
 	"downloader/db"
 	"downloader/formats"
 	"downloader/formats/zip"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/archive/tree"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/names/address"
@@ -110,7 +111,11 @@ func (b *builder) run() (built Built, err error) {
 	}
 	built.Findings = append(built.Findings, b.addUpdates()...)
 	b.addHostingFiles()
-	b.addBytes(built.DropIn, b.dropIn())
+	dropIn, err := b.dropIn()
+	if err != nil {
+		return built, err
+	}
+	b.addBytes(built.DropIn, dropIn)
 	b.addBytes(DatabaseName, data) // Last, so that it never names what is not there yet.
 	if err := b.write(); err != nil || !changed {
 		return built, err
@@ -143,6 +148,7 @@ func (b *builder) lint(data []byte) []Finding {
 	}
 	b.warnOfUnusedGlobs(l)
 	b.warnOfGitFiles(l)
+	b.warnOfDescription(l)
 	return l.Lint(b.ctx, bytes.NewReader(data), int64(len(data)))
 }
 
@@ -276,7 +282,7 @@ func (b *builder) addArchive(written string, selective bool, items []tree.Item) 
 	if err != nil {
 		return nil, err
 	}
-	a := archive{Format: "zip", Extract: "selective", Description: "Unpacking " + folder, BaseFilesURL: b.document.BaseFilesURL}
+	a := archive{Format: filetype.Zip, Extract: "selective", Description: "Unpacking " + folder, BaseFilesURL: b.document.BaseFilesURL}
 	if !selective {
 		a.Extract, a.Target, a.Place = "all", folder+"/", summary.Files[root+members[0].Name].Place
 		for name, e := range summary.Files {

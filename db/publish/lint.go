@@ -13,6 +13,7 @@ import (
 
 	"downloader/db"
 	"downloader/formats/asar"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/address"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
@@ -106,10 +107,6 @@ func (l *Linter) checkStructure(ctx context.Context, d *db.Database) []part {
 		numbers[number] = true
 	}
 	for _, p := range parts {
-		for _, warning := range p.listing.Warnings {
-			where, problem, _ := strings.Cut(warning, ": the ")
-			l.fail(where, "the %s", problem)
-		}
 		for i := range p.listing.Entries {
 			l.checkEntry(&p.listing.Entries[i], spellings)
 			l.checkTags(p.listing.Entries[i].Path, p.listing.Entries[i].Tags, numbers)
@@ -133,7 +130,7 @@ func (l *Linter) summaryOf(ctx context.Context, d *db.Database, archive *db.Arch
 		l.fail(where, "%v", archive.Problem)
 		return archive.Inline
 	}
-	if archive.Format != "zip" {
+	if archive.Format != filetype.Zip {
 		l.warn(where, "the original reads only zip archives")
 	}
 	if archive.Summary == nil {

@@ -2,29 +2,32 @@ package publish
 
 import (
 	"cmp"
-	"fmt"
 	"os"
 	"path"
 	"path/filepath"
 	"regexp"
 	"strings"
 
-	"downloader/internal/names/text"
+	"downloader/internal/names/ini"
 	"downloader/internal/trust/secrets"
 	"downloader/internal/trust/signing"
 )
 
 // dropIn is the INI for users. It keeps the public key of the one that it replaces.
-func (b *builder) dropIn() []byte {
-	ini := fmt.Sprintf("; Put this file beside your downloader.ini.\n[%s]\ndb_url = %s%s\n", b.ID, b.BaseURL, DatabaseName)
-	if b.Description != "" {
-		ini += "description = " + text.Clean(b.Description) + "\n"
+func (b *builder) dropIn() ([]byte, error) {
+	var dropIn ini.Builder
+	dropIn.Comment("Put this file beside your downloader.ini.")
+	dropIn.Section(b.ID)
+	dropIn.Set("db_url", b.BaseURL+DatabaseName)
+	dropIn.SetUnlessEmpty("description", ini.Writable(b.Description))
+	dropIn.SetUnlessEmpty("public_key", cmp.Or(signing.Pinned(b.existing(signing.DropInName(b.ID)), b.ID), signing.Signer(b.existing(DatabaseName+signing.Suffix))))
+	return dropIn.Bytes()
+}
+
+func (b *builder) warnOfDescription(l *Linter) {
+	if written := ini.Writable(b.Description); written != strings.TrimSpace(b.Description) {
+		l.warn("description", "users get it as %q, since an INI cannot hold a control character, a quote at one end, or a ; or # after a space", written)
 	}
-	ini = strings.ReplaceAll(ini, "%", "%%") // The original refuses a single percent sign.
-	if key := cmp.Or(signing.Pinned(b.existing(signing.DropInName(b.ID)), b.ID), signing.Signer(b.existing(DatabaseName+signing.Suffix))); key != "" {
-		ini += "public_key = " + key + "\n"
-	}
-	return []byte(ini)
 }
 
 // existing is what the output folder has under a name, or nil.

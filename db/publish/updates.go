@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/address"
 )
 
@@ -25,7 +26,7 @@ type extension struct{ version, leastBrowser string }
 func (b *builder) addUpdates() (findings []Finding) {
 	var apps []byte
 	for _, id := range slices.Sorted(maps.Keys(b.document.Packages)) {
-		if p := b.document.Packages[id]; p.Format == "crx" {
+		if p := b.document.Packages[id]; p.Format == filetype.CRX {
 			apps = fmt.Appendf(apps, "  <app%s>\n    <updatecheck%s%s%s%s%s/>\n  </app>\n", attribute("appid", p.ExtensionID),
 				attribute("codebase", p.File.URL), attribute("version", p.extension.version), attribute("prodversionmin", p.extension.leastBrowser),
 				attribute("hash_sha256", p.File.SHA256.String()), attribute("size", fmt.Sprint(p.File.Size)))

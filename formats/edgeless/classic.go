@@ -10,6 +10,7 @@ import (
 
 	"downloader/formats"
 	"downloader/formats/sevenzip"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/text"
 )
 
@@ -18,8 +19,8 @@ const maxPartBytes = 32 << 20
 
 // themeParts maps the members of a theme, in lower case, to their kinds.
 var themeParts = map[string]string{
-	"systemiconpack.ess": "ess", "iconpack.eis": "eis", "mousestyle.ems": "ems",
-	"loadscreen.els": "els", "startisbackconfig.esc": "esc", "wallpaper.jpg": "jpg",
+	"systemiconpack.ess": filetype.SystemIcons, "iconpack.eis": filetype.Icons, "mousestyle.ems": filetype.Pointers,
+	"loadscreen.els": filetype.LoadScreen, "startisbackconfig.esc": filetype.StartMenu, "wallpaper.jpg": "jpg",
 }
 
 // ThemePart returns the kind of a theme's member, such as "ems", or "" for one that is not installed.
@@ -39,11 +40,11 @@ func OpenClassic(kind string, file io.ReaderAt, size int64) (formats.Archive, er
 		}
 	}
 	switch kind {
-	case "els":
+	case filetype.LoadScreen:
 		err = checkPictures(files)
-	case "ems":
+	case filetype.Pointers:
 		err = checkPointers(files)
-	case "eth":
+	case filetype.Theme:
 		err = checkTheme(archive)
 	}
 	return archive, err
@@ -71,9 +72,9 @@ func checkTheme(theme formats.Archive) error {
 	return theme.Extract(parts, func(members []int, body io.Reader) (err error) {
 		name := theme.Members()[members[0]].Name
 		switch kind := ThemePart(name); kind {
-		case "esc":
+		case filetype.StartMenu:
 			err = CheckStartMenu(body)
-		case "els", "ems":
+		case filetype.LoadScreen, filetype.Pointers:
 			_, err = OpenPart(kind, body)
 		default: // Icon packs can be large and have no rules but their format.
 			head := make([]byte, 8)

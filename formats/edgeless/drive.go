@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/simplifiedchinese"
 
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 	"downloader/internal/names/versions"
@@ -29,11 +30,11 @@ const (
 
 // parts are in the order of Info.txt's lines.
 var parts = []struct{ kind, place, label string }{
-	{"eis", ThemeFolder + "/IconPack.eis", "图标资源包："},
-	{"ess", ThemeFolder + "/SystemIconPack.ess", "系统图标资源包："},
-	{"els", PictureFolder + "/load0.jpg", "LoadScreen资源包："},
-	{"ems", ThemeFolder + "/MouseStyle.ems", "鼠标样式资源包："},
-	{"esc", ThemeFolder + "/StartIsBackConfig.esc", "开始菜单样式配置文件："},
+	{filetype.Icons, ThemeFolder + "/IconPack.eis", "图标资源包："},
+	{filetype.SystemIcons, ThemeFolder + "/SystemIconPack.ess", "系统图标资源包："},
+	{filetype.LoadScreen, PictureFolder + "/load0.jpg", "LoadScreen资源包："},
+	{filetype.Pointers, ThemeFolder + "/MouseStyle.ems", "鼠标样式资源包："},
+	{filetype.StartMenu, ThemeFolder + "/StartIsBackConfig.esc", "开始菜单样式配置文件："},
 }
 
 // PartPlace is where a part of a theme goes; for a LoadScreen, its first picture.

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"downloader/formats"
+	"downloader/internal/archive/filetype"
 )
 
 // plainExtensions are those of files that Windows does not run. It runs too many kinds to list those instead.
@@ -38,19 +39,19 @@ func checkPointers(files []string) error {
 // Warnings names what Edgeless will ignore in a package that OpenClassic accepted:
 // the stray files among its mouse pointers, or among those of a theme.
 func Warnings(kind string, archive formats.Archive) (warnings []string) {
-	if kind != "ems" && kind != "eth" {
+	if kind != filetype.Pointers && kind != filetype.Theme {
 		return nil
 	}
 	for i, m := range archive.Members() {
 		switch {
 		case m.Kind == formats.Folder:
-		case kind == "ems" && !isPointer(m.Name):
+		case kind == filetype.Pointers && !isPointer(m.Name):
 			warnings = append(warnings, fmt.Sprintf("%.100q is not a mouse pointer named aero_*.cur or aero_*.ani, so Edgeless ignores it", m.Name))
-		case kind == "eth" && ThemePart(m.Name) == "ems":
+		case kind == filetype.Theme && ThemePart(m.Name) == filetype.Pointers:
 			_ = archive.Extract([]int{i}, func(_ []int, body io.Reader) error { // OpenClassic has read it without error.
-				pointers, err := OpenPart("ems", body)
+				pointers, err := OpenPart(filetype.Pointers, body)
 				if err == nil {
-					warnings = append(warnings, Warnings("ems", pointers)...)
+					warnings = append(warnings, Warnings(filetype.Pointers, pointers)...)
 				}
 				return err
 			})

@@ -12,10 +12,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 
 	"downloader/config"
 	"downloader/install"
+	"downloader/internal/disk"
 )
 
 const (
@@ -81,18 +81,10 @@ func (d Device) Mounts() (mounts []install.Mount) {
 	if d.Card() == "" {
 		return nil
 	}
-	table, _ := os.ReadFile(d.path("proc/self/mountinfo")) // Without it, no drive can be told from an empty folder.
-	sources := map[string]string{}
-	for line := range strings.Lines(string(table)) {
-		// A line is: ID, parent, device, root, mount point, ... - type, source, options.
-		before, after, _ := strings.Cut(line, " - ")
-		if where, what := strings.Fields(before), strings.Fields(after); len(where) > 4 && len(what) > 1 {
-			sources[where[4]] = what[1] + where[3]
-		}
-	}
+	table := disk.Mounts(d.Root) // Without it, no drive can be told from an empty folder.
 	for _, path := range drivePaths {
-		if source, mounted := sources[path]; mounted {
-			mounts = append(mounts, install.Mount{Path: d.path(path), Name: source})
+		if m, mounted := table[path]; mounted {
+			mounts = append(mounts, install.Mount{Path: d.path(path), Name: m.Source + m.Root})
 		}
 	}
 	return mounts

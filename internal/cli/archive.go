@@ -19,6 +19,7 @@ import (
 	"downloader/formats/crx"
 	"downloader/formats/edgeless"
 	"downloader/internal/archive/container"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/limits/interruptible"
 	"downloader/internal/names/address"
 	"downloader/internal/names/text"
@@ -115,7 +116,7 @@ func (in *invocation) withArchive(ctx context.Context, inPart bool, use func(*na
 func (a *namedArchive) withRemote(ctx context.Context, client *fetch.Client, request fetch.Request, inPart bool, use func(io.ReaderAt, int64) error) (err error) {
 	whole := fetch.NewSpool(nil, math.MaxInt64, "")
 	defer whole.Close()
-	if format, _ := container.Named(a.name); inPart && (format == "zip" || format == "asar") {
+	if inPart && filetype.OfFile(a.name).Index != filetype.NoIndex {
 		a.remote, err = client.OpenRemote(ctx, request, -1, 0, 16<<10, func() (fetch.Sink, error) { return whole, nil })
 	} else {
 		_, err = client.Download(ctx, request, whole)
@@ -231,7 +232,7 @@ func pairs(table map[string]string) (list []string) {
 
 func (in *invocation) verifyArchive(ctx context.Context) error {
 	return in.withArchive(ctx, false, func(a *namedArchive) error {
-		if named, _ := container.Named(a.name); named != "" && named != a.format {
+		if named := filetype.OfFile(a.name).Name; named != "" && named != a.format {
 			return fmt.Errorf("its name says %s, but it is a %s", named, a.format)
 		}
 		if differences, err := a.readUnpacked(ctx, nil, true); err != nil || len(differences) > 0 {

@@ -18,7 +18,7 @@ import (
 	"downloader/formats/crx"
 	"downloader/formats/edgeless"
 	"downloader/formats/zip"
-	"downloader/internal/archive/container"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/archive/tree"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/limits/interruptible"
@@ -42,7 +42,7 @@ var packFlags = map[string][]string{
 func (in *invocation) packArchive(ctx context.Context) (err error) {
 	folder, file := in.args[0], in.args[1]
 	packed := archivePacked{Path: file}
-	packed.Format, _ = container.Named(file)
+	packed.Format = filetype.OfFile(file).Name
 	for flag, formats := range packFlags {
 		if in.flags.set.Changed(flag) && !slices.Contains(formats, packed.Format) {
 			return usagef("--%s applies only to %s", flag, strings.Join(formats, " and "))

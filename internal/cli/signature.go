@@ -27,7 +27,11 @@ func (in *invocation) pinKey(ctx context.Context, database, publicKey string, dr
 		return err
 	}
 	before := signing.Pinned(ini, id)
-	pinned, hasSection := signing.Pin(ini, id, publicKey)
+	pinned, err := signing.Pin(file, ini, id, publicKey)
+	if err != nil {
+		return err
+	}
+	hasSection := pinned != nil
 	if !hasSection {
 		in.out.Emit(event.Notice{Code: "key", Message: "Users must add this to your section, or nothing checks the signature: public_key = " + publicKey})
 	}

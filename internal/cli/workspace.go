@@ -32,7 +32,6 @@ func (in *invocation) sources() config.Sources {
 }
 
 func (in *invocation) loadConfig() (*config.Config, error) {
-	install.RestoreSettings(in.sources().Folders()...)
 	c, err := config.Load(in.sources())
 	if err != nil {
 		return nil, configError{err}

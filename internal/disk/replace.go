@@ -4,7 +4,11 @@ import (
 	"cmp"
 	"io"
 	"os"
+	"path/filepath"
+	"slices"
 	"strings"
+
+	"downloader/internal/names/relpath"
 )
 
 // A Replacement names a single file, and the temporary file through which it gets new content.
@@ -22,12 +26,25 @@ const (
 	copySuffix = ".copy"
 )
 
-// TemporaryOf returns the Temporary that a name belongs to, if that name can stand in for an absent file.
-func TemporaryOf(name string) (temporary string, standsIn bool) {
-	if temporary, standsIn = strings.CutSuffix(name, asideSuffix); standsIn {
-		return temporary, true
+// Beside is the Replacement of a file among the user's own. owner is a word with no hyphen.
+func Beside(path, owner string) Replacement {
+	return Replacement{Path: path, Temporary: filepath.Join(filepath.Dir(path), relpath.OurPrefix+owner+"-"+filepath.Base(path))}
+}
+
+// Gaps finds, among the names in a folder, the replacements from Beside whose file is absent.
+func Gaps(folder string, names []string) (gaps []Replacement) {
+	for _, name := range names {
+		suffix := filepath.Ext(name)
+		rest, isOurs := strings.CutPrefix(strings.TrimSuffix(name, suffix), relpath.OurPrefix)
+		if !isOurs || suffix != asideSuffix && suffix != nextSuffix {
+			continue
+		}
+		owner, file, _ := strings.Cut(rest, "-")
+		if r := Beside(filepath.Join(folder, file), owner); !Exists(r.Path) && !slices.Contains(gaps, r) {
+			gaps = append(gaps, r)
+		}
 	}
-	return strings.CutSuffix(name, nextSuffix)
+	return gaps
 }
 
 // Standing is Path or, in a gap, the name that has the content for it.

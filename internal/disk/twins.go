@@ -7,12 +7,14 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"downloader/internal/names/relpath"
 )
 
 const (
 	// twinsName is the folder, at the root of a disk, for names that must never be freed.
 	// It is outside the state folder, which people delete to start afresh.
-	twinsName = ".downloader-twins"
+	twinsName = relpath.OurPrefix + "twins"
 	// warningName is an empty file in it, as that takes no room.
 	warningName = "Do not delete these - it can destroy other files"
 )

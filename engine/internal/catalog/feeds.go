@@ -2,7 +2,6 @@ package catalog
 
 import (
 	"context"
-	"io"
 	"maps"
 	"net/url"
 	"os"
@@ -25,14 +24,11 @@ func (d *Database) IsFeed() bool { return d.Type != "" }
 func (r Reader) readFeed(ctx context.Context, card *install.Card, d *Database, location *url.URL, ifChanged bool) error {
 	reply := fetch.Reply{Reach: address.Local}
 	listing, err := r.askFeed(ctx, card, d, location, func(ctx context.Context, url string) ([]byte, error) {
-		body := fetch.NewSpool(nil, feed.MaxBytes, r.Scratch())
-		defer body.Close()
-		one, err := r.Client.Download(ctx, fetch.Request{URL: url, Reach: address.Local, Changing: true}, body)
-		if err != nil {
-			return nil, err
+		body, one, err := r.Client.ReadAll(ctx, fetch.Request{URL: url, Reach: address.Local}, feed.MaxBytes)
+		if err == nil {
+			reply.Reach = min(reply.Reach, one.Reach) // The answer from furthest away decides what the feed may name.
 		}
-		reply.Reach = min(reply.Reach, one.Reach) // The answer from furthest away decides what the feed may name.
-		return io.ReadAll(io.NewSectionReader(body, 0, body.Size()))
+		return body, err
 	})
 	if err != nil {
 		return err

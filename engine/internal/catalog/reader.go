@@ -75,10 +75,10 @@ func (r Reader) readSummary(ctx context.Context, w *scales, s *Source) {
 	if parsed == nil {
 		return
 	}
-	summary := *archive.Summary
-	body := fetch.NewSpool(&summary.Content, db.MaxBytes, r.Scratch())
-	defer body.Close()
-	err := s.Database.Origin.Download(ctx, summary, body)
+	body, err := s.Database.Origin.Spool(ctx, *archive.Summary, db.MaxBytes, r.Scratch())
+	if err == nil {
+		defer body.Close()
+	}
 	parsing() <- struct{}{}
 	defer func() { <-parsing() }()
 	var listing *db.Listing
@@ -110,15 +110,17 @@ func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 	if d.IsFeed() {
 		return r.readFeed(ctx, c.card, d, location, ifChanged)
 	}
-	request := fetch.Request{URL: location.String(), Reach: address.Local, Changing: true}
+	request := fetch.Request{URL: location.String(), Reach: address.Local}
 	if ifChanged {
 		request.Unless = d.Reading.Validator
 	}
-	body := fetch.NewSpool(nil, db.MaxBytes, r.Scratch())
-	defer body.Close()
-	reply, err := r.Client.Download(ctx, request, body)
-	if err != nil || reply.NotModified {
+	body, reply, err := r.Client.Spool(ctx, request, nil, db.MaxBytes, r.Scratch())
+	if err != nil {
 		return err
+	}
+	defer body.Close()
+	if reply.NotModified {
+		return nil
 	}
 	if ifChanged && body.ID().MD5 == d.Reading.Hash {
 		d.Reading.Validator = reply.Validator
@@ -151,7 +153,7 @@ func inMemory(body *fetch.Spool) ([]byte, error) {
 		return nil, memory.Refusal("it is too large to mirror")
 	}
 	data := make([]byte, body.Size())
-	_, err := io.ReadFull(io.NewSectionReader(body, 0, body.Size()), data)
+	_, err := io.ReadFull(body.Reader(), data)
 	return data, err
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"time"
 
@@ -21,17 +20,12 @@ func (r Reader) checkSignature(ctx context.Context, d *Database, request fetch.R
 	if d.PublicKey == "" {
 		return nil, nil
 	}
-	file, err := r.Client.Get(ctx, fetch.Request{URL: address.Beside(request.URL, signing.Suffix), Reach: request.Reach}, maxSignatureBytes, "")
+	signature, _, err := r.Client.ReadAll(ctx, fetch.Request{URL: address.Beside(request.URL, signing.Suffix), Reach: request.Reach}, maxSignatureBytes)
 	if err != nil {
 		// The cause is not wrapped: the server did answer for the database, whatever happened here.
 		return nil, errors.New("public_key asks for a signature, which could not be had: " + err.Error())
 	}
-	defer file.Close()
-	signature, err := io.ReadAll(file)
-	if err != nil {
-		return nil, err
-	}
-	return signature, signing.Verify(d.PublicKey, io.NewSectionReader(body, 0, body.Size()), signature)
+	return signature, signing.Verify(d.PublicKey, body.Reader(), signature)
 }
 
 // checkAge refuses an old database that someone replays with its true signature.

@@ -29,6 +29,7 @@ type tally struct {
 	installed int
 	others    string // the status of the first file that is not simply installed
 	mixed     bool   // another's differs
+	leaving   bool   // the filter drops a file that is still installed
 }
 
 // Search lists the terms, and then the files, that hold every word. A database that could not be read has none.
@@ -55,7 +56,7 @@ func Search(words []string, databases *catalog.Catalog, p *plan.Plan, card *inst
 					s.count(byName, source, e)
 				}
 				if !e.Folder && holdsAll(relpath.Key(e.Path), s.words) {
-					files = append(files, s.match(source, e))
+					files = append(files, s.match(source, e).Match)
 				}
 			}
 		}
@@ -109,10 +110,12 @@ func (s search) count(byName map[string]*tally, source *catalog.Source, e db.Ent
 			continue
 		}
 		t, file := byName[names[0]], s.match(source, e)
-		if counted = append(counted, t); file.Installed {
+		counted = append(counted, t)
+		if file.Installed {
 			t.installed++
 		}
-		if file.Status != installed {
+		t.leaving = t.leaving || file.leaving
+		if !file.settled {
 			t.others = cmp.Or(t.others, file.Status)
 			t.mixed = t.mixed || t.others != file.Status
 		}
@@ -124,7 +127,7 @@ func (t *tally) conclude() event.Match {
 	switch {
 	case t.Files == 0:
 		t.Status = "selects nothing"
-	case t.Installed && (t.mixed || !strings.Contains(t.others, "dropped")):
+	case t.Installed && (t.mixed || !t.leaving):
 		t.Status = installed
 	case t.mixed:
 		t.Status = fmt.Sprintf("%d installed; some of the rest: %s", t.installed, t.others)
@@ -136,18 +139,25 @@ func (t *tally) conclude() event.Match {
 	return t.Match
 }
 
-func (s search) match(source *catalog.Source, e db.Entry) event.Match {
-	m := event.Match{DB: source.ID.Database, Path: e.Path, Files: 1, Size: e.Content.Size}
+// A fileMatch is a file that was found.
+type fileMatch struct {
+	event.Match
+	settled bool // it is installed, and the next run leaves it as it is
+	leaving bool // it is installed, and no longer wanted
+}
+
+func (s search) match(source *catalog.Source, e db.Entry) fileMatch {
+	m := fileMatch{Match: event.Match{DB: source.ID.Database, Path: e.Path, Files: 1, Size: e.Content.Size}}
 	claim, a := s.claim(source, e), s.actions[relpath.Key(plan.MeantPath(&e))]
 	switch {
 	case !claim.Kept && a != nil && a.Entry == nil && a.Seen != nil:
-		m.Installed, m.Status = true, "still installed, but "+claim.Verdict
+		m.Installed, m.leaving, m.Status = true, true, "still installed, but "+claim.Verdict
 	case !claim.Kept:
 		m.Status = claim.Verdict
 	case source.Condition == catalog.Deferred:
 		m.Status = "the next update fetches its package"
 	case a == nil:
-		m.Installed, m.Status = true, installed
+		m.Installed, m.settled, m.Status = true, true, installed
 	case a.Err != nil:
 		m.Status = "cannot be installed: " + a.Err.Error()
 	case a.Kind == plan.Install && a.Seen == nil:

@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"downloader/db"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/address"
 	"downloader/internal/names/content"
 	"downloader/internal/names/text"
@@ -80,7 +81,7 @@ func (c Chromium) query(ids []string) string {
 }
 
 func (c Chromium) add(l *Listing, id string, answers []*app) {
-	it := item{id: id, descriptor: descriptor{Format: "crx", Install: string(db.AsFile), Target: path.Join(c.Folder, id+".crx"), ExtensionID: id}}
+	it := item{id: id, descriptor: descriptor{Format: filetype.CRX, Install: string(db.AsFile), Target: path.Join(c.Folder, id+".crx"), ExtensionID: id}}
 	var best *app
 	absence := "the feed does not list it"
 	for _, a := range answers {

@@ -17,6 +17,7 @@ import (
 
 	"downloader/db"
 	"downloader/formats/edgeless"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/address"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
@@ -172,7 +173,7 @@ func (e *Edgeless) ours(files []string) int {
 }
 
 func pluginItem(id string, p edgeless.Plugin) item {
-	return item{id: id, descriptor: descriptor{Format: "7z", Install: string(db.OnDrive), Name: p.Name, Version: p.Version, Author: p.Author}}
+	return item{id: id, descriptor: descriptor{Format: filetype.SevenZip, Install: string(db.OnDrive), Name: p.Name, Version: p.Version, Author: p.Author}}
 }
 
 // list fails if any category does, since that one may have the newest version.

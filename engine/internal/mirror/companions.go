@@ -12,6 +12,7 @@ import (
 	"downloader/engine/internal/notify"
 	"downloader/engine/internal/packages"
 	"downloader/internal/archive/container"
+	"downloader/internal/disk"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/limits/interruptible"
 	"downloader/internal/names/content"
@@ -57,7 +58,7 @@ func (m *Mirror) copyOfPackage(ctx context.Context, c *databaseCopy, pkg *db.Pac
 	for _, companion := range m.companionsOf(pkg.Format, pkg.File) {
 		get := m.fetcher(ctx, c, pkg.File, companion)
 		if pkg.UnpackedFiles != nil { // These are objects. Only a program that does not know the list needs a copy.
-			if companion.SHA256 == nil || !exists(objects[*companion.SHA256]) {
+			if companion.SHA256 == nil || !disk.Exists(objects[*companion.SHA256]) {
 				continue
 			}
 			get = func() (io.ReadCloser, error) { return os.Open(objects[*companion.SHA256]) }

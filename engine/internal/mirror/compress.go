@@ -12,6 +12,7 @@ import (
 	"downloader/engine/internal/origin"
 	"downloader/internal/archive/container"
 	"downloader/internal/archive/frame"
+	"downloader/internal/disk"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/names/content"
 )
@@ -64,7 +65,7 @@ func compress(ctx context.Context, compressor *frame.Compressor, object string) 
 // DropCopies removes what an earlier Compress made.
 func (m *Mirror) DropCopies() error {
 	root := m.config.BasePath
-	if !exists(filepath.Join(root, origin.CopiesName)) {
+	if !disk.Exists(filepath.Join(root, origin.CopiesName)) {
 		return nil
 	}
 	names, _ := fs.Glob(os.DirFS(root), "objects/*/*"+origin.CopySuffix)

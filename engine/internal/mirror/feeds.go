@@ -9,6 +9,7 @@ import (
 	"downloader/engine/internal/origin"
 	"downloader/engine/internal/packages"
 	"downloader/install"
+	"downloader/internal/disk"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/names/content"
 )
@@ -19,7 +20,7 @@ func Offers(from *catalog.Catalog, card *install.Card) []*catalog.Source {
 	return from.SelectedSources(func(s *catalog.Source) bool {
 		pkg := s.Package
 		return pkg != nil && pkg.Offer != nil && pkg.Problem == nil && pkg.File.URL != "" && s.Database.Shelf().Keeps(pkg) &&
-			(pkg.Unhashed() || !exists(card.Path(install.Location{Path: origin.ObjectPath(pkg.File.Content.MD5)})))
+			(pkg.Unhashed() || !disk.Exists(card.Path(install.Location{Path: origin.ObjectPath(pkg.File.Content.MD5)})))
 	})
 }
 

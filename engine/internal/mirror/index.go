@@ -10,22 +10,25 @@ import (
 	"slices"
 	"strings"
 
+	"downloader/config"
+	"downloader/internal/disk"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/names/content"
+	"downloader/internal/names/ini"
 	"downloader/internal/names/text"
 	"downloader/internal/trust/signing"
 )
 
 const (
 	iniName      = "downloader.ini"
-	iniHeading   = "; Written by downloader mirror, which replaces this file on each run.\n"
+	iniHeading   = "Written by downloader mirror, which replaces this file on each run."
 	copiesFolder = "databases"
 )
 
 // CheckFolder keeps a mirror from replacing an INI that someone wrote.
 func CheckFolder(folder string) error {
 	path := filepath.Join(folder, iniName)
-	if ini, err := os.ReadFile(path); err == nil && !bytes.HasPrefix(ini, []byte(iniHeading)) {
+	if old, err := os.ReadFile(path); err == nil && !bytes.HasPrefix(old, []byte("; "+iniHeading+"\n")) {
 		return fmt.Errorf("%s is not a mirror's own, and would be replaced; give --out a folder of its own", path)
 	}
 	return nil
@@ -46,7 +49,7 @@ func (m *Mirror) WriteIndex() error {
 	var failures error
 	for _, c := range m.copies {
 		path := filepath.Join(root, copyName(c.ID))
-		if len(c.failures) > 0 && exists(path) {
+		if len(c.failures) > 0 && disk.Exists(path) {
 			continue // The older copy is whole, and its objects were kept.
 		}
 		failures = errors.Join(failures, m.writeIfChanged(path, c.body()))
@@ -54,38 +57,41 @@ func (m *Mirror) WriteIndex() error {
 			failures = errors.Join(failures, m.writeIfChanged(path+signing.Suffix, c.Signature))
 		}
 	}
-	ini, current := iniHeading+"\n[MiSTer]\nmirror = .\n", []string{}
-	if m.config.Filter != nil {
-		ini += "filter = " + *m.config.Filter + "\n"
-	}
-	ini += excludeLines(m.config.Exclude)
+	var current []string
 	for _, d := range m.config.Databases {
 		path := filepath.Join(root, copyName(d.ID))
-		ini, current = ini+fmt.Sprintf("\n[%s]\ndb_url = %s\n", d.ID, copyName(d.ID)), append(current, path, path+signing.Suffix)
-		for _, pair := range [][2]string{{"description", d.Description}, {"public_key", d.PublicKey}} {
-			if pair[1] != "" {
-				ini += pair[0] + " = " + pair[1] + "\n"
-			}
-		}
-		if d.Filter != nil {
-			ini += "filter = " + *d.Filter + "\n"
-		}
-		ini += excludeLines(d.Exclude)
+		current = append(current, path, path+signing.Suffix)
 	}
-	return errors.Join(failures, m.writeIfChanged(filepath.Join(root, iniName), []byte(ini)), prune(root, current))
+	settings, err := settingsFor(m.config)
+	if err == nil {
+		err = m.writeIfChanged(filepath.Join(root, iniName), settings)
+	}
+	return errors.Join(failures, err, prune(root, current))
 }
 
-// excludeLines repeats the key, as an indented glob in brackets would be read as a section.
-func excludeLines(globs string) (lines string) {
-	for glob := range strings.Lines(globs) {
-		lines += "exclude = " + strings.TrimSpace(glob) + "\n"
+// settingsFor is the INI with which a card gets from the mirror what these settings select.
+func settingsFor(c *config.Config) ([]byte, error) {
+	var file ini.Builder
+	narrow := func(filter *string, globs string) {
+		if filter != nil {
+			file.Set("filter", strings.Join(strings.Fields(*filter), " "))
+		}
+		for glob := range strings.Lines(globs) { // The key is repeated, as an indented glob in brackets would be read as a section.
+			file.Set("exclude", strings.TrimSpace(glob))
+		}
 	}
-	return lines
-}
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
+	file.Comment(iniHeading)
+	file.Section("MiSTer")
+	file.Set("mirror", ".")
+	narrow(c.Filter, c.Exclude)
+	for _, d := range c.Databases {
+		file.Section(d.ID)
+		file.Set("db_url", copyName(d.ID))
+		file.SetUnlessEmpty("description", ini.Writable(d.Description))
+		file.SetUnlessEmpty("public_key", d.PublicKey)
+		narrow(d.Filter, d.Exclude)
+	}
+	return file.Bytes()
 }
 
 // writeIfChanged spares a file's time, from which web servers make its ETag.
@@ -102,7 +108,7 @@ func prune(root string, current []string) (failures error) {
 		names, _ := fs.Glob(os.DirFS(root), pattern)
 		for _, name := range names {
 			path := filepath.Join(root, name)
-			if object, companions := strings.TrimSuffix(path, filepath.Ext(path)), strings.HasPrefix(name, "objects/"); !slices.Contains(current, path) && (!companions || !exists(object)) {
+			if object, companions := strings.TrimSuffix(path, filepath.Ext(path)), strings.HasPrefix(name, "objects/"); !slices.Contains(current, path) && (!companions || !disk.Exists(object)) {
 				failures = errors.Join(failures, atomicfile.RemoveAll(path))
 			}
 		}

@@ -28,11 +28,12 @@ func (emit Sink) Timed(title string) func() {
 	return func() { emit(event.Phase{Title: title, Took: time.Since(began)}) }
 }
 
-// A Progress reports one activity that several goroutines add to.
+// A Progress reports one activity that several goroutines add to, a few times a second.
 type Progress struct {
 	mu    sync.Mutex
 	emit  Sink
 	state event.Progress
+	told  time.Time
 }
 
 // Progress begins an activity, which the caller must end.
@@ -47,11 +48,23 @@ func (p *Progress) Add(bytes int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.state.Done = max(min(p.state.Done+bytes, p.state.Total-1), 0)
-	p.emit(p.state)
+	if now := time.Now(); now.Sub(p.told) > 50*time.Millisecond {
+		p.told = now
+		p.emit(p.state)
+	}
+}
+
+// Done is the bytes added so far.
+func (p *Progress) Done() int64 {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.state.Done
 }
 
 // End completes the activity.
 func (p *Progress) End() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	p.state.Done = p.state.Total
 	p.emit(p.state)
 }

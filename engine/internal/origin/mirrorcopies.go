@@ -2,6 +2,7 @@ package origin
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"fmt"
 	"io"
@@ -58,11 +59,8 @@ func (o Origin) mirrorsCopies(ctx context.Context) Copies {
 	}
 	o.copies.once.Do(func() {
 		const longest = 16 << 20
-		list := fetch.NewSpool(nil, longest, "")
-		defer list.Close()
-		if _, err := o.Client.Download(ctx, fetch.Request{URL: o.mirror + CopiesName, Reach: address.Local, Changing: true, Optional: true}, list); err == nil {
-			o.copies.copies = ReadCopies(io.NewSectionReader(list, 0, list.Size()))
-		}
+		list, _, _ := o.Client.ReadAll(ctx, fetch.Request{URL: o.mirror + CopiesName, Reach: address.Local, Optional: true}, longest) // A mirror need not have one.
+		o.copies.copies = ReadCopies(bytes.NewReader(list))
 	})
 	return o.copies.copies
 }

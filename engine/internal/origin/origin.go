@@ -72,6 +72,16 @@ func (o Origin) Download(ctx context.Context, blob db.Blob, sink fetch.Sink) (er
 	return err
 }
 
+// Spool is Download into a new Spool, which the caller must close unless there is an error.
+func (o Origin) Spool(ctx context.Context, blob db.Blob, limit int64, scratch string) (spool *fetch.Spool, err error) {
+	for _, request := range o.requests(blob) {
+		if spool, _, err = o.Client.Spool(ctx, request, &blob.Content, limit, scratch); err == nil {
+			break
+		}
+	}
+	return spool, err
+}
+
 // GetBeside fetches the file whose URL is a blob's with a suffix. The caller checks and closes it.
 func (o Origin) GetBeside(ctx context.Context, blob db.Blob, suffix string, size int64, scratch string) (body io.ReadCloser, err error) {
 	for _, request := range o.requests(blob) {
@@ -81,17 +91,4 @@ func (o Origin) GetBeside(ctx context.Context, blob db.Blob, suffix string, size
 		}
 	}
 	return body, err
-}
-
-// Counting returns a sink that tells count the length of each write.
-func Counting(sink fetch.Sink, count func(bytes int64)) fetch.Sink { return counting{sink, count} }
-
-type counting struct {
-	fetch.Sink
-	count func(int64)
-}
-
-func (c counting) Write(p []byte) (int, error) {
-	defer c.count(int64(len(p)))
-	return c.Sink.Write(p)
 }

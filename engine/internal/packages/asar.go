@@ -13,18 +13,18 @@ import (
 	"strings"
 
 	"downloader/db"
-	"downloader/fetch"
 	"downloader/formats"
 	"downloader/formats/asar"
 	"downloader/install"
 	"downloader/internal/archive/container"
+	"downloader/internal/archive/filetype"
 )
 
 // asarKind is Electron's archive. Its unpacked files are its companions, and its block hashes
 // let an update fetch only what changed.
 type asarKind struct{ plain }
 
-func (asarKind) handles(format string) bool { return format == "asar" }
+func (asarKind) handles(format string) bool { return format == filetype.Asar }
 
 func companionOf(m asar.Outside) Companion {
 	return Companion{Name: m.Name, Suffix: container.UnpackedSuffix + "/" + m.Name, Size: m.Size, SHA256: m.SHA256}
@@ -83,14 +83,14 @@ func gatherUnpacked(ctx context.Context, o *opening, c Companion) error {
 	}
 	var listedErr error
 	if i, listed := slices.BinarySearchFunc(o.pkg.UnpackedFiles, c.Name, func(f db.UnpackedFile, name string) int { return strings.Compare(f.Name, name) }); listed {
-		blob := o.pkg.UnpackedFiles[i].File
-		spool := fetch.NewSpool(&blob.Content, math.MaxInt64, o.Card.Scratch())
-		defer spool.Close()
-		if listedErr = o.origin.Download(ctx, blob, spool); listedErr == nil {
-			return keep(io.NewSectionReader(spool, 0, spool.Size()))
-		} else if !o.origin.HasMirror() { // One that an older program made has the file only beside its package.
-			return listedErr
+		spool, err := o.origin.Spool(ctx, o.pkg.UnpackedFiles[i].File, math.MaxInt64, o.Card.Scratch())
+		if err == nil {
+			return errors.Join(keep(spool.Reader()), spool.Close())
 		}
+		if !o.origin.HasMirror() { // A mirror that an older program made has the file only beside its package.
+			return err
+		}
+		listedErr = err
 	}
 	body, err := o.origin.GetBeside(ctx, o.pkg.File, c.Suffix, c.Size, o.Card.Scratch())
 	if err != nil {

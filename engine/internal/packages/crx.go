@@ -11,6 +11,7 @@ import (
 	"downloader/formats/crx"
 	"downloader/install"
 	"downloader/internal/archive/container"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/versions"
 )
 
@@ -23,7 +24,7 @@ const (
 // crxKind is a signed Chromium extension. It is never downgraded, and can be registered with a browser.
 type crxKind struct{ plain }
 
-func (crxKind) handles(format string) bool    { return format == "crx" }
+func (crxKind) handles(format string) bool    { return format == filetype.CRX }
 func (crxKind) family(pkg *db.Package) string { return extensionTangle + pkg.ExtensionID }
 
 func (crxKind) check(_ context.Context, o *opening) error {

@@ -12,6 +12,7 @@ import (
 	"downloader/db"
 	"downloader/formats/edgeless"
 	"downloader/install"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/text"
 )
 
@@ -19,7 +20,7 @@ import (
 type edgelessKind struct{ plain }
 
 func (edgelessKind) handles(format string) bool {
-	return slices.Contains([]string{"es", "esz", "7z", "eth", "ess", "eis", "ems", "els", "esc"}, format)
+	return filetype.Of(format).OnDrive
 }
 
 // All themes are versions of each other, and so are all LoadScreens. No package's name starts with a slash.
@@ -29,9 +30,9 @@ func (edgelessKind) family(pkg *db.Package) string {
 	switch {
 	case pkg.Resolved(), pkg.IsPlugin():
 		return nameTangle(pkg.Name)
-	case pkg.Install == db.OnDrive && pkg.Format == "eth":
+	case pkg.Install == db.OnDrive && pkg.Format == filetype.Theme:
 		return themeFamily
-	case pkg.Install == db.OnDrive && pkg.Format == "els":
+	case pkg.Install == db.OnDrive && pkg.Format == filetype.LoadScreen:
 		return screenFamily
 	}
 	return ""
@@ -59,7 +60,7 @@ func (k edgelessKind) ownPlace(o *opening) string {
 	switch pkg := o.pkg; {
 	case pkg.Install != db.OnDrive:
 		return k.plain.ownPlace(o)
-	case pkg.Format == "eth", pkg.Format == "els":
+	case pkg.Format == filetype.Theme, pkg.Format == filetype.LoadScreen:
 		return ""
 	case pkg.IsPlugin():
 		return pluginPlace(rootOf(o.Card), o.pkg)
@@ -70,9 +71,9 @@ func (k edgelessKind) ownPlace(o *opening) string {
 // homeOnDrive is where a package goes on a boot drive that has no earlier version of it.
 func homeOnDrive(pkg *db.Package) string {
 	switch {
-	case pkg.Format == "eth":
+	case pkg.Format == filetype.Theme:
 		return edgeless.ThemeFolder
-	case pkg.Format == "els":
+	case pkg.Format == filetype.LoadScreen:
 		return edgeless.PictureFolder
 	case pkg.Resolved():
 		return edgeless.ResourceFolder + "/" + edgeless.ResourceName(pkg.Name, pkg.Version, pkg.Format)
@@ -122,7 +123,7 @@ func (k edgelessKind) list(ctx context.Context, o *opening) error {
 	case o.result.place != "":
 		o.addItself(theme)
 		return nil
-	case o.pkg.Format == "els":
+	case o.pkg.Format == filetype.LoadScreen:
 		o.result.Displaces = slices.DeleteFunc(filesUnder(rootOf(o.Card), edgeless.PictureFolder, false), func(name string) bool { return !strings.EqualFold(path.Ext(name), ".jpg") })
 		return o.addMembers(edgeless.PictureFolder, theme)
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"downloader/db"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/versions"
 )
 
@@ -27,7 +28,7 @@ func (c Contender) descriptor() *db.Package {
 // Contenders lists those that the filter keeps, in order of ID.
 func (s Shelf) Contenders() (list []Contender) {
 	for _, pkg := range s.Packages {
-		if pkg.Install == db.OnDrive && slices.Contains([]string{"7z", "eth", "els"}, pkg.Format) && pkg.Problem == nil && s.Keeps(pkg) {
+		if pkg.Install == db.OnDrive && slices.Contains([]string{filetype.SevenZip, filetype.Theme, filetype.LoadScreen}, pkg.Format) && pkg.Problem == nil && s.Keeps(pkg) {
 			list = append(list, Contender{pkg.ID, pkg.Format, pkg.Name, pkg.Version, pkg.Author})
 		}
 	}
@@ -73,7 +74,7 @@ func Decide(entrants []Entrant, root string, tracked func() []string) Contest {
 	c, groups := Contest{outcomes: map[[2]string]Outcome{}}, map[string][]Entrant{}
 	for _, e := range entrants {
 		// The plugins of a Fixed entrant count as another tool's.
-		if !e.Fixed || e.Installed && e.Format != "7z" {
+		if !e.Fixed || e.Installed && e.Format != filetype.SevenZip {
 			tangle := edgelessKind{}.family(e.descriptor())
 			groups[tangle] = append(groups[tangle], e)
 		}
@@ -87,7 +88,7 @@ func Decide(entrants []Entrant, root string, tracked func() []string) Contest {
 		for _, e := range group {
 			c.set(e, Outcome{Lost: true})
 		}
-		if group[0].Format != "7z" {
+		if group[0].Format != filetype.SevenZip {
 			c.chooseLook(group, len(groups[screenFamily]) > 0)
 			continue
 		}
@@ -121,8 +122,8 @@ func (c *Contest) chooseLook(group []Entrant, screenOffered bool) {
 	} else if at := slices.IndexFunc(group, func(e Entrant) bool { return e.Installed && e.Database == chosen.Database }); at >= 0 {
 		chosen = group[at]
 	}
-	c.set(chosen, Outcome{WithoutScreen: chosen.Format == "eth" && screenOffered})
-	what := map[string]string{"eth": "theme", "els": "LoadScreen"}[chosen.Format]
+	c.set(chosen, Outcome{WithoutScreen: chosen.Format == filetype.Theme && screenOffered})
+	what := map[string]string{filetype.Theme: "theme", filetype.LoadScreen: "LoadScreen"}[chosen.Format]
 	for _, e := range group {
 		if e != chosen && !e.Fixed {
 			c.Warnings = append(c.Warnings, fmt.Sprintf("the %s %s of %s is not installed: a drive has only one, and %s of %s is active; choose with filter",

@@ -9,6 +9,7 @@ import (
 	"downloader/db"
 	"downloader/formats/edgeless"
 	"downloader/install"
+	"downloader/internal/names/order"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/versions"
 )
@@ -45,20 +46,10 @@ func pluginsOn(root string) map[string]pluginFiles {
 	}
 	for _, files := range byName {
 		slices.SortStableFunc(files, func(a, b pluginFile) int {
-			return cmp.Or(falseFirst(a.frozen(), b.frozen()), versions.ComparePlugins(b.Version, a.Version), strings.Count(a.path, "/")-strings.Count(b.path, "/"))
+			return cmp.Or(order.FalseFirst(a.frozen(), b.frozen()), versions.ComparePlugins(b.Version, a.Version), strings.Count(a.path, "/")-strings.Count(b.path, "/"))
 		})
 	}
 	return byName
-}
-
-func falseFirst(a, b bool) int {
-	switch {
-	case a == b:
-		return 0
-	case b:
-		return -1
-	}
-	return 1
 }
 
 // loading leaves out the frozen ones.

@@ -16,6 +16,7 @@ import (
 	"downloader/formats/edgeless"
 	"downloader/install"
 	"downloader/internal/archive/container"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/relpath"
 )
 
@@ -31,9 +32,9 @@ func listTheme(ctx context.Context, o *opening, theme []string) error {
 		kind := edgeless.ThemePart(item.Name)
 		e := db.Entry{Path: edgeless.PartPlace(kind), Content: item.Content, Member: o.result.Archive.Members()[item.Index].Name, Tangle: theme}
 		switch {
-		case kind == "" || item.Kind != formats.File || kind == "els" && o.withoutScreen:
+		case kind == "" || item.Kind != formats.File || kind == filetype.LoadScreen && o.withoutScreen:
 			continue
-		case kind == "els":
+		case kind == filetype.LoadScreen:
 			if err := o.result.Archive.Extract([]int{item.Index}, func(_ []int, body io.Reader) error { return listPictures(ctx, o, body, theme) }); err != nil {
 				return fmt.Errorf("%s: %w", item.Name, err)
 			}
@@ -49,7 +50,7 @@ func listTheme(ctx context.Context, o *opening, theme []string) error {
 // listPictures unpacks the LoadScreen inside a theme.
 func listPictures(ctx context.Context, o *opening, body io.Reader, theme []string) error {
 	const mostBytes = 256 << 20
-	pictures, err := edgeless.OpenPart("els", body)
+	pictures, err := edgeless.OpenPart(filetype.LoadScreen, body)
 	if err != nil {
 		return err
 	}

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"downloader/db"
-	"downloader/engine/internal/origin"
+	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/archive/container"
 	"downloader/internal/names/content"
@@ -97,7 +97,7 @@ func (o *opening) fetchOffer(ctx context.Context, fetched func(int64)) (*install
 	}
 	request := o.origin.AtPublisher(o.pkg.File.URL)
 	request.Changing = true
-	if _, err := o.origin.Client.Download(ctx, request, origin.Counting(&offerSink{staged, o, o.pkg.File.Content.Size}, fetched)); err != nil {
+	if _, err := o.origin.Client.Download(ctx, request, fetch.Counting(&offerSink{staged, o, o.pkg.File.Content.Size}, fetched)); err != nil {
 		staged.Discard()
 		return nil, err
 	}

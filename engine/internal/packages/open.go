@@ -15,9 +15,11 @@ import (
 	"downloader/engine/event"
 	"downloader/engine/internal/notify"
 	"downloader/engine/internal/origin"
+	"downloader/fetch"
 	"downloader/formats"
 	"downloader/install"
 	"downloader/internal/archive/container"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/limits/interruptible"
 	"downloader/internal/limits/memory"
 	"downloader/internal/limits/parallel"
@@ -134,7 +136,7 @@ func (o *opening) open(ctx context.Context, database *db.Database, checking chan
 	}
 	checking <- struct{}{}
 	defer func() { <-checking }()
-	if o.result.HasWindow = container.HasWindow(o.pkg.Format); o.result.HasWindow {
+	if o.result.HasWindow = filetype.Of(o.pkg.Format).HasWindow; o.result.HasWindow {
 		defer memory.AwaitWindow()()
 	}
 	// A package that is only copied needs no window, and its hash vouches for it. A feed's has none.
@@ -206,7 +208,7 @@ func (o *opening) fetch(ctx context.Context, fetched func(int64)) (*install.Stag
 	if err != nil {
 		return nil, err
 	}
-	if err := o.download(ctx, origin.Counting(staged, fetched)); err != nil {
+	if err := o.download(ctx, fetch.Counting(staged, fetched)); err != nil {
 		staged.Suspend()
 		return nil, err
 	}

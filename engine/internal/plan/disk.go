@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"downloader/install"
+	"downloader/internal/disk"
 	"downloader/internal/names/content"
 	"downloader/internal/names/text"
 )
@@ -41,7 +42,7 @@ func (s *Shortage) Error() string {
 }
 
 // taken is the room that a file of some size takes, in whole clusters.
-func (d *Disk) taken(size int64) int64 { return (size + d.Block - 1) / d.Block * d.Block }
+func (d *Disk) taken(size int64) int64 { return disk.InClusters(size, d.Block) }
 
 // room is all that could be written now.
 func (d *Disk) room() int64 { return d.Free + d.Reclaimable }

@@ -8,6 +8,7 @@ import (
 
 	"downloader/db"
 	"downloader/install"
+	"downloader/internal/names/order"
 )
 
 // An item is a want or a row, under the key that it shares with every other spelling of its path.
@@ -36,23 +37,14 @@ func sortedItems(sources []Source, ways Wayfinder) []item {
 	}
 	slices.SortFunc(items, func(a, b item) int {
 		if a.folder != b.folder {
-			return compareBools(a.folder, b.folder)
+			return order.FalseFirst(a.folder, b.folder)
 		}
-		if order := strings.Compare(a.key, b.key); order != 0 {
-			return order
+		if byKey := strings.Compare(a.key, b.key); byKey != 0 {
+			return byKey
 		}
-		return cmp.Or(cmp.Compare(a.source, b.source), compareBools(a.isRow, b.isRow), cmp.Compare(a.index, b.index))
+		return cmp.Or(cmp.Compare(a.source, b.source), order.FalseFirst(a.isRow, b.isRow), cmp.Compare(a.index, b.index))
 	})
 	return items
-}
-func compareBools(a, b bool) int {
-	switch {
-	case a == b:
-		return 0
-	case b:
-		return -1
-	}
-	return 1
 }
 
 // MeantPath is the path that an entry speaks for. A misspelt one still shields the file that it meant.
@@ -80,7 +72,7 @@ func leadingPath(items []item) []item {
 // itemsAt returns all that is said of a key, as a file or as a folder.
 func (p *planner) itemsAt(key string, folder bool) []item {
 	at, found := slices.BinarySearchFunc(p.items, key, func(it item, key string) int {
-		return cmp.Or(compareBools(it.folder, folder), strings.Compare(it.key, key))
+		return cmp.Or(order.FalseFirst(it.folder, folder), strings.Compare(it.key, key))
 	})
 	if !found {
 		return nil

@@ -17,7 +17,7 @@ import (
 	"downloader/fetch"
 	"downloader/formats"
 	"downloader/install"
-	"downloader/internal/archive/container"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/limits/memory"
 	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
@@ -37,7 +37,7 @@ type Archive struct {
 	Ready *packages.Opened
 
 	// Index says where the format keeps its index, if members can be read by range.
-	Index container.Index
+	Index filetype.Index
 	// The summary's totals, from which the cost of ranges is estimated.
 	MemberCount, NameBytes, UnpackedBytes int64
 	// Listed is set for an archive whose summary should name every member, and returns those names.
@@ -46,12 +46,12 @@ type Archive struct {
 	announce, warnUnlisted, warnFallback sync.Once
 }
 
-func (a *Archive) hasRanges() bool { return a.Index != container.NoIndex && a.Content.Size > 0 }
+func (a *Archive) hasRanges() bool { return a.Index != filetype.NoIndex && a.Content.Size > 0 }
 
 // indexSize guesses from the summary. A guess that falls short costs one more request.
 func (a *Archive) indexSize() int64 {
 	const spare = 8 << 10
-	if a.Index == container.IndexAtStart {
+	if a.Index == filetype.IndexAtStart {
 		const asarEntry = 230 // mostly its two hashes
 		return min(a.Content.Size, a.MemberCount*asarEntry+a.NameBytes+spare)
 	}
@@ -129,7 +129,7 @@ func (v *visit) run() {
 // awaitTurn bounds the archives on this machine that are open at once, with their files, indexes and windows.
 func (v *visit) awaitTurn() (release func()) {
 	a := v.archive
-	if a.Ready != nil && a.Ready.HasWindow || a.Ready == nil && a.Index == container.NoIndex {
+	if a.Ready != nil && a.Ready.HasWindow || a.Ready == nil && a.Index == filetype.NoIndex {
 		endWindow := memory.AwaitWindow()
 		endTurn := v.lanes.awaitUnpacking()
 		return func() { endTurn(); endWindow() }
@@ -145,7 +145,7 @@ func (v *visit) obtain() (err error) {
 	}
 	if v.attempts[0].way.kind == byRange {
 		start := int64(0)
-		if a.Index == container.IndexAtEnd {
+		if a.Index == filetype.IndexAtEnd {
 			start = a.Content.Size - a.indexSize()
 		}
 		v.remote, err = v.client.OpenRemote(v.ctx, a.Request, a.Content.Size, start, start+a.indexSize(), v.stageWhole)
@@ -179,7 +179,7 @@ func (v *visit) stageWhole() (sink fetch.Sink, err error) {
 	}
 	scale := float64(v.unpackedBytes()) / float64(max(v.archive.Content.Size, 1)) * 0.8
 	next, passed := 0, int64(0)
-	return metered{v.whole, func() {
+	return fetch.Counting(v.whole, func(int64) {
 		for ; next < len(v.attempts); next++ {
 			job, due := v.attempts[next].job, int64(float64(v.whole.Size())*scale)-passed
 			if v.meter.reach(job, due); due < job.content.Size {
@@ -187,7 +187,7 @@ func (v *visit) stageWhole() (sink fetch.Sink, err error) {
 			}
 			passed += job.content.Size
 		}
-	}}, nil
+	}), nil
 }
 
 func (v *visit) close() {

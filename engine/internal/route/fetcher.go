@@ -90,14 +90,14 @@ func (f *fetcher) single(a attempt, makeWay func()) (again bool) {
 func (f *fetcher) download(a attempt, makeWay func()) (*install.Staged, error) {
 	job, large := a.job, a.bytes() > largeSize
 	if large {
-		defer f.siding.watch(f.meter.done, makeWay)()
+		defer f.siding.watch(f.meter.Done, makeWay)()
 	}
 	return f.fill(job, func(staged fetch.Sink) error {
-		sink := metered{staged, func() {
+		sink := fetch.Counting(staged, func(int64) {
 			if large && job.content.Size-staged.Size() < homeStretch {
 				makeWay()
 			}
-		}}
+		})
 		if a.way.shortcut != nil {
 			return job.targets[0].source.Database.Origin.Take(f.ctx, *a.way.shortcut, job.content, sink)
 		}
@@ -112,7 +112,7 @@ func (f *fetcher) fill(job *Job, write func(fetch.Sink) error) (*install.Staged,
 	if err != nil {
 		return nil, err
 	}
-	if err := write(metered{staged, func() { f.meter.reach(job, staged.Size()) }}); err != nil {
+	if err := write(fetch.Counting(staged, func(int64) { f.meter.reach(job, staged.Size()) })); err != nil {
 		staged.Suspend()
 		return nil, err
 	}

@@ -12,7 +12,7 @@ import (
 	"downloader/fetch"
 	"downloader/formats"
 	"downloader/install"
-	"downloader/internal/archive/container"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/names/content"
 )
 
@@ -104,7 +104,7 @@ func (r Router) newSource(ctx context.Context, from *catalog.Source) *source {
 func (r Router) newArchive(ctx context.Context, s *catalog.Source, request fetch.Request) *Archive {
 	descriptor := s.Archive
 	a := &Archive{
-		Request: request, Content: descriptor.File.Content, Index: container.IndexOf(descriptor.Format),
+		Request: request, Content: descriptor.File.Content, Index: filetype.Of(descriptor.Format).Index,
 		Name: "the archive " + descriptor.ID, Description: descriptor.Description,
 		Open: func(file io.ReaderAt, size int64) (formats.Archive, error) {
 			return packages.OpenArchive(ctx, descriptor, file, size, s.Database.Origin, r.Card.Scratch)

@@ -2,11 +2,8 @@ package route
 
 import (
 	"sync"
-	"time"
 
-	"downloader/engine/event"
 	"downloader/engine/internal/notify"
-	"downloader/fetch"
 )
 
 // Many small requests want many streams and large ones want few, and unpacking waits for the
@@ -158,20 +155,10 @@ func (l *lanes) awaitUnpacking() (release func()) {
 
 func (l *lanes) wait() { l.running.Wait() }
 
-// A meter turns the bytes of all jobs into progress events, a few a second.
+// A meter adds the bytes of all jobs up to one Progress.
 type meter struct {
-	mu       sync.Mutex
-	emit     notify.Sink
-	progress event.Progress
-	told     time.Time
-}
-
-func (m *meter) begin(jobs []*Job, emit notify.Sink) {
-	m.emit, m.progress = emit, event.Progress{Activity: "Installing"}
-	for _, job := range jobs {
-		m.progress.Total += job.content.Size
-	}
-	emit(m.progress)
+	mu sync.Mutex // for the count of each job
+	*notify.Progress
 }
 
 // reach notes how far a job has come. Starting again does not take progress back.
@@ -179,34 +166,7 @@ func (m *meter) reach(job *Job, bytes int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if bytes = min(bytes, job.content.Size); bytes > job.counted {
-		m.progress.Done, job.counted = m.progress.Done+bytes-job.counted, bytes
-		if now := time.Now(); now.Sub(m.told) > 50*time.Millisecond {
-			m.told = now
-			m.emit(m.progress)
-		}
+		m.Add(bytes - job.counted)
+		job.counted = bytes
 	}
-}
-
-func (m *meter) done() int64 {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.progress.Done
-}
-
-func (m *meter) end() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.progress.Done = m.progress.Total
-	m.emit(m.progress)
-}
-
-// metered tells of each write to a sink.
-type metered struct {
-	fetch.Sink
-	wrote func()
-}
-
-func (m metered) Write(p []byte) (int, error) {
-	defer m.wrote()
-	return m.Sink.Write(p)
 }

@@ -63,10 +63,14 @@ func (r Router) Supply(ctx context.Context, installs []*plan.Action, ledger *pla
 		return err
 	}
 	f := &fetcher{ctx: ctx, client: r.Client, staging: r.Staging, emit: r.Emit, to: to, lanes: lanes{multiplexes: r.Client.Multiplexes}}
-	f.meter.begin(jobs, r.Emit)
+	var total int64
+	for _, job := range jobs {
+		total += job.content.Size
+	}
+	f.meter.Progress = r.Emit.Progress("Installing", total)
 	f.dispatch(jobs)
 	f.lanes.wait()
-	f.meter.end()
+	f.meter.End()
 	return nil
 }
 

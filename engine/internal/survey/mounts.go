@@ -5,13 +5,13 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
 	"downloader/install"
+	"downloader/internal/disk"
 	"downloader/internal/names/relpath"
 )
 
@@ -34,22 +34,13 @@ func backingLocation(key string) install.Location {
 	return install.Location{Drive: install.DriveID(drive), Path: path}
 }
 
-// mountTable is what is mounted at each mount point. Only Linux has one to read.
+// mountTable is what is mounted at each mount point, as the state records it.
 type mountTable map[string]string
 
 func readMountTable() mountTable {
 	table := mountTable{}
-	lines, _ := os.ReadFile("/proc/self/mountinfo")
-	for line := range strings.Lines(string(lines)) {
-		// A line is: ID, parent, device, root, mount point, ... - type, source, options. A space is \040.
-		before, after, _ := strings.Cut(line, " - ")
-		if where, what := strings.Fields(before), strings.Fields(after); len(where) > 4 && len(what) > 1 {
-			point, err := strconv.Unquote(`"` + where[4] + `"`)
-			if err != nil {
-				point = where[4]
-			}
-			table[point] = what[0] + " " + what[1] + " " + where[3]
-		}
+	for point, m := range disk.Mounts("/") {
+		table[point] = m.Type + " " + m.Source + " " + m.Root
 	}
 	return table
 }

@@ -9,7 +9,6 @@ import (
 	"io"
 	"os"
 	"path"
-	"slices"
 	"strings"
 
 	"downloader/formats"
@@ -18,51 +17,32 @@ import (
 	"downloader/formats/edgeless"
 	"downloader/formats/sevenzip"
 	"downloader/formats/zip"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/archive/landmark"
 )
 
 // Open reads the index of an archive, and checks what its format lets be checked at that point.
 // Pass a file from interruptible.ReaderAt, so that no decoder outlasts an interrupt.
 func Open(format string, file io.ReaderAt, size int64) (formats.Archive, error) {
-	switch format {
-	case "zip":
+	switch filetype.Of(format).Bytes {
+	case filetype.Zip:
 		return zip.Open(file, size)
-	case "asar":
+	case filetype.Asar:
 		return opened(asar.Open(file, size))
-	case "crx":
+	case filetype.CRX:
 		return opened(crx.Open(file, size))
-	case "es", "esz":
-		archive, err := edgeless.Open(file, size, format == "esz")
+	case filetype.Resource:
+		archive, err := edgeless.Open(file, size, format == filetype.ResourceZ)
 		if err != nil {
 			return nil, explainES(file, err)
 		}
 		return archive, nil
-	case "7z", "eth", "ess", "eis", "ems", "els":
+	case filetype.SevenZip:
 		return edgeless.OpenClassic(format, file, size)
-	case "esc":
+	case filetype.StartMenu:
 		return script{}, edgeless.CheckStartMenu(io.NewSectionReader(file, 0, size))
 	}
 	return nil, fmt.Errorf("%q is not an archive format", format)
-}
-
-// HasWindow reports whether reading a format can take a large decompression window.
-func HasWindow(format string) bool {
-	return !slices.Contains([]string{"zip", "asar", "crx", "esc"}, format)
-}
-
-// Index is where a format keeps its index, if its members can be read by byte range.
-type Index uint8
-
-// The places of an Index.
-const (
-	NoIndex Index = iota
-	IndexAtEnd
-	IndexAtStart
-)
-
-// IndexOf returns that of a format.
-func IndexOf(format string) Index {
-	return map[string]Index{"zip": IndexAtEnd, "asar": IndexAtStart}[format]
 }
 
 // opened keeps a nil pointer out of the interface.
@@ -79,20 +59,6 @@ type script struct{}
 func (script) Members() []formats.Member          { return nil }
 func (script) Extract([]int, formats.Visit) error { return nil }
 
-// Named is the format that a file name's extension stands for, or "", and the format
-// that the file's bytes would then show.
-func Named(name string) (format, shown string) {
-	switch extension := strings.TrimPrefix(strings.ToLower(path.Ext(name)), "."); extension {
-	case "zip", "asar", "crx", "es", "esz", "esc":
-		return extension, extension
-	case "7z", "7zf", "7zl":
-		return "7z", "7z"
-	case "eth", "ess", "eis", "ems", "els":
-		return extension, "7z"
-	}
-	return "", ""
-}
-
 // Detect tells the format from the bytes. The name only picks among the kinds that share one.
 func Detect(file io.ReaderAt, size int64, name string) (string, error) {
 	head := make([]byte, 512)
@@ -100,28 +66,28 @@ func Detect(file io.ReaderAt, size int64, name string) (string, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return "", err
 	}
-	named, shown := Named(name)
+	named := filetype.OfFile(name)
 	switch head = head[:n]; {
 	case crx.Is(head):
-		return "crx", nil
+		return filetype.CRX, nil
 	case isPart(file, size, name, head) && !edgeless.IsESZ(head) && !asar.Is(head) && !edgeless.IsES(head):
 		return "", landmark.ErrSplit
 	case bytes.HasPrefix(head, []byte("PK")):
-		return "zip", nil
-	case sevenzip.Is(head) && shown == "7z":
-		return named, nil
+		return filetype.Zip, nil
+	case sevenzip.Is(head) && named.Bytes == filetype.SevenZip:
+		return named.Name, nil
 	case sevenzip.Is(head):
-		return "7z", nil
+		return filetype.SevenZip, nil
 	case edgeless.IsESZ(head):
-		return "esz", nil
+		return filetype.ResourceZ, nil
 	case asar.Is(head):
-		return "asar", nil
+		return filetype.Asar, nil
 	case edgeless.IsES(head) && strings.EqualFold(path.Ext(name), ".nep"):
 		return "", errNep
 	case edgeless.IsES(head):
-		return "es", nil
-	case named == "esc" || named == "zip": // A script has no signature, and a zip may follow a stub.
-		return named, nil
+		return filetype.Resource, nil
+	case named.Name == filetype.StartMenu || named.Name == filetype.Zip: // A script has no signature, and a zip may follow a stub.
+		return named.Name, nil
 	}
 	if format := behindStub(file, size, head); format != "" {
 		return format, nil

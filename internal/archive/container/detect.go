@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"downloader/formats/edgeless"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/archive/landmark"
 )
 
@@ -53,16 +54,16 @@ func isPart(file io.ReaderAt, size int64, name string, head []byte) bool {
 func behindStub(file io.ReaderAt, size int64, head []byte) string {
 	zipEnd, laterPart := landmark.ZipEnd(file, size)
 	if laterPart { // The last part of a split zip starts anywhere. Opening it says what it is.
-		return "zip"
+		return filetype.Zip
 	}
 	if !landmark.IsProgram(head) { // It may be an archive of another kind that has a zip stored in it.
 		return ""
 	}
 	switch _, sevenZipEnd := landmark.SevenZip(file, size); {
 	case sevenZipEnd > zipEnd:
-		return "7z"
+		return filetype.SevenZip
 	case zipEnd > 0:
-		return "zip"
+		return filetype.Zip
 	}
 	return ""
 }

@@ -2,7 +2,6 @@ package menu
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/charmbracelet/x/ansi"
@@ -121,14 +120,14 @@ func (it item) draw(width int, selected bool) string {
 		figure = " " + figure
 	}
 	room, label := width-len(mark)-len(figure), text.Clean(it.label)
-	if excess := ansi.StringWidth(label) - room; excess > 0 && it.isPath {
-		label = label[:2] + ansi.TruncateLeft(label[2:], excess+3, "...")
+	if it.isPath {
+		label = text.Elide(label, room, len("+ "))
 	}
 	label = cut(label, room)
 	if figure == "" {
 		return mark + label
 	}
-	return mark + label + strings.Repeat(" ", max(room-ansi.StringWidth(label), 0)) + figure
+	return mark + label + strings.Repeat(" ", max(room-text.Width(label), 0)) + figure
 }
 
 func cut(s string, width int) string { return ansi.Truncate(text.Clean(s), width, "...") }
@@ -140,32 +139,10 @@ func rule(width int, labelled bool, label string) string {
 	return strings.Repeat("-", width-len(label)-4) + " " + label + " --"
 }
 
-// fold breaks lines between words where it can, and indents the rest of each.
+// fold makes rows of lines.
 func fold(lines []string, width int) (rows []string) {
 	for _, line := range lines {
-		line = text.Clean(line)
-		body := strings.TrimLeft(line, " ")
-		indent := strings.Repeat(" ", min(len(line)-len(body), width/4))
-		row, empty := indent, true
-		for _, word := range wordsOf(body) {
-			// A word that fills more than a row has to be broken anyway, so it may follow a short start.
-			follows := len(indent)+ansi.StringWidth(word) > width && ansi.StringWidth(row) < width/3
-			if !empty && !follows && ansi.StringWidth(row)+1+ansi.StringWidth(word) > width {
-				rows, row, empty = append(rows, row), indent, true
-			}
-			if !empty {
-				row += " "
-			}
-			row, empty = row+word, false
-			for ansi.StringWidth(row) > width {
-				head := ansi.Truncate(row, width, "")
-				if slash := strings.LastIndexByte(head, '/'); slash > width/2 {
-					head = head[:slash+1]
-				}
-				rows, row = append(rows, head), indent+row[len(head):]
-			}
-		}
-		rows = append(rows, row)
+		rows = append(rows, text.Wrap(text.Clean(line), width, 0, text.BreakAny)...)
 	}
 	for i, row := range rows { // Text from a database must not pass for the selected item.
 		if strings.HasPrefix(strings.TrimLeft(row, " "), ">") {
@@ -173,16 +150,4 @@ func fold(lines []string, width int) (rows []string) {
 		}
 	}
 	return rows
-}
-
-// wordsOf keeps a size together with its unit.
-func wordsOf(line string) (words []string) {
-	for word := range strings.SplitSeq(line, " ") {
-		if n := len(words); n > 0 && slices.Contains([]string{"B", "kB", "MB", "GB", "TB"}, strings.TrimRight(word, ".,):")) {
-			words[n-1] += " " + word
-		} else {
-			words = append(words, word)
-		}
-	}
-	return words
 }

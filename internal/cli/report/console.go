@@ -8,10 +8,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/rivo/uniseg"
 	"golang.org/x/term"
 
 	"downloader/engine/event"
+	"downloader/internal/names/text"
 )
 
 const (
@@ -58,11 +58,11 @@ func (c *console) print(l line) {
 		c.erase()
 		switch l.level {
 		case ticker:
-			l.text = elide(l.text, c.width())
+			l.text = text.Elide(l.text, c.width(), c.width()/3-1) // Both ends of a path tell most.
 		case answer:
-			l.text = breakPaths(wrapWithSizes(l.text, c.width()), c.width())
+			l.text = strings.Join(text.Wrap(l.text, c.width(), 1, text.BreakPaths), "\n")
 		case remark, trouble:
-			l.text = wrapWithSizes(l.text, c.width())
+			l.text = strings.Join(text.Wrap(l.text, c.width(), 1, text.KeepWhole), "\n")
 		}
 	}
 	_, _ = io.WriteString(out, l.text+"\n")
@@ -131,53 +131,4 @@ func (c *console) endBar() {
 			c.options.ShowBar("")
 		}
 	}
-}
-
-// elide cuts the middle out of a line that is too wide, since both ends of a path tell most.
-func elide(s string, width int) string {
-	if uniseg.StringWidth(s) <= width {
-		return s
-	}
-	head, _ := takeColumns(s, (width-3)/3)
-	tail := s
-	for uniseg.StringWidth(tail) > width-3-uniseg.StringWidth(head) {
-		_, tail = takeColumns(tail, max(1, (uniseg.StringWidth(tail)-width)/2))
-	}
-	return head + "..." + tail
-}
-
-// takeColumns splits off as much as fits, and at least one character.
-func takeColumns(s string, columns int) (taken, rest string) {
-	rest = s
-	for used := 0; rest != ""; {
-		_, after, width, _ := uniseg.FirstGraphemeClusterInString(rest, -1)
-		if used += width; used > columns && rest != s {
-			break
-		}
-		rest = after
-	}
-	return s[:len(s)-len(rest)], rest
-}
-
-// wrap breaks a sentence between words, and indents the rest of it. A long path stays whole, to be copied.
-func wrap(s string, width int) string {
-	body := strings.TrimLeft(s, " ")
-	indent := s[:len(s)-len(body)]
-	var out strings.Builder
-	out.WriteString(indent)
-	used := len(indent)
-	for i, word := range strings.Split(body, " ") {
-		switch columns := uniseg.StringWidth(word); {
-		case i == 0:
-			used += columns
-		case used+1+columns > width:
-			out.WriteString("\n" + indent + " ")
-			used = len(indent) + 1 + columns
-		default:
-			out.WriteByte(' ')
-			used += 1 + columns
-		}
-		out.WriteString(word)
-	}
-	return out.String()
 }

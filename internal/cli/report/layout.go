@@ -3,7 +3,6 @@ package report
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -37,47 +36,14 @@ func (r *Reporter) Row(columns int, name, description string) {
 
 // writeHanging wraps body in the room to the right of head.
 func (r *Reporter) writeHanging(head, body string) {
+	parts := []string{text.Clean(body)}
 	if width := r.screenWidth(); width > 0 {
-		body = wrap(text.Clean(body), width-len(head))
-	} else {
-		body = text.Clean(body)
+		parts = text.Wrap(parts[0], width-len(head), 1, text.KeepWhole)
 	}
-	for part := range strings.SplitSeq(body, "\n") {
+	for _, part := range parts {
 		r.write(line{head + part, answer})
 		head = strings.Repeat(" ", len(head))
 	}
-}
-
-var (
-	spacedSize = regexp.MustCompile(`(\d) ([kMGTPE]?B\b)`)
-	joinedSize = regexp.MustCompile(`(\d)\x{a0}([kMGTPE]?B\b)`)
-)
-
-// wrapWithSizes is wrap that keeps a size with its unit.
-func wrapWithSizes(s string, width int) string {
-	if len(s) <= width {
-		return s
-	}
-	return joinedSize.ReplaceAllString(wrap(spacedSize.ReplaceAllString(s, "$1\u00a0$2"), width), "$1 $2")
-}
-
-// breakPaths splits after a slash each wrapped line that is still too wide, so that no name
-// is cut by the screen's edge. A URL stays whole, to be copied.
-func breakPaths(wrapped string, width int) string {
-	var rows []string
-	for row := range strings.SplitSeq(wrapped, "\n") {
-		indent := row[:len(row)-len(strings.TrimLeft(row, " "))]
-		for !strings.Contains(row, "://") {
-			fits, rest := takeColumns(row, width)
-			cut := strings.LastIndexByte(fits, '/') + 1
-			if rest == "" || cut <= len(indent)+1 {
-				break
-			}
-			rows, row = append(rows, row[:cut]), indent+row[cut:]
-		}
-		rows = append(rows, row)
-	}
-	return strings.Join(rows, "\n")
 }
 
 func termNames(t event.Term) string {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"downloader/internal/names/order"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 )
@@ -88,9 +89,8 @@ func outline(items []Item, base string, cores, others int) (lines []string, coun
 
 // SortItems puts cores first, and otherwise goes by path.
 func SortItems(items []Item) {
-	rank := map[bool]int{false: 1}
 	slices.SortStableFunc(items, func(a, b Item) int {
-		return cmp.Or(rank[IsCore(a.Path)]-rank[IsCore(b.Path)], strings.Compare(a.Path, b.Path))
+		return cmp.Or(order.FalseFirst(IsCore(b.Path), IsCore(a.Path)), strings.Compare(a.Path, b.Path))
 	})
 }
 

@@ -19,6 +19,9 @@ const (
 	maxDepth = 64
 )
 
+// OurPrefix starts the name of every file that we keep among the user's own.
+const OurPrefix = ".downloader-"
+
 // Check refuses a path that could leave its root or that has a second spelling.
 func Check(path string) error {
 	switch {

@@ -7,11 +7,9 @@ package selfupdate
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
 	"path"
@@ -114,25 +112,20 @@ func (b Build) readDatabase(ctx context.Context, client *fetch.Client) (*db.Data
 	if err != nil {
 		return nil, 0, err
 	}
-	body, signature := fetch.NewSpool(nil, maxDatabaseBytes, ""), fetch.NewSpool(nil, maxDatabaseBytes, "")
-	defer body.Close()
-	defer signature.Close()
-	reply, err := client.Download(ctx, fetch.Request{URL: b.URL, Reach: address.Local, Changing: true}, body)
+	body, reply, err := client.ReadAll(ctx, fetch.Request{URL: b.URL, Reach: address.Local}, maxDatabaseBytes)
 	if err != nil {
 		return nil, 0, err
 	}
-	if _, err := client.Download(ctx, fetch.Request{URL: address.Beside(b.URL, signing.Suffix), Reach: address.Local, Changing: true}, signature); err != nil {
+	signature, _, err := client.ReadAll(ctx, fetch.Request{URL: address.Beside(b.URL, signing.Suffix), Reach: address.Local}, maxDatabaseBytes)
+	if err != nil {
 		return nil, 0, fmt.Errorf("its signature could not be had: %w", err)
 	}
-	signed, err := io.ReadAll(whole(signature))
-	if err = cmp.Or(err, signing.Verify(b.Key, whole(body), signed)); err != nil {
+	if err := signing.Verify(b.Key, bytes.NewReader(body), signature); err != nil {
 		return nil, 0, err
 	}
-	parsed, err := db.Parse(body, body.Size(), db.Origin{ID: DatabaseID, URL: location, Reach: reply.Reach})
+	parsed, err := db.Parse(bytes.NewReader(body), int64(len(body)), db.Origin{ID: DatabaseID, URL: location, Reach: reply.Reach})
 	return parsed, reply.Reach, err
 }
-
-func whole(s *fetch.Spool) io.Reader { return io.NewSectionReader(s, 0, s.Size()) }
 
 // File is the program's file, behind any links.
 func (b Build) File() (file string, err error) {
@@ -148,21 +141,11 @@ func (b Build) File() (file string, err error) {
 func (r *Release) Install(ctx context.Context, client *fetch.Client, program string, fetched func(bytes int64)) error {
 	body := fetch.NewSpool(&r.Content, maxProgramBytes, "")
 	defer body.Close()
-	_, err := client.Download(ctx, r.request, watchedSpool{body, fetched})
+	_, err := client.Download(ctx, r.request, fetch.Counting(body, func(int64) { fetched(min(body.Size(), r.Content.Size-1)) }))
 	if fetched(r.Content.Size); err != nil {
 		return fmt.Errorf("cannot fetch release %s: %w", r.Version, err)
 	}
-	return install.ReplaceProgram(program, whole(body), func(staged string) error { return r.try(ctx, staged) })
-}
-
-type watchedSpool struct {
-	*fetch.Spool
-	fetched func(int64)
-}
-
-func (s watchedSpool) Write(p []byte) (int, error) {
-	s.fetched(s.Size())
-	return s.Spool.Write(p)
+	return install.ReplaceProgram(program, body.Reader(), func(staged string) error { return r.try(ctx, staged) })
 }
 
 // try starts a program, which must give the release's version.

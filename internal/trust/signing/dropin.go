@@ -5,9 +5,9 @@ import (
 	"errors"
 	"io"
 	"regexp"
-	"slices"
 	"strings"
 
+	"downloader/internal/names/ini"
 	"downloader/internal/names/text"
 )
 
@@ -15,11 +15,11 @@ import (
 // that line. It lets a publisher's own commands tell a stale signature, and mend a lost drop-in.
 const signerComment = "signature from the public key "
 
-var (
-	sectionLine = regexp.MustCompile(`^\s*\[\s*(.*?)\s*\]`)
-	keyLine     = regexp.MustCompile(`(?i)^\s*public_key\s*[=:]\s*["']?([^\s"';#]*)`)
-	signerLine  = regexp.MustCompile(`^untrusted comment: ` + signerComment + `(RW[A-Za-z0-9+/]{54})\s`)
-)
+var signerLine = regexp.MustCompile(`^untrusted comment: ` + signerComment + `(RW[A-Za-z0-9+/]{54})\s`)
+
+const keyName = "public_key"
+
+var dropInKeys = ini.Keys{Known: []string{"db_url", "description", "filter", keyName}}
 
 // DropInName is the file name of the INI that users of a database are given.
 func DropInName(id string) string { return "downloader_" + text.Slug(id) + ".ini" }
@@ -33,47 +33,23 @@ func Signer(signature []byte) string {
 }
 
 // Pinned returns the public_key of a database's section, or "".
-func Pinned(ini []byte, id string) string {
-	lines := text.Lines(ini)
-	if _, at := locate(lines, id); at >= 0 {
-		return keyLine.FindStringSubmatch(lines[at].Text)[1]
-	}
-	return ""
-}
-
-// Pin sets the public_key of a database's section, if the INI has one, and keeps the other lines.
-func Pin(ini []byte, id, publicKey string) (pinned []byte, hasSection bool) {
-	lines := text.Lines(ini)
-	line := text.Line{Text: "public_key = " + publicKey}
-	switch last, at := locate(lines, id); {
-	case last < 0:
-		return ini, false
-	case at < 0:
-		lines = slices.Insert(lines, last+1, line)
-	default:
-		lines[at] = line
-	}
-	for _, line := range lines {
-		pinned = append(pinned, line.Text+"\n"...)
-	}
-	return pinned, true
-}
-
-// locate finds a section's last line and its public_key. Either may be -1.
-func locate(lines []text.Line, id string) (last, key int) {
-	last, key = -1, -1
-	inside := false
-	for i, line := range lines {
-		if match := sectionLine.FindStringSubmatch(line.Text); match != nil {
-			inside = strings.EqualFold(match[1], id)
-		}
-		if inside && strings.TrimSpace(line.Text) != "" {
-			if last = i; keyLine.MatchString(line.Text) {
-				key = i
-			}
+func Pinned(dropIn []byte, id string) (publicKey string) {
+	file, _ := ini.Parse("", dropIn, dropInKeys) // Users could not read a key from it either.
+	for _, p := range file.Pairs(strings.ToLower(id)) {
+		if p.Key == keyName {
+			publicKey = ini.Unquote(p.Value)
 		}
 	}
-	return last, key
+	return publicKey
+}
+
+// Pin sets the public_key of a database's section. It returns nil if the drop-in has no such section.
+func Pin(name string, dropIn []byte, id, publicKey string) ([]byte, error) {
+	file, err := ini.Parse(name, dropIn, dropInKeys)
+	if err != nil || len(file.Pairs(strings.ToLower(id))) == 0 {
+		return nil, err
+	}
+	return file.With(id, keyName, &publicKey)
 }
 
 // ErrUnpinned says that a database is signed, but that its users are not told to check.
