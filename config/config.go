@@ -148,11 +148,18 @@ const (
 
 // Sources are the inputs beside the INI.
 type Sources struct {
-	Getenv   func(name string) string
-	Card     string // the folder of the device's own card, or "" if there is none
-	Path     string // --config
-	BasePath string // --base-path
+	Getenv   func(name string) string // nil is the process's own environment
+	Card     string                   // the folder of the device's own card, or "" if there is none
+	Path     string                   // --config
+	BasePath string                   // --base-path
 	Filter   *string
+}
+
+func (from Sources) getenv(name string) string {
+	if from.Getenv == nil {
+		return os.Getenv(name)
+	}
+	return from.Getenv(name)
 }
 
 // Folders are where Load looks for the INI and its drop-ins.
@@ -178,7 +185,7 @@ func Load(from Sources) (*Config, error) {
 	case !errors.Is(err, fs.ErrNotExist):
 	case chosenBy == byFlag:
 		err = fmt.Errorf("%s does not exist; check the path after --config", c.Path)
-	case chosenBy == byNothing && from.BasePath == "" && from.Getenv("FORCED_BASE_PATH") == "" && from.Getenv("DEFAULT_BASE_PATH") == "":
+	case chosenBy == byNothing && from.BasePath == "" && from.getenv("FORCED_BASE_PATH") == "" && from.getenv("DEFAULT_BASE_PATH") == "":
 		err = ErrNotSetUp
 	default:
 		err = nil
@@ -195,10 +202,10 @@ func Load(from Sources) (*Config, error) {
 	if from.Card == "" {
 		c.settleOnPC(from)
 	}
-	if err := c.addDatabases(file, from.Getenv); err != nil {
+	if err := c.addDatabases(file, from.getenv); err != nil {
 		return nil, err
 	}
-	c.applyEnvironment(from.Getenv)
+	c.applyEnvironment(from.getenv)
 	if from.BasePath != "" {
 		c.setBasePaths(from.BasePath)
 	}
@@ -214,7 +221,7 @@ func Load(from Sources) (*Config, error) {
 // FromEnvironment returns the defaults and the environment alone, for commands that need no INI.
 func FromEnvironment(getenv func(string) string) *Config {
 	c := defaults(absolute(".", defaultName))
-	c.applyEnvironment(getenv)
+	c.applyEnvironment(Sources{Getenv: getenv}.getenv)
 	return c
 }
 
@@ -234,7 +241,7 @@ func defaults(path string) *Config {
 }
 
 func (c *Config) defaultBasePaths(from Sources) {
-	for _, folder := range []string{from.Getenv("DEFAULT_BASE_PATH"), from.Card, filepath.Dir(c.Path)} {
+	for _, folder := range []string{from.getenv("DEFAULT_BASE_PATH"), from.Card, filepath.Dir(c.Path)} {
 		if folder != "" {
 			c.setBasePaths(folder)
 			return

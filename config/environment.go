@@ -22,13 +22,13 @@ func locate(from Sources) (string, chooser) {
 	if from.Path != "" {
 		return from.Path, byFlag
 	}
-	if launcher := from.Getenv("PC_LAUNCHER"); launcher != "" {
+	if launcher := from.getenv("PC_LAUNCHER"); launcher != "" {
 		return filepath.Join(filepath.Dir(launcher), defaultName), byDevice
 	}
-	if path := from.Getenv("DOWNLOADER_INI_PATH"); path != "" {
+	if path := from.getenv("DOWNLOADER_INI_PATH"); path != "" {
 		return path, byFrontEnd
 	}
-	if launcher := from.Getenv("DOWNLOADER_LAUNCHER_PATH"); launcher != "" {
+	if launcher := from.getenv("DOWNLOADER_LAUNCHER_PATH"); launcher != "" {
 		return launcherINI(absolute(".", launcher)), byFrontEnd
 	}
 	if from.Card != "" {

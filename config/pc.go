@@ -26,7 +26,7 @@ func (c *Config) settleOnPC(from Sources) {
 	case c.writtenSystem != "":
 	case onCard:
 		c.SystemPath = c.ownCard() // That is where the MiSTer keeps the state, whatever base_path is.
-	case from.Getenv("DEFAULT_BASE_PATH") == "" && c.BasePath != c.SystemPath:
+	case from.getenv("DEFAULT_BASE_PATH") == "" && c.BasePath != c.SystemPath:
 		c.SystemPath, c.FormerSystemPath = c.BasePath, c.SystemPath // A card in a PC must get its firmware too.
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"downloader/engine/event"
 	"downloader/engine/internal/catalog"
 	"downloader/fetch"
+	"downloader/install"
 	"downloader/internal/names/address"
 	"downloader/internal/names/text"
 )
@@ -36,7 +37,8 @@ type Candidate struct {
 // Examine reads the database at a URL or path, or those that a publisher's drop-in there names, and
 // changes nothing. A filter or key that is given replaces the drop-in's.
 func (e *Engine) Examine(ctx context.Context, location string, filter *string, publicKey string) ([]Candidate, error) {
-	sections, err := e.identify(ctx, location)
+	p := e.newPass()
+	sections, err := p.identify(ctx, location)
 	if err != nil {
 		return nil, cmp.Or(ctx.Err(), err)
 	}
@@ -52,7 +54,34 @@ func (e *Engine) Examine(ctx context.Context, location string, filter *string, p
 			candidates[i] = Candidate{Database: known, SetUp: true}
 		}
 	}
-	return candidates, e.measure(ctx, candidates)
+	return candidates, p.measure(ctx, candidates)
+}
+
+// PlanAdd plans one new drop-in for the candidates that are not set up. Making that file touches
+// neither the card's files nor its state, so even a ReadOnly Engine can apply the Plan.
+func (e *Engine) PlanAdd(candidates []Candidate) (*Plan, error) {
+	return e.newPlan(func(planned *Plan, p *pass) error {
+		var sections []config.Database
+		for _, candidate := range candidates {
+			if !candidate.SetUp {
+				sections = append(sections, candidate.Database)
+			}
+		}
+		planned.needsNoLock = true
+		if sections == nil {
+			planned.describe = p.describing()
+			planned.apply = func(context.Context) (Result, error) { return Result{}, nil }
+			return nil
+		}
+		dropIn, err := e.Config.With(sections)
+		planned.inis = []string{dropIn.Path}
+		planned.describe = p.describing(event.Planned{Action: "edit", Path: dropIn.Path, Reason: "a new drop-in"})
+		planned.apply = func(context.Context) (Result, error) {
+			defer e.reloadConfig()
+			return Result{}, install.CreateFile(dropIn.Path, dropIn.Content)
+		}
+		return err
+	})
 }
 
 // differingKey lets the user's filter stand against a publisher's.
@@ -78,13 +107,13 @@ func asWritten(u *url.URL) string {
 }
 
 // identify finds out what is at a location, and returns the sections that would set it up.
-func (e *Engine) identify(ctx context.Context, location string) ([]config.Database, error) {
+func (p *pass) identify(ctx context.Context, location string) ([]config.Database, error) {
 	at, err := address.Locate(location)
 	if err != nil {
 		return nil, fmt.Errorf("the URL is malformed: %w", err)
 	}
 	shown := address.Redacted(asWritten(at))
-	body, reply, err := e.Client.Spool(ctx, fetch.Request{URL: at.String(), Reach: address.Local}, nil, db.MaxBytes, e.Card.Scratch())
+	body, reply, err := p.client.Spool(ctx, fetch.Request{URL: at.String(), Reach: address.Local}, nil, db.MaxBytes, p.card.Scratch())
 	if err != nil {
 		return nil, fmt.Errorf("cannot read %s: %w", shown, err)
 	}
@@ -99,9 +128,9 @@ func (e *Engine) identify(ctx context.Context, location string) ([]config.Databa
 		offered, ignored, err := config.ParseOffer(path.Base(at.Path), raw)
 		if err == nil {
 			for _, key := range ignored {
-				e.sink().Warnf("add", "the drop-in's key %q is left out, as a publisher may not set it", text.Shorten(key))
+				p.emit.Warnf("add", "the drop-in's key %q is left out, as a publisher may not set it", text.Shorten(key))
 			}
-			return offered, e.resolveOffer(ctx, offered, at, reply.Reach)
+			return offered, p.resolveOffer(ctx, offered, at, reply.Reach)
 		} else if strings.EqualFold(path.Ext(at.Path), ".ini") {
 			why = err
 		}
@@ -111,7 +140,7 @@ func (e *Engine) identify(ctx context.Context, location string) ([]config.Databa
 
 // resolveOffer makes each db_url absolute, and holds it to the address rule, since a run trusts
 // whatever the INI names. Only a request shows where a name or a redirect leads.
-func (e *Engine) resolveOffer(ctx context.Context, offered []config.Database, ini *url.URL, reach address.Reach) error {
+func (p *pass) resolveOffer(ctx context.Context, offered []config.Database, ini *url.URL, reach address.Reach) error {
 	if len(offered) > maxOfferDatabases {
 		return fmt.Errorf("the drop-in names %d databases, past the limit of %d", len(offered), maxOfferDatabases)
 	}
@@ -125,7 +154,7 @@ func (e *Engine) resolveOffer(ctx context.Context, offered []config.Database, in
 		}
 		if err == nil {
 			var body io.ReadCloser
-			if body, err = e.Client.Get(ctx, fetch.Request{URL: named.String(), Reach: reach}, db.MaxBytes, e.Card.Scratch()); err == nil {
+			if body, err = p.client.Get(ctx, fetch.Request{URL: named.String(), Reach: reach}, db.MaxBytes, p.card.Scratch()); err == nil {
 				err = body.Close()
 			}
 		}
@@ -137,36 +166,32 @@ func (e *Engine) resolveOffer(ctx context.Context, offered []config.Database, in
 }
 
 // measure reads the new candidates as a run would, so that what is added is known to load.
-func (e *Engine) measure(ctx context.Context, candidates []Candidate) error {
-	settings, ids := *e.Config, []string(nil)
+func (p *pass) measure(ctx context.Context, candidates []Candidate) error {
+	p.config = new(*p.config)
+	var ids []string
 	for _, c := range candidates {
 		if !c.SetUp {
-			settings.Databases, ids = append(slices.Clip(settings.Databases), c.Database), append(ids, c.ID)
+			p.config.Databases, ids = append(slices.Clip(p.config.Databases), c.Database), append(ids, c.ID)
 		}
 	}
-	databases, err := catalog.New(&settings, e.Card, ids)
-	if err != nil || ids == nil {
+	if ids == nil {
+		return nil
+	}
+	if err := p.readListings(ctx, ids); err != nil {
 		return err
 	}
-	reader := e.reader()
-	reader.Config = &settings
-	databases.DistrustListings()
-	reader.ReadDatabases(ctx, databases)
-	if reader.ReadStale(ctx, databases); ctx.Err() != nil {
-		return ctx.Err()
-	}
-	for _, d := range databases.Selected() {
+	for _, d := range p.databases.Selected() {
 		if d.Err != nil {
 			return fmt.Errorf("%s cannot be added: %w", text.Shorten(d.ID), d.Err)
 		}
 		candidates[slices.IndexFunc(candidates, func(c Candidate) bool { return c.ID == d.ID })].count(d.Sources)
 	}
-	databases.Report(func(ev event.Event) {
+	p.databases.Report(func(ev event.Event) {
 		switch ev := ev.(type) {
 		case event.Warning:
-			e.Emit(ev)
+			p.emit(ev)
 		case event.ArchiveFail:
-			e.sink().Warnf("add", "%s: %s cannot be read, and is not counted: %v", ev.DB, ev.Archive, ev.Err)
+			p.emit.Warnf("add", "%s: %s cannot be read, and is not counted: %v", ev.DB, ev.Archive, ev.Err)
 		}
 	})
 	return nil

@@ -1,4 +1,7 @@
-// Package engine is the use cases. Each calls the stages under internal in order:
+// Package engine keeps a folder in step with published databases. Open gives an Engine, whose methods are the use cases.
+//
+// One that changes the card has a method that returns a Plan, which can be described or applied,
+// and shorthands for both, such as Preview and Sync. Each calls the stages under internal in order:
 //
 //	catalog -> packages -> survey -> plan -> route -> apply
 //
@@ -7,10 +10,7 @@
 package engine
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
-	"maps"
 	"path"
 	"path/filepath"
 	"slices"
@@ -21,22 +21,22 @@ import (
 	"downloader/engine/internal/apply"
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/notify"
-	"downloader/engine/internal/plan"
 	"downloader/fetch"
 	"downloader/install"
+	"downloader/install/mister"
 	"downloader/internal/names/relpath"
-	"downloader/internal/names/text"
 )
 
 // ErrUnknownDatabase says that an ID was asked for that is not set up.
 var ErrUnknownDatabase = catalog.ErrUnknownDatabase
 
-// An Engine works on one card for the length of one run.
+// An Engine works on one card, and serves one call at a time. Open makes one.
+// One that is put together from its exported fields leaves the original downloader's stores alone.
 type Engine struct {
 	Config *config.Config
 	Card   *install.Card
 	Client *fetch.Client
-	Emit   event.Sink
+	Emit   event.Sink // may be nil
 	// Exclusive says that the base path is a device's own card, where an unchanged
 	// amount of free space is good evidence that no file has gone.
 	Exclusive bool
@@ -45,6 +45,13 @@ type Engine struct {
 	Force bool
 	// Compress has Mirror add a compressed copy of each file.
 	Compress bool
+
+	sources  *config.Sources // from which Config is read again after an edit
+	stores   *mister.Stores  // nil for a mirror
+	readOnly bool
+	unsaved  bool            // a run ended with the state behind the card, and only a new Open reads its journal
+	plan     *Plan           // the only one that may still be applied
+	relayed  map[string]bool // the Card's warnings that have been emitted
 }
 
 // A Result sums up a run. The details went out as events.
@@ -59,6 +66,7 @@ type Result struct {
 	OverLimit    int // files that were not removed, as they are more than max_removals
 	Removed      int
 	RemovedBytes int64
+	Released     []string // the paths whose holds were ended
 }
 
 // A DatabaseResult is how a run went for one database.
@@ -69,65 +77,8 @@ type DatabaseResult struct {
 	Pending bool  // the plan had changes for it
 }
 
-// Installation is what the state knows of a database.
-type Installation struct {
-	ID        string
-	Timestamp int64
-	Filter    string
-}
-
-// Installed lists the databases that the state knows.
-func (e *Engine) Installed() (installed []Installation) {
-	for _, id := range slices.Sorted(maps.Keys(e.Card.Head.Databases)) {
-		last := catalog.LastReading(e.Card.Head.Databases[id])
-		installed = append(installed, Installation{id, last.Timestamp, last.Filter})
-	}
-	return installed
-}
-
-func (e *Engine) sink() notify.Sink { return notify.Sink(e.Emit) }
-
-// with returns an Engine whose events go elsewhere.
-func (e *Engine) with(emit notify.Sink) *Engine {
-	other := *e
-	other.Emit = event.Sink(emit)
-	return &other
-}
-
-// report says how the reading went, and begins the Result. p may be nil.
-func (e *Engine) report(c *catalog.Catalog, p *plan.Plan) Result {
-	result := Result{Failures: c.Report(e.sink())}
-	result.Linux, result.PassedOver = chooseLinux(e.Config, c)
-	pending := pendingDatabases(p)
-	for _, d := range c.Selected() {
-		one := DatabaseResult{ID: d.ID, Err: d.Err, Pending: pending[d.ID]}
-		for _, s := range d.Sources {
-			one.PartErr, one.Pending = cmp.Or(one.PartErr, s.Err), one.Pending || s.Condition == catalog.Deferred
-		}
-		result.Disconnected = result.Disconnected || errors.Is(one.Err, fetch.ErrNetwork) || errors.Is(one.PartErr, fetch.ErrNetwork)
-		result.Databases = append(result.Databases, one)
-	}
-	return result
-}
-
-func pendingDatabases(p *plan.Plan) map[string]bool {
-	pending := map[string]bool{}
-	for _, a := range cmp.Or(p, &plan.Plan{}).Actions {
-		if a.Kind == plan.Install || a.Kind == plan.NoRoom || a.Kind == plan.Remove || a.Kind == plan.MakeFolder || a.Reason == plan.ReasonOverLimit {
-			pending[p.Sources[a.Source].Database] = true
-		}
-	}
-	return pending
-}
-
-// reportLimit says so if max_removals stopped a plan's removals, and returns how many.
-func (e *Engine) reportLimit(p *plan.Plan) int {
-	if p.OverLimit > 0 {
-		e.Emit(event.Error{Code: "max_removals", Message: fmt.Sprintf(
-			"%s would be removed and max_removals is %d, so none is; to remove them, pass --force or raise max_removals in %s",
-			text.Count(p.OverLimit, "file"), *e.Config.MaxRemovals, e.Config.Path)})
-	}
-	return p.OverLimit
+func (r Result) succeeded() bool {
+	return r.Failures == 0 && r.OverLimit == 0 && !slices.ContainsFunc(r.Databases, func(d DatabaseResult) bool { return d.Err != nil })
 }
 
 func (r *Result) add(done apply.Outcome) {
@@ -135,24 +86,23 @@ func (r *Result) add(done apply.Outcome) {
 	r.Disconnected = r.Disconnected || done.Disconnected
 }
 
-// relayWarnings passes on what the Card has found so far, and returns a function that passes on the rest.
-func (e *Engine) relayWarnings() func() {
-	told := map[string]bool{}
-	relay := func() {
-		for _, message := range e.Card.Warnings {
-			if !told[message] {
-				told[message] = true
-				e.sink().Warnf("state", "%s", message)
-			}
-		}
+func sinkOf(emit event.Sink) notify.Sink {
+	if emit == nil {
+		return func(event.Event) {}
 	}
-	relay()
-	return relay
+	return notify.Sink(emit)
 }
 
-func (e *Engine) noteHolds() {
-	if count := len(e.Card.Head.Holds); count > 0 {
-		e.sink().Notef("held", "%s held and left alone; the release command lets updates in again", text.Count(count, "path"))
+// relayWarnings passes on the damage that the Card has found, each only once.
+func (e *Engine) relayWarnings() {
+	if e.relayed == nil {
+		e.relayed = map[string]bool{}
+	}
+	for _, message := range e.Card.Warnings {
+		if !e.relayed[message] {
+			e.relayed[message] = true
+			sinkOf(e.Emit).Warnf("state", "%s", message)
+		}
 	}
 }
 
@@ -169,4 +119,14 @@ func (e *Engine) cardPath(typed string) (string, error) {
 		return "", fmt.Errorf("%s is not a path under %s: %w", typed, e.Config.BasePath, err)
 	}
 	return name, nil
+}
+
+func (e *Engine) cardPaths(typed []string) (names []string, err error) {
+	names = make([]string, len(typed))
+	for i := range typed {
+		if names[i], err = e.cardPath(typed[i]); err != nil {
+			return nil, err
+		}
+	}
+	return names, nil
 }

@@ -6,66 +6,76 @@ import (
 	"downloader/engine/event"
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/explain"
+	"downloader/install"
 )
 
 // Tags reports each term of the databases named, or of all, with what it selects.
 func (e *Engine) Tags(ctx context.Context, only []string) (Result, error) {
-	databases, result, err := e.readListings(ctx, only)
-	if err != nil {
-		return result, err
+	p := e.newPass()
+	if err := p.readListings(ctx, only); err != nil {
+		return Result{}, err
 	}
-	for _, d := range databases.Selected() {
+	result := p.report()
+	for _, d := range p.databases.Selected() {
 		if d.Condition == catalog.Read {
 			for _, term := range explain.Terms(d) {
-				e.Emit(*term)
+				p.emit(*term)
 			}
 		}
 	}
 	return result, nil
 }
 
-// readListings reads databases and their summaries afresh, without a look at the card.
-func (e *Engine) readListings(ctx context.Context, only []string) (*catalog.Catalog, Result, error) {
-	databases, err := catalog.New(e.Config, e.Card, only)
-	if err != nil {
-		return nil, Result{}, err
-	}
-	e.relayWarnings()
-	databases.DistrustListings()
-	e.reader().ReadDatabases(ctx, databases)
-	if e.reader().ReadStale(ctx, databases); ctx.Err() != nil {
-		return nil, Result{}, ctx.Err()
-	}
-	return databases, e.report(databases, nil), nil
-}
-
 // Why reports who claims a path, what the filter says, and what the next run would do with it.
 func (e *Engine) Why(ctx context.Context, typed string) (Result, error) {
+	defer e.relayWarnings()
 	name, err := e.cardPath(typed)
 	if err != nil {
 		return Result{}, err
 	}
-	databases, err := catalog.New(e.Config, e.Card, nil)
-	if err != nil {
-		return Result{}, err
-	}
-	databases.DistrustListings()
-	planned, result, err := e.with(e.onlyTrouble).look(ctx, databases)
+	p := e.newPass()
+	result, err := p.lookAtEverything(ctx)
 	if err != nil {
 		return result, err
 	}
-	claims, err := explain.Claims(name, databases.Sources(), e.Card)
-	for _, claim := range claims {
-		e.Emit(claim)
+	asked, _, err := e.holdsOn([]string{name})
+	if err != nil {
+		return result, err
 	}
-	e.Emit(event.Fate{Path: name, Status: explain.Fate(ctx, name, claims, planned, databases.Sources(), e.Card)})
+	claims, err := explain.Claims(name, p.databases.Sources(), e.Card)
+	emit, held := sinkOf(e.Emit), p.surveyor.Held()(install.Location{Path: name}, asked[0].Tangle)
+	for _, claim := range claims {
+		emit(claim)
+	}
+	emit(event.Fate{Path: name, Status: explain.Fate(ctx, name, held, claims, p.planned, p.databases.Sources(), e.Card)})
 	return result, err
 }
 
-// onlyTrouble passes on, of a plan's many events, those of trouble with loading.
-func (e *Engine) onlyTrouble(ev event.Event) {
-	switch ev.(type) {
-	case event.DatabaseFail, event.ArchiveFail, event.Warning, event.Debug:
-		e.Emit(ev)
+// Search finds the terms and paths that hold every word, ignoring case, and says of each
+// whether it is installed or what leaves it out.
+func (e *Engine) Search(ctx context.Context, words []string) ([]event.Match, Result, error) {
+	defer e.relayWarnings()
+	p := e.newPass()
+	result, err := p.lookAtEverything(ctx)
+	if err != nil {
+		return nil, result, err
 	}
+	matches, err := explain.Search(words, p.databases, p.planned, e.Card)
+	return matches, result, err
+}
+
+// lookAtEverything is look with every listing read. Of a plan's many events, it passes on only trouble with loading.
+func (p *pass) lookAtEverything(ctx context.Context) (Result, error) {
+	if err := p.recall(nil); err != nil {
+		return Result{}, err
+	}
+	p.databases.DistrustListings()
+	emit := p.emit
+	p.emit = func(ev event.Event) {
+		switch ev.(type) {
+		case event.DatabaseFail, event.ArchiveFail, event.Warning, event.Debug:
+			emit(ev)
+		}
+	}
+	return p.look(ctx)
 }

@@ -12,42 +12,41 @@ import (
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/packages"
 	"downloader/engine/internal/plan"
-	"downloader/engine/internal/survey"
 	"downloader/install"
 )
 
 // warnOfFuses names each Electron app that will not start with the app.asar that is about to replace its own.
-func (e *Engine) warnOfFuses(ctx context.Context, databases *catalog.Catalog, planned *plan.Plan, surveyor *survey.Surveyor) {
+func (p *pass) warnOfFuses(ctx context.Context) {
 	replaced, descriptors := map[string]bool{}, map[string]db.Package{}
 	note := func(at install.Location) {
-		if file := e.fullPath(at); packages.IsElectronApp(file) {
+		if file := p.fullPath(at); packages.IsElectronApp(file) {
 			replaced[file] = true
 		}
 	}
-	installs := planned.Of(plan.Install)
+	installs := p.planned.Of(plan.Install)
 	for _, a := range installs {
 		if a.Seen != nil && isAsar(a.Path) {
 			note(a.Location)
 		}
 	}
-	for _, s := range databases.Sources() {
+	for _, s := range p.databases.Sources() {
 		if s.Package == nil || s.Package.Install != db.AsFile || !isAsar(s.Package.Target) || s.Condition == catalog.Gone {
 			continue
 		}
-		at := surveyor.Locate(&db.Entry{Path: s.Package.Target, Place: s.Package.Place})
-		descriptors[e.fullPath(at)] = *s.Package
+		at := p.surveyor.Locate(&db.Entry{Path: s.Package.Target, Place: s.Package.Place})
+		descriptors[p.fullPath(at)] = *s.Package
 		if s.Condition != catalog.Deferred { // A preview has no action for a package that it did not fetch.
 			continue
 		}
-		seen := e.Card.Observe(ctx, []install.Probe{{Location: at, Depth: install.StronglyHashed}}, nil)[0]
+		seen := p.card.Observe(ctx, []install.Probe{{Location: at, Depth: install.StronglyHashed}}, nil)[0]
 		if seen.Kind == install.File && !seen.Content.Matches(s.Package.File.Content) {
 			note(at)
 		}
 	}
 	for _, file := range slices.Sorted(maps.Keys(replaced)) {
 		pin := packages.FusedAgainst(ctx, file, descriptors[file].HeaderSHA256)
-		if pin != "" && !slices.ContainsFunc(installs, func(a *plan.Action) bool { return strings.EqualFold(e.fullPath(a.Location), pin) }) {
-			e.sink().Warnf("asar_fuse", "the app of %s has Electron's integrity fuse on, so on macOS and Windows it will not start with a new app.asar unless %s changes too; "+
+		if pin != "" && !slices.ContainsFunc(installs, func(a *plan.Action) bool { return strings.EqualFold(p.fullPath(a.Location), pin) }) {
+			p.emit.Warnf("asar_fuse", "the app of %s has Electron's integrity fuse on, so on macOS and Windows it will not start with a new app.asar unless %s changes too; "+
 				"update the whole app, or go back with the rollback command", file, filepath.Base(pin))
 		}
 	}
@@ -55,7 +54,7 @@ func (e *Engine) warnOfFuses(ctx context.Context, databases *catalog.Catalog, pl
 
 func isAsar(name string) bool { return strings.EqualFold(path.Ext(name), ".asar") }
 
-func (e *Engine) fullPath(at install.Location) string {
-	file, _ := filepath.Abs(e.Card.Path(at)) // Without a working folder, no path matches.
+func (p *pass) fullPath(at install.Location) string {
+	file, _ := filepath.Abs(p.card.Path(at)) // Without a working folder, no path matches.
 	return file
 }

@@ -8,10 +8,8 @@ import (
 
 	"downloader/config"
 	"downloader/db"
-	"downloader/engine/internal/apply"
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/origin"
-	"downloader/engine/internal/survey"
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/archive/container"
@@ -78,17 +76,17 @@ func linuxSums(c *catalog.Catalog) (sums []content.Sum) {
 // FetchLinux hands use the verified archive. A broken download resumes in the next run,
 // and one whose use was interrupted is kept for it.
 func (e *Engine) FetchLinux(ctx context.Context, offer *Linux, use func(io.ReaderAt, int64) error) error {
-	changes := e.Card.Begin(false)
+	p, changes := e.newPass(), e.Card.Begin(false)
 	defer changes.Abandon()
 	at := install.Location{Drive: e.Card.SystemDrive(), Path: "linux.7z"}
-	if err := apply.Afford(e.Card, survey.New(e.Card, e.Config).Measure(at), offer.File.Content, 0, e.sink()); err != nil {
+	if err := p.afford(at, offer.File.Content, 0); err != nil {
 		return err
 	}
 	staged, err := changes.Stage(ctx, at, offer.File.Content)
 	if err != nil {
 		return err
 	}
-	bar := e.sink().Progress("Fetching", offer.File.Content.Size)
+	bar := p.emit.Progress("Fetching", offer.File.Content.Size)
 	err = offer.from.Download(ctx, offer.File, fetch.Counting(staged, bar.Add))
 	if bar.End(); err != nil {
 		staged.Suspend()

@@ -3,138 +3,153 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
+	"path/filepath"
 	"slices"
 
+	"downloader/config"
 	"downloader/engine/event"
-	"downloader/engine/internal/apply"
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/explain"
 	"downloader/engine/internal/mirror"
 	"downloader/engine/internal/plan"
 	"downloader/engine/internal/survey"
+	"downloader/install"
 )
 
-// Mirror copies the databases and all that their filters select into the card's base path.
-// The Engine's own mirror must be that folder, so that summaries are fetched only once.
+// Mirror copies the databases and all that their filters select into the folder that Options.MirrorFolder named.
 func (e *Engine) Mirror(ctx context.Context) (Result, error) {
-	databases, err := e.readMirror(ctx)
-	if err == nil {
-		err = e.fetchOffers(ctx, databases)
-	}
-	if err != nil {
-		return Result{}, err
-	}
-	m := mirror.New(databases, e.Card, e.Config)
-
-	// What a first pass brings shows what else is needed, so only the second reports failures or prunes.
-	if result, err := e.with(m.Naming(e.sink(), false)).syncObjects(ctx, m.Objects(), false); err != nil {
-		return result, err
-	}
-	m.AddWhatArchivesLack(ctx, e.sink())
-	result, err := e.with(m.Naming(e.sink(), true)).syncObjects(ctx, m.Objects(), true)
-	if err != nil {
-		return result, err
-	}
-	result.Failures += m.CopyCompanions(ctx, e.sink())
-	keys, err := m.RemoveKeys(ctx, e.sink())
-	if result.Failures += keys; err != nil {
-		return result, err
-	}
-	if err = cmp.Or(ctx.Err(), m.WriteIndex()); err != nil {
-		return result, err
-	}
-	if !e.Compress {
-		return result, m.DropCopies()
-	}
-	return result, m.Compress(ctx)
+	return then(e.PlanMirror(ctx)).Apply(ctx)
 }
 
 // PreviewMirror reports what Mirror would fetch and prune, as far as that is known without the archives that it lacks.
 func (e *Engine) PreviewMirror(ctx context.Context) (Result, error) {
-	databases, err := e.readMirror(ctx)
+	return then(e.PlanMirror(ctx)).Describe(ctx)
+}
+
+// openMirror makes the folder the base path and the Engine's own mirror too, so that summaries are fetched only once.
+func (e *Engine) openMirror(ctx context.Context, folder string) (err error) {
+	if folder, err = filepath.Abs(folder); err != nil {
+		return err
+	}
+	c := e.Config
+	c.BasePath, c.SystemPath, c.Mirror = folder, filepath.Join(folder, ".mirror"), folder
+	c.AllowDelete, c.SystemReserve = config.DeleteAll, c.ExternalReserve
+	e.Card, err = install.Open(ctx, install.Layout{Base: c.BasePath, System: c.SystemPath, ReadOnly: e.readOnly})
+	return err
+}
+
+// PlanMirror reads the databases for a Mirror.
+func (e *Engine) PlanMirror(ctx context.Context) (*Plan, error) {
+	return e.newPlan(func(planned *Plan, p *pass) error {
+		if e.stores != nil {
+			return errors.New("the engine has a card open, which a mirror would replace; open it with MirrorFolder")
+		}
+		if err := cmp.Or(mirror.CheckFolder(p.config.BasePath), mirror.RefuseKeys(ctx, p.config.BasePath), p.recall(nil)); err != nil {
+			return err
+		}
+		reader := p.reader(catalog.Mirroring)
+		p.databases.DistrustListings()
+		reader.ReadDatabases(ctx, p.databases)
+		reader.ReadSummaries(ctx, p.databases)
+		reader.LearnTerms(p.databases)
+		m := mirroring{p, e.Compress}
+		planned.describe, planned.apply = m.describe, m.apply
+		return nil
+	})
+}
+
+// A mirroring syncs a mirror's objects, in passes of their own.
+type mirroring struct {
+	read     *pass // of the databases themselves
+	compress bool
+}
+
+func (m mirroring) apply(ctx context.Context) (Result, error) {
+	p := m.read
+	if len(mirror.Offers(p.databases, p.card)) > 0 { // What a feed offers cannot be planned before its hash is known.
+		p.changes = p.card.Begin(false)
+		mirror.FetchOffers(ctx, p.databases, p.opener())
+		if err := p.finish(ctx.Err()); err != nil {
+			return Result{}, err
+		}
+	}
+	contents := mirror.New(p.databases, p.card, p.config)
+	// What a first pass brings shows what else is needed, so only the second reports failures or prunes.
+	if result, err := m.syncObjects(ctx, contents, false); err != nil {
+		return result, err
+	}
+	contents.AddWhatArchivesLack(ctx, p.emit)
+	result, err := m.syncObjects(ctx, contents, true)
+	if err != nil {
+		return result, err
+	}
+	result.Failures += contents.CopyCompanions(ctx, p.emit)
+	keys, err := contents.RemoveKeys(ctx, p.emit)
+	result.Failures += keys
+	if err != nil {
+		return result, err
+	}
+	if err = cmp.Or(ctx.Err(), contents.WriteIndex()); err != nil {
+		return result, err
+	}
+	if !m.compress {
+		return result, contents.DropCopies()
+	}
+	return result, contents.Compress(ctx)
+}
+
+func (m mirroring) describe(ctx context.Context) (Result, error) {
+	contents := mirror.New(m.read.databases, m.read.card, m.read.config)
+	contents.AddWhatPresentArchivesLack(ctx)
+	p, err := m.planObjects(ctx, contents, true, catalog.Previewing)
 	if err != nil {
 		return Result{}, err
 	}
-	m := mirror.New(databases, e.Card, e.Config)
-	m.AddWhatPresentArchivesLack(ctx)
-	objects, named := m.Objects(), e.with(m.Naming(e.sink(), true))
-	_, planned, err := e.planObjects(ctx, objects, survey.New(e.Card, e.Config), true, true)
-	if err != nil {
-		return Result{}, err
-	}
-	result := named.report(objects, planned)
-	result.Failures += apply.ReportDecisions(planned, named.sink())
-	total := named.describe(planned, objects.Sources())
-	for _, a := range slices.Concat(planned.Of(plan.Install), planned.Of(plan.NoRoom)) {
+	result := p.report()
+	total := p.describe(&result)
+	for _, a := range slices.Concat(p.planned.Of(plan.Install), p.planned.Of(plan.NoRoom)) {
 		total.Download += a.Size()
 	}
-	for _, s := range mirror.Offers(databases, e.Card) {
+	for _, s := range mirror.Offers(m.read.databases, p.card) {
 		if size := s.Package.File.Content.Size; s.Package.Unhashed() {
-			e.Emit(event.Planned{Action: explain.FetchPackage, DB: s.ID.Database, Path: s.Package.ID, Size: size, Reason: "new or changed in the feed"})
+			p.emit(event.Planned{Action: explain.FetchPackage, DB: s.ID.Database, Path: s.Package.ID, Size: size, Reason: "new or changed in the feed"})
 			total.Changes, total.Download, total.Space = total.Changes+1, total.Download+size, total.Space+size
 		}
 	}
-	e.sink().Notef("dry_run", "Not counted: the mirror's INI and copies of the databases, and any file that a new archive turns out to lack or to keep beside it.")
-	e.Emit(total)
+	p.emit.Notef("dry_run", "Not counted: the mirror's INI and copies of the databases, and any file that a new archive turns out to lack or to keep beside it.")
+	p.emit(total)
 	return result, nil
 }
 
-func (e *Engine) readMirror(ctx context.Context) (*catalog.Catalog, error) {
-	if err := cmp.Or(mirror.CheckFolder(e.Config.BasePath), mirror.RefuseKeys(ctx, e.Config.BasePath)); err != nil {
+// planObjects begins a pass over the objects known so far. Only the last one prunes.
+func (m mirroring) planObjects(ctx context.Context, contents *mirror.Mirror, last bool, mode catalog.Mode) (_ *pass, err error) {
+	p := *m.read
+	p.databases, p.emit, p.surveyor = contents.Objects(), contents.Naming(p.emit, last), survey.New(p.card, p.config)
+	if p.inventory, err = p.surveyor.TakeInventory(ctx, p.databases, survey.Findings{}); err != nil {
 		return nil, err
 	}
-	databases, err := catalog.New(e.Config, e.Card, nil)
-	if err != nil {
-		return nil, err
+	for i, s := range p.inventory.Sources {
+		p.inventory.Sources[i].Doubtful = s.Doubtful || !last || s.Misfiltered
 	}
-	e.relayWarnings()
-	reader := e.reader()
-	reader.KeepBodies = true
-	databases.DistrustListings()
-	reader.ReadDatabases(ctx, databases)
-	reader.ReadSummaries(ctx, databases)
-	reader.LearnTerms(databases)
-	return databases, nil
+	p.inventory.ConfirmRemovals = mode == catalog.Previewing
+	p.planned = plan.NewDraft(p.inventory.Input, p.surveyor.Answers(ctx)).Decide()
+	return &p, ctx.Err()
 }
 
-// fetchOffers gets what feeds offer, which cannot be planned before its hash is known.
-func (e *Engine) fetchOffers(ctx context.Context, databases *catalog.Catalog) error {
-	if len(mirror.Offers(databases, e.Card)) == 0 {
-		return nil
-	}
-	staging := e.Card.Begin(false)
-	mirror.FetchOffers(ctx, databases, e.opener(staging, survey.New(e.Card, e.Config)))
-	return finish(staging, ctx.Err())
-}
-
-// planObjects prunes only in the last pass. A preview has no download during which to hash what would go.
-func (e *Engine) planObjects(ctx context.Context, objects *catalog.Catalog, surveyor *survey.Surveyor, last, preview bool) (*survey.Inventory, *plan.Plan, error) {
-	inventory, err := surveyor.TakeInventory(ctx, objects, survey.Findings{})
-	if err != nil {
-		return nil, nil, err
-	}
-	for i, s := range inventory.Sources {
-		inventory.Sources[i].Doubtful = s.Doubtful || !last || s.Misfiltered
-	}
-	inventory.ConfirmRemovals = preview
-	planned := plan.NewDraft(inventory.Input, surveyor.Answers(ctx)).Decide()
-	return inventory, planned, ctx.Err()
-}
-
-func (e *Engine) syncObjects(ctx context.Context, objects *catalog.Catalog, last bool) (result Result, err error) {
-	surveyor := survey.New(e.Card, e.Config)
-	inventory, planned, err := e.planObjects(ctx, objects, surveyor, last, false)
+func (m mirroring) syncObjects(ctx context.Context, contents *mirror.Mirror, last bool) (result Result, err error) {
+	p, err := m.planObjects(ctx, contents, last, catalog.Installing)
 	if err != nil {
 		return result, err
 	}
 	if last {
-		result = e.report(objects, planned)
+		result = p.report()
 	}
-	changes := e.Card.Begin(false)
-	done, err := e.applier(objects, changes).Run(ctx, planned)
-	if result.add(done); err == nil {
-		err = e.record(ctx, objects, changes, inventory, done.Ledger, &result)
-		e.recordBaseline(ctx, objects, changes, surveyor, result)
+	p.changes = p.card.Begin(false)
+	done, err := p.applier(p.router()).Run(ctx, p.planned)
+	result.add(done)
+	if err == nil {
+		err = p.record(ctx, done.Ledger, &result)
 	}
-	return result, finish(changes, err)
+	return result, p.finish(err)
 }

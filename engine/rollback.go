@@ -7,62 +7,59 @@ import (
 	"downloader/engine/internal/apply"
 	"downloader/engine/internal/packages"
 	"downloader/engine/internal/plan"
-	"downloader/engine/internal/route"
-	"downloader/engine/internal/survey"
-	"downloader/internal/names/relpath"
+	"downloader/install"
 )
 
 // Rollback reverses the last update, or the last change of each path named, and holds the paths.
 // It uses no network, and changes nothing unless every old version is at hand.
 // Repeating it finishes the job; it never goes further back.
-func (e *Engine) Rollback(ctx context.Context, typed []string) (result Result, err error) {
-	defer e.relayWarnings()()
-	planned, err := e.planRollback(ctx, typed)
-	if err != nil {
-		return result, err
-	}
-	// The holds are saved first, so that an update after a kill cannot undo half a rollback.
-	e.addHolds(planned.Holds)
-	if err := e.Card.Save(); err != nil {
-		return result, err
-	}
-	defer e.noteHolds()
-	changes := e.Card.Begin(true)
-	applier := apply.Applier{Card: e.Card, Changes: changes, Supplier: route.UndoArea{Card: e.Card, Staging: changes}, Emit: e.sink()}
-	done, err := applier.Run(ctx, planned.Plan)
-	if result.add(done); err == nil {
-		err = e.recordRollback(done.Ledger)
-	}
-	return result, finish(changes, cmp.Or(err, ctx.Err()))
+func (e *Engine) Rollback(ctx context.Context, typed []string) (Result, error) {
+	return then(e.PlanRollback(ctx, typed)).Apply(ctx)
 }
 
-func (e *Engine) planRollback(ctx context.Context, typed []string) (plan.Rollback, error) {
-	keys := make([]string, len(typed))
-	for i, path := range typed {
-		name, err := e.cardPath(path)
+// PreviewRollback reports what Rollback would do.
+func (e *Engine) PreviewRollback(ctx context.Context, typed []string) (Result, error) {
+	return then(e.PlanRollback(ctx, typed)).Describe(ctx)
+}
+
+// PlanRollback plans a Rollback.
+func (e *Engine) PlanRollback(ctx context.Context, typed []string) (*Plan, error) {
+	return e.newPlan(func(planned *Plan, p *pass) error {
+		names, err := e.cardPaths(typed)
 		if err != nil {
-			return plan.Rollback{}, err
+			return err
 		}
-		keys[i] = relpath.Key(name)
-	}
-	changes, err := plan.ChangesToUndo(e.Card.History(), keys)
-	if err != nil {
-		return plan.Rollback{}, err
-	}
-	e.Card.Spare(changes)
-	planned, err := plan.NewRollback(changes, survey.New(e.Card, e.Config).WithoutReserve().Answers(ctx))
-	return planned, cmp.Or(ctx.Err(), err)
+		changes, err := plan.ChangesToUndo(p.card.History(), names)
+		if err != nil {
+			return err
+		}
+		p.card.Spare(changes)
+		rollback, err := plan.NewRollback(changes, p.surveyor.WithoutReserve().Answers(ctx))
+		p.planned = rollback.Plan
+		planned.describe = p.describing()
+		planned.apply = func(ctx context.Context) (Result, error) {
+			result, err := p.applyRollback(ctx, rollback.Holds)
+			e.export(err)
+			return result, err
+		}
+		return cmp.Or(ctx.Err(), err)
+	})
 }
 
-func (e *Engine) recordRollback(ledger *plan.Ledger) error {
-	if err := e.Card.Record(ledger.Changes()); err != nil {
-		return err
+func (p *pass) applyRollback(ctx context.Context, holds []install.Hold) (Result, error) {
+	// The holds are saved first, so that an update after a kill cannot undo half a rollback.
+	all, _ := p.surveyor.Holds().With(holds)
+	if err := apply.SaveHolds(p.card, all, false); err != nil {
+		return Result{}, err
 	}
-	warn := func(message string) { e.sink().Warnf("crx", "%s", message) }
-	for _, section := range e.Config.Databases {
-		if err := (packages.Derivation{Card: e.Card, Section: section, Warn: warn}).Run(); err != nil {
-			e.sink().Warnf("crx", "%v", err)
-		}
+	defer p.noteHolds()
+	p.changes = p.card.Begin(true)
+	result, ledger, err := p.applyOffline(ctx)
+	if err == nil {
+		err = p.card.Record(ledger.Changes())
 	}
-	return nil
+	if err == nil {
+		packages.DeriveAfterRollback(p.card, p.config.Databases, p.emit)
+	}
+	return result, p.finish(cmp.Or(err, ctx.Err()))
 }

@@ -3,187 +3,115 @@ package engine
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"maps"
-	"sync"
+	"slices"
 
 	"downloader/engine/internal/apply"
 	"downloader/engine/internal/catalog"
-	"downloader/engine/internal/packages"
 	"downloader/engine/internal/plan"
-	"downloader/engine/internal/route"
-	"downloader/engine/internal/survey"
-	"downloader/install"
-	"downloader/internal/names/content"
 )
 
 // Sync brings the card in step with the databases named, or all of them.
-func (e *Engine) Sync(ctx context.Context, only []string) (result Result, err error) {
-	databases, err := catalog.New(e.Config, e.Card, only)
-	if err != nil {
-		return result, err
-	}
-	defer e.noteHolds()
-	defer e.relayWarnings()()
-	changes := e.Card.Begin(false)
-	defer func() {
-		databases.Close(ctx.Err() != nil)
-		err = finish(changes, err)
-	}()
-
-	surveyor := survey.New(e.Card, e.Config)
-	reader := e.reader()
-	reader.OpenPackages = e.opener(changes, surveyor).OpenAll
-	findings, err := e.load(ctx, databases, reader, surveyor)
-	if err != nil {
-		return result, err
-	}
-	inventory, planned, err := e.plan(ctx, databases, reader, surveyor, findings)
-	if err != nil {
-		return result, err
-	}
-	result = e.report(databases, planned)
-	e.warnOfFuses(ctx, databases, planned, surveyor)
-	if err := apply.SaveFloors(e.Card, databases); err != nil {
-		return result, err
-	}
-	changes.Aim(databases.Goal(), false)
-	done, err := e.applier(databases, changes).Run(ctx, planned)
-	result.add(done)
-	result.OverLimit = e.reportLimit(planned)
-	if err = cmp.Or(err, e.checkDrives()); err != nil {
-		return result, err
-	}
-	changes.Aim(databases.Goal(), ctx.Err() == nil && !done.Disconnected)
-	if inventory.WantsCores() && ctx.Err() == nil {
-		surveyor.PointOutOldCores(done.Ledger, e.sink())
-	}
-	err = e.record(ctx, databases, changes, inventory, done.Ledger, &result)
-	e.recordBaseline(ctx, databases, changes, surveyor, result)
-	return result, err
+func (e *Engine) Sync(ctx context.Context, only []string) (Result, error) {
+	return then(e.PlanSync(ctx, only)).Apply(ctx)
 }
 
-func (e *Engine) reader() catalog.Reader {
-	return catalog.Reader{Config: e.Config, Client: e.Client, Scratch: e.Card.Scratch, Scan: e.Card.Scan, TrustFilters: e.Force}
+// Preview reports what Sync would do, why, and what it would cost. It fetches no package.
+func (e *Engine) Preview(ctx context.Context, only []string) (Result, error) {
+	return then(e.planSync(ctx, only, catalog.Previewing)).Describe(ctx)
 }
 
-func (e *Engine) opener(changes *install.Run, surveyor *survey.Surveyor) packages.Opener {
-	return packages.Opener{Card: e.Card, Staging: changes, Locate: surveyor.Locate, Emit: e.sink(), Afford: func(at install.Location, wanted content.ID, replaces int64) error {
-		return apply.Afford(e.Card, surveyor.Measure(at), wanted, replaces, e.sink())
-	}}
+// PlanSync reads the databases and plans a Sync. Unless the Engine is ReadOnly, it also downloads
+// the packages that have changed, since only they can say which files they have.
+func (e *Engine) PlanSync(ctx context.Context, only []string) (*Plan, error) {
+	if e.readOnly {
+		return e.planSync(ctx, only, catalog.Previewing)
+	}
+	return e.planSync(ctx, only, catalog.Installing)
 }
 
-func (e *Engine) router(databases *catalog.Catalog, changes *install.Run) route.Router {
-	return route.Router{Sources: databases.Sources(), Card: e.Card, Client: e.Client, Staging: changes, Emit: e.sink()}
-}
-
-func (e *Engine) applier(databases *catalog.Catalog, changes *install.Run) apply.Applier {
-	return apply.Applier{Card: e.Card, Changes: changes, Supplier: e.router(databases, changes), Emit: e.sink()}
-}
-
-// load reads the databases, and audits the card while it waits for the network. Where the state is
-// trusted, it audits only the unchanged parts of the databases that did change.
-func (e *Engine) load(ctx context.Context, databases *catalog.Catalog, reader catalog.Reader, surveyor *survey.Surveyor) (survey.Findings, error) {
-	defer e.sink().Timed("load databases")()
-	auditDuring := func(read func(context.Context, *catalog.Catalog), level survey.Scrutiny, qualifies func(*catalog.Source) bool) (found survey.Findings, err error) {
-		var ids []install.SourceID
-		for _, s := range databases.SelectedSources(qualifies) {
-			ids = append(ids, s.ID)
+func (e *Engine) planSync(ctx context.Context, only []string, mode catalog.Mode) (*Plan, error) {
+	return e.newPlan(func(planned *Plan, p *pass) error {
+		if err := p.recall(only); err != nil {
+			return err
 		}
-		for _, s := range databases.Sources() {
-			// A remount is noticed only once, so it must count for the databases that are switched off too.
-			if s.Database.LeftINI && surveyor.Remounted() {
-				ids = append(ids, s.ID)
+		end := func(err error) error { return err }
+		if mode == catalog.Installing {
+			p.changes = p.card.Begin(false)
+			end = p.endSync
+		}
+		if err := p.decide(ctx, mode); err != nil {
+			return end(err)
+		}
+		read := p.report()
+		planned.discard = func() { _ = end(context.Canceled) } // The downloads are kept, as after an interrupt.
+		planned.describe = func(ctx context.Context) (Result, error) { return p.describeSync(ctx, read) }
+		planned.apply = func(ctx context.Context) (Result, error) {
+			result, err := p.applySync(ctx, read)
+			err = end(err)
+			p.noteHolds()
+			e.export(err)
+			if err == nil && result.succeeded() && e.stores != nil {
+				e.warnOfStores(e.stores.MarkSuccess())
 			}
+			return result, err
 		}
-		var looking sync.WaitGroup
-		looking.Go(func() { found, err = surveyor.Audit(ctx, ids, level, e.sink()) })
-		read(ctx, databases)
-		looking.Wait()
-		return found, cmp.Or(err, ctx.Err())
-	}
-	level := surveyor.Scrutiny(e.Exclusive)
-	found, err := auditDuring(reader.ReadDatabases, level, func(*catalog.Source) bool { return true })
-	if err != nil || level != survey.TrustState {
-		return found, err
-	}
-	reader.ChoosePackages(ctx, databases)
-	return auditDuring(reader.ReadStale, survey.CheckPresence, func(s *catalog.Source) bool {
-		return s.Database.Condition == catalog.Read && s.Condition == catalog.Unchanged
+		return nil
 	})
 }
 
-// plan goes back to the catalog for as long as the planner needs a source that was not read.
-func (e *Engine) plan(ctx context.Context, databases *catalog.Catalog, reader catalog.Reader, surveyor *survey.Surveyor, found survey.Findings) (*survey.Inventory, *plan.Plan, error) {
-	for databases.Distrust(found.Stale); ; {
-		if reader.ReadStale(ctx, databases); ctx.Err() != nil {
-			return nil, nil, ctx.Err()
-		}
-		stop := e.sink().Timed("plan")
-		inventory, err := surveyor.TakeInventory(ctx, databases, found)
-		if err != nil {
-			return nil, nil, err
-		}
-		inventory.ConfirmRemovals = reader.OpenPackages == nil // Nothing is fetched that the hashing could overlap.
-		if !e.Force {
-			inventory.MaxRemovals = e.Config.MaxRemovals
-		}
-		draft := plan.NewDraft(inventory.Input, surveyor.Answers(ctx))
-		needed := maps.Clone(inventory.Stale)
-		for _, i := range draft.Wake {
-			needed[inventory.Sources[i].ID] = true
-		}
-		if !databases.Distrust(needed) {
-			planned := draft.Decide()
-			stop()
-			return inventory, planned, cmp.Or(ctx.Err(), e.checkDrives())
-		}
-	}
+func (p *pass) describeSync(ctx context.Context, result Result) (Result, error) {
+	total, ledger := p.describe(&result), plan.NewLedger(p.planned)
+	download, err := p.router().Estimate(ctx, slices.Concat(p.planned.Of(plan.Install), p.planned.Of(plan.NoRoom)), ledger)
+	total.Download += download
+	p.surveyor.PointOutOldCores(ledger, p.emit)
+	p.warnOfFuses(ctx)
+	p.noteHolds()
+	result.OverLimit = p.reportLimit()
+	p.emit(total)
+	return result, err
 }
 
-// record brings the state up to date with what was done. Finishing the run saves it.
-func (e *Engine) record(ctx context.Context, databases *catalog.Catalog, changes *install.Run, inventory *survey.Inventory, ledger *plan.Ledger, result *Result) error {
-	if err := apply.RecordSources(e.Card, databases, inventory, ledger); err != nil {
-		return err
+func (p *pass) applySync(ctx context.Context, result Result) (Result, error) {
+	p.warnOfFuses(ctx)
+	if err := apply.SaveFloors(p.card, p.databases); err != nil {
+		return result, err
 	}
-	result.Failures += e.applier(databases, changes).UpdateDerived(ctx, databases)
-	return cmp.Or(apply.RecordDatabases(e.Card, databases, e.Config), ctx.Err())
+	p.changes.Aim(p.databases.Goal(), false)
+	done, err := p.applier(p.router()).Run(ctx, p.planned)
+	result.add(done)
+	result.OverLimit = p.reportLimit()
+	if err = cmp.Or(err, p.checkDrives()); err != nil {
+		return result, err
+	}
+	p.changes.Aim(p.databases.Goal(), ctx.Err() == nil && !done.Disconnected)
+	if p.inventory.WantsCores() && ctx.Err() == nil {
+		p.surveyor.PointOutOldCores(done.Ledger, p.emit)
+	}
+	err = p.record(ctx, done.Ledger, &result)
+	return result, err
 }
 
-// recordBaseline drops the downloads that nothing wants, and notes what decides how closely the next run looks at the card.
-func (e *Engine) recordBaseline(ctx context.Context, databases *catalog.Catalog, changes *install.Run, surveyor *survey.Surveyor, result Result) {
-	if ctx.Err() == nil && databases.SelectsAll() {
-		changes.DropPartials(append(surveyor.PartialsToSpare(databases), linuxSums(databases)...)...)
-	}
-	e.Card.Head.SetNote(surveyor.BackingsToRemember(databases.SelectsAll()))
-	head, clean := &e.Card.Head, result.Failures == 0 && !databases.Doubtful() && ctx.Err() == nil
-	if !databases.SelectsAll() {
-		head.Unsettled = head.Unsettled || !clean
-		return
-	}
-	if head.Unsettled = !clean; clean || head.Base == "" {
-		head.Base = surveyor.BaseMark()
-	}
-	if e.Exclusive {
-		head.FreeSpace = surveyor.FreeSpaceToRemember()
-	}
+func (p *pass) endSync(err error) error {
+	p.databases.Close(isInterrupt(err))
+	return p.finish(err)
 }
 
-// checkDrives fails once a drive has gone, as what could not be seen there must not be taken for absent.
-// The next run learns from the journal what was done.
-func (e *Engine) checkDrives() error {
-	if drive := e.Card.Vanished(); drive != nil {
-		return fmt.Errorf("%w: %s; plug it in and run again", ErrDriveGone, drive.Root)
+// Check finds out which databases have something to do.
+func (e *Engine) Check(ctx context.Context, only []string) (Result, error) {
+	defer e.relayWarnings()
+	p := e.newPass()
+	if err := p.recall(only); err != nil {
+		return Result{}, err
 	}
-	return nil
+	return p.look(ctx)
 }
 
-// finish saves the state, unless err means that it does not say all that was done.
-func finish(changes *install.Run, err error) error {
-	if err != nil && !errors.Is(err, context.Canceled) {
-		changes.Abandon()
-		return err
+// look plans a sync and reports its failures, and changes nothing.
+func (p *pass) look(ctx context.Context) (Result, error) {
+	if err := p.decide(ctx, catalog.Previewing); err != nil {
+		return Result{}, err
 	}
-	return cmp.Or(changes.Finish(), err)
+	result := p.report()
+	result.Failures += apply.ReportDecisions(p.planned, p.emit)
+	return result, nil
 }

@@ -4,45 +4,38 @@ import (
 	"cmp"
 	"context"
 
-	"downloader/engine/internal/apply"
 	"downloader/engine/internal/plan"
-	"downloader/engine/internal/route"
-	"downloader/engine/internal/survey"
 )
 
 // Tidy puts aside the untracked cores that an installed one supersedes. It uses no network.
 // They are kept as the user's own files are, so Rollback can return them whatever undo_mb is.
-func (e *Engine) Tidy(ctx context.Context) (result Result, err error) {
-	defer e.relayWarnings()()
-	planned, err := e.planTidy(ctx)
-	if err != nil {
-		return result, err
-	}
-	changes := e.Card.Begin(false)
-	changes.Aim(plan.TidyGoal, false)
-	applier := apply.Applier{Card: e.Card, Changes: changes, Supplier: route.UndoArea{Card: e.Card, Staging: changes}, Emit: e.sink()}
-	done, err := applier.Run(ctx, planned)
-	result.add(done)
-	changes.Aim(plan.TidyGoal, ctx.Err() == nil)
-	return result, finish(changes, cmp.Or(err, e.checkDrives(), ctx.Err()))
-}
+func (e *Engine) Tidy(ctx context.Context) (Result, error) { return then(e.PlanTidy(ctx)).Apply(ctx) }
 
 // PreviewTidy reports what Tidy would do.
 func (e *Engine) PreviewTidy(ctx context.Context) (Result, error) {
-	defer e.relayWarnings()()
-	planned, err := e.planTidy(ctx)
-	if err != nil {
-		return Result{}, err
-	}
-	return e.previewOffline(planned, nil), nil
+	return then(e.PlanTidy(ctx)).Describe(ctx)
 }
 
-func (e *Engine) planTidy(ctx context.Context) (*plan.Plan, error) {
-	surveyor := survey.New(e.Card, e.Config)
-	cores, err := surveyor.OldCores()
-	if err != nil {
-		return nil, err
-	}
-	planned := plan.NewTidy(cores, e.Card.Head.Holds, surveyor.Answers(ctx))
-	return planned, cmp.Or(ctx.Err(), e.checkDrives())
+// PlanTidy plans a Tidy.
+func (e *Engine) PlanTidy(ctx context.Context) (*Plan, error) {
+	return e.newPlan(func(planned *Plan, p *pass) error {
+		old, err := p.surveyor.OldCores()
+		if err != nil {
+			return err
+		}
+		p.planned = plan.NewTidy(old, p.surveyor.HoldsInForce(), p.surveyor.Answers(ctx))
+		planned.describe = p.describing()
+		planned.apply = func(ctx context.Context) (Result, error) {
+			p.changes = p.card.Begin(false)
+			p.changes.Aim(plan.TidyGoal, false)
+			result, _, err := p.applyOffline(ctx)
+			p.changes.Aim(plan.TidyGoal, ctx.Err() == nil)
+			err = p.finish(cmp.Or(err, p.checkDrives(), ctx.Err()))
+			if result.Removed > 0 {
+				e.export(err)
+			}
+			return result, err
+		}
+		return cmp.Or(ctx.Err(), p.checkDrives())
+	})
 }

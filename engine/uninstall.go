@@ -1,87 +1,97 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"downloader/config"
 	"downloader/engine/event"
 	"downloader/engine/internal/apply"
-	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/plan"
 	"downloader/engine/internal/survey"
 )
 
-// Errors of drives. The first is of Uninstall alone.
-var (
-	ErrDriveAbsent = errors.New("a drive with some of its files is not plugged in")
-	ErrDriveGone   = errors.New("a drive went away during the run")
-)
+// ErrDriveAbsent says that Uninstall cannot reach all the files of a database.
+var ErrDriveAbsent = errors.New("a drive with some of its files is not plugged in")
 
-// Uninstall removes what only the named databases claim, and forgets them. It uses no network.
-// With force, files on an absent drive are forgotten where they are.
-func (e *Engine) Uninstall(ctx context.Context, ids []string, force bool) (result Result, err error) {
-	defer e.relayWarnings()()
-	databases, inventory, planned, err := e.planUninstall(ctx, ids, force)
-	if err != nil {
-		return result, err
-	}
-	start := event.UninstallStart{DBs: len(databases.Selected())}
-	for _, a := range planned.Of(plan.Remove) {
-		start.Files, start.Bytes = start.Files+1, start.Bytes+a.Size()
-	}
-	e.Emit(start)
-	changes := e.Card.Begin(false)
-	defer func() { err = finish(changes, err) }()
-	applier := e.applier(databases, changes)
-	done, err := applier.Run(ctx, planned)
-	if result.add(done); err != nil {
-		return result, err
-	}
-	if err := e.checkDrives(); err != nil {
-		return result, err
-	}
-	if err := apply.RecordSources(e.Card, databases, inventory, done.Ledger); err != nil {
-		return result, err
-	}
-	if result.Failures += applier.UpdateDerived(ctx, databases); ctx.Err() == nil && result.Failures == 0 {
-		for _, d := range databases.Selected() {
-			delete(e.Card.Head.Databases, d.ID)
+// Uninstall removes what only the named databases claim. Unless a file fails, it then forgets them and takes
+// their sections out of the INI. It uses no network. With force, files on an absent drive are forgotten where they are.
+func (e *Engine) Uninstall(ctx context.Context, ids []string, force bool) (Result, error) {
+	return then(e.PlanUninstall(ctx, ids, force)).Apply(ctx)
+}
+
+// PreviewUninstall reports what Uninstall would do.
+func (e *Engine) PreviewUninstall(ctx context.Context, ids []string, force bool) (Result, error) {
+	return then(e.PlanUninstall(ctx, ids, force)).Describe(ctx)
+}
+
+// PlanUninstall plans an Uninstall.
+func (e *Engine) PlanUninstall(ctx context.Context, ids []string, force bool) (*Plan, error) {
+	return e.newPlan(func(planned *Plan, p *pass) error {
+		if err := p.decideUninstall(ctx, ids, force); err != nil {
+			return err
 		}
-	}
-	return result, ctx.Err()
+		var leaving []string
+		for _, d := range p.databases.Selected() {
+			leaving = append(leaving, d.ID)
+		}
+		edits, writeINIs, err := planned.editing("takes out "+strings.Join(leaving, ", "), func() ([]config.Edit, error) { return e.Config.Without(leaving) })
+		planned.describe = p.describing(edits...)
+		planned.apply = func(ctx context.Context) (Result, error) {
+			p.changes = p.card.Begin(false)
+			result, err := p.applyUninstall(ctx)
+			err = p.finish(err)
+			e.export(err)
+			if err != nil || result.Failures > 0 {
+				return result, err
+			}
+			if err := writeINIs(); err != nil {
+				return result, fmt.Errorf("the files are gone, but the section must be removed by hand: %w", err)
+			}
+			return result, nil
+		}
+		return err
+	})
 }
 
-func (e *Engine) planUninstall(ctx context.Context, ids []string, force bool) (*catalog.Catalog, *survey.Inventory, *plan.Plan, error) {
-	databases, err := catalog.New(e.Config, e.Card, nil)
-	if err == nil {
-		databases, err = databases.Without(ids)
+func (p *pass) decideUninstall(ctx context.Context, ids []string, force bool) (err error) {
+	if err := p.recall(nil); err != nil {
+		return err
 	}
-	if err != nil {
-		return nil, nil, nil, err
+	if p.databases, err = p.databases.Without(ids); err != nil {
+		return err
 	}
-	surveyor := survey.New(e.Card, e.Config)
-	inventory, err := surveyor.TakeInventory(ctx, databases, survey.Findings{})
-	if err == nil && !force {
-		err = e.checkDrivesPresent(inventory.Sources)
+	if p.inventory, err = p.surveyor.TakeInventory(ctx, p.databases, survey.Findings{}); err != nil {
+		return err
 	}
-	if err != nil {
-		return nil, nil, nil, err
-	}
-	// The command is the user's own word for these files, so allow_delete does not apply.
-	inventory.AllowDelete, inventory.ConfirmRemovals = config.DeleteAll, true
-	planned := plan.NewDraft(inventory.Input, surveyor.Answers(ctx)).Decide()
-	return databases, inventory, planned, ctx.Err()
-}
-
-func (e *Engine) checkDrivesPresent(sources []plan.Source) error {
-	for _, s := range sources {
+	for _, s := range p.inventory.Sources {
 		for _, row := range s.Rows {
-			if s.Fresh && !row.Folder && row.Installed.Exists && !e.Card.Present(row.Drive) {
+			if !force && s.Fresh && !row.Folder && row.Installed.Exists && !p.card.Present(row.Drive) {
 				return fmt.Errorf("%s stays: %w, such as %s; plug it in, or pass --force to leave those files there", s.ID.Database, ErrDriveAbsent, row.Path)
 			}
 		}
 	}
-	return nil
+	// The command is the user's own word for these files, so allow_delete does not apply.
+	p.inventory.AllowDelete, p.inventory.ConfirmRemovals = config.DeleteAll, true
+	p.planned = plan.NewDraft(p.inventory.Input, p.surveyor.Answers(ctx)).Decide()
+	return ctx.Err()
+}
+
+func (p *pass) applyUninstall(ctx context.Context) (Result, error) {
+	start := event.UninstallStart{DBs: len(p.databases.Selected())}
+	for _, a := range p.planned.Of(plan.Remove) {
+		start.Files, start.Bytes = start.Files+1, start.Bytes+a.Size()
+	}
+	p.emit(start)
+	result, ledger, err := p.applyOffline(ctx)
+	if err = cmp.Or(err, p.checkDrives()); err == nil {
+		err = p.recordSources(ctx, ledger, &result)
+	}
+	if err = cmp.Or(err, ctx.Err()); err == nil && result.Failures == 0 {
+		apply.ForgetDatabases(p.card, p.databases)
+	}
+	return result, err
 }

@@ -17,6 +17,7 @@
 package install
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,7 +29,6 @@ import (
 	"github.com/gofrs/flock"
 
 	"downloader/internal/disk"
-	"downloader/internal/names/content"
 )
 
 // ConfigFolder holds the state, the logs and rescued files, under the system path.
@@ -49,7 +49,7 @@ var (
 // A Layout says where a Card is.
 type Layout struct {
 	Base      string
-	System    string
+	System    string  // "" is Base
 	External  []Mount // in the order in which they take files
 	UndoBytes int64
 	ReadOnly  bool // take no lock and write nothing
@@ -60,35 +60,27 @@ type Layout struct {
 }
 
 // A Card is the base path, the system path and the external drives, with their state.
+// It is a front for the parts below, each of which knows only those that it needs.
 type Card struct {
 	Head     Head
 	Warnings []string // of damage found so far
 
 	layout Layout
-	state  string
-	id     cardID
 	lock   *flock.Flock
-	disk   *disk.Writer
-	drives []*Drive
-	undo   undoArea
+	mu     sync.Mutex // for Warnings
 
-	cutShort  *storedRecord     // what an unclean end left, if a read-only card could not file it in the history
-	savedHead content.Sum       // of the head as it is on the card
-	unsaved   map[string][]byte // shards by file name
-
-	mu      sync.Mutex
-	volumes map[string]*volume // by folder
+	disk    *disk.Writer
+	state   *state
+	history *history
+	drives  *driveSet
+	volumes *volumeSet
+	undo    *undoArea
+	outside *outsideFiles
 }
 
 // Open locks the card, reads the head of its state, and settles what an unclean end left.
 func Open(ctx context.Context, layout Layout) (*Card, error) {
-	c := &Card{
-		layout:  layout,
-		state:   filepath.Join(layout.System, filepath.FromSlash(stateFolder)),
-		disk:    disk.NewWriter(),
-		unsaved: map[string][]byte{},
-		volumes: map[string]*volume{},
-	}
+	c := newCard(layout)
 	if !layout.ReadOnly {
 		if err := c.acquireLock(); err != nil {
 			return nil, err
@@ -101,38 +93,55 @@ func Open(ctx context.Context, layout Layout) (*Card, error) {
 	return c, nil
 }
 
+func newCard(layout Layout) *Card {
+	layout.System = cmp.Or(layout.System, layout.Base)
+	d := disk.NewWriter()
+	c := &Card{layout: layout, disk: d}
+	c.undo = &undoArea{disk: d, budget: layout.UndoBytes, areas: func() []string { return c.volumes.areas(undoName) }}
+	c.state = &state{
+		folder: filepath.Join(layout.System, filepath.FromSlash(stateFolder)), head: &c.Head, readOnly: layout.ReadOnly,
+		disk: d, undo: c.undo, warnf: c.warnf, unsaved: map[string][]byte{},
+	}
+	c.history = &history{disk: d, state: c.state, undo: c.undo}
+	c.drives = &driveSet{disk: d, layout: layout}
+	c.volumes = &volumeSet{disk: d, state: c.state, drives: c.drives, undo: c.undo, byFolder: map[string]*volume{}}
+	c.outside = &outsideFiles{disk: d, state: c.state, system: layout.System}
+	return c
+}
+
 func (c *Card) load(ctx context.Context) error {
-	hasID := c.readID()
-	c.findDrives()
-	defer c.warnOfTwins()
-	if err := c.recoverRenames(); err != nil {
+	hasID := c.state.readID()
+	c.drives.find()
+	rec := &recovery{c.layout, c.disk, c.state, c.history, c.drives, c.volumes, c.undo, c.outside, c.warnf}
+	defer rec.warnOfTwins()
+	if err := rec.recoverRenames(); err != nil {
 		return err
 	}
-	tookOver, err := c.takeOverFormerState(ctx)
+	tookOver, err := rec.takeOverFormerState(ctx)
 	if err == nil && !tookOver {
-		err = c.loadHead()
+		err = c.state.loadHead()
 	}
 	if err != nil {
 		return err
 	}
 	if !hasID {
-		c.saveID()
+		c.state.saveID()
 	}
-	return c.recoverRun(ctx)
+	return rec.recoverRun(ctx)
 }
 
 // acquireLock takes a lock that the kernel drops with the process, so it is never stale.
 func (c *Card) acquireLock() error {
-	if err := c.disk.MakeFolder(c.state); err != nil {
-		return c.unkept(err)
+	if err := c.disk.MakeFolder(c.state.folder); err != nil {
+		return c.state.unkept(err)
 	}
-	c.lock = flock.New(filepath.Join(c.state, "lock"), flock.SetFlag(os.O_CREATE|os.O_RDWR), flock.SetPermissions(0o666))
+	c.lock = flock.New(filepath.Join(c.state.folder, "lock"), flock.SetFlag(os.O_CREATE|os.O_RDWR), flock.SetPermissions(0o666))
 	locked, err := c.lock.TryLock()
 	switch {
 	case errors.Is(err, errors.ErrUnsupported), errors.Is(err, syscall.ENOLCK), errors.Is(err, disk.ErrInvalid): // A share with no lock service.
-		c.warnf("%s cannot be locked; make sure that only one run uses it at a time", c.state)
+		c.warnf("%s cannot be locked; make sure that only one run uses it at a time", c.state.folder)
 	case err != nil:
-		return c.unkept(err)
+		return c.state.unkept(err)
 	case !locked:
 		return fmt.Errorf("%w on %s; wait for it to end", ErrLocked, c.layout.System)
 	}
@@ -144,14 +153,6 @@ func (c *Card) Close() {
 	if c.lock != nil {
 		_ = c.lock.Close()
 	}
-}
-
-// unkept words a failure to write the state. It passes nil on.
-func (c *Card) unkept(err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("%w in %s: %w", ErrStateUnkept, c.state, explain(err))
 }
 
 func (c *Card) warnf(format string, args ...any) {

@@ -58,7 +58,7 @@ func (r *Run) commit(batch []*Step) {
 	for _, step := range batch {
 		obstacle := err
 		if gone {
-			obstacle = cmp.Or(r.card.checkPlugged(step.Drive), err)
+			obstacle = cmp.Or(r.card.drives.checkPlugged(step.Drive), err)
 		}
 		switch {
 		case obstacle != nil:
@@ -84,7 +84,7 @@ type group struct {
 func (r *Run) groupByDisk(steps []*Step) (groups []*group) {
 	open := map[*volume]*group{}
 	for _, step := range steps {
-		v := r.card.volumeAt(step.Location)
+		v := r.card.volumes.at(step.Location)
 		ours, bytes := r.namesFor(step, v)
 		if open[v] == nil || open[v].bytes+bytes > groupBytes {
 			open[v] = &group{}
@@ -119,7 +119,7 @@ func (r *Run) asideName(step *Step, staging string) string {
 	if staging != "" {
 		return filepath.Join(staging, r.uniqueName())
 	}
-	return filepath.Join(filepath.Dir(r.card.Path(step.Location)), r.card.strayName(r.uniqueName()))
+	return filepath.Join(filepath.Dir(r.card.Path(step.Location)), r.card.volumes.strayName(r.uniqueName()))
 }
 
 // commitGroup frees nothing that it has renamed, and reports no step, until the renames are durable.
@@ -158,14 +158,14 @@ func (r *Run) conclude(step *Step, err error) {
 		step.Staged.release()
 	}
 	if step.moveToKept != nil {
-		r.card.settleKept(*step.moveToKept, true)
+		r.card.undo.settleKept(*step.moveToKept, true)
 	}
 	r.changedFiles = r.changedFiles || !step.Folder
 	step.Done(step, nil)
 }
 
 func (r *Run) carryOutWithRoom(step *Step) error {
-	return r.card.withRoom(filepath.Dir(r.card.Path(step.Location)), func() error { return r.carryOut(step) })
+	return r.card.undo.withRoom(filepath.Dir(r.card.Path(step.Location)), func() error { return r.carryOut(step) })
 }
 
 func (r *Run) carryOut(step *Step) error {
@@ -215,7 +215,7 @@ func (r *Run) carryAcross(step *Step, path string) error {
 	if err != nil {
 		return err
 	}
-	if err = r.card.duplicate(context.Background(), step.Staged.path, beside); err == nil {
+	if err = duplicate(context.Background(), r.card.disk, step.Staged.path, beside); err == nil {
 		disk.InheritMode(step.Staged.path, beside)
 		err = r.card.disk.Flush()
 	}

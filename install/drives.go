@@ -3,9 +3,9 @@ package install
 import (
 	"cmp"
 	"path/filepath"
-	"sync"
 
 	"downloader/internal/disk"
+	"downloader/internal/names/relpath"
 )
 
 const (
@@ -46,36 +46,48 @@ type Location struct {
 	Path  string
 }
 
-func (c *Card) findDrives() {
-	c.drives = []*Drive{{ID: BaseDrive, Root: c.layout.Base, marked: true}}
-	if c.layout.System != c.layout.Base {
-		c.drives = append(c.drives, &Drive{ID: systemDrive, Root: c.layout.System, marked: true})
+// IsBootFile reports whether a MiSTer cannot start without the file at this location.
+func (at Location) IsBootFile() bool {
+	key := relpath.Key(at.Path)
+	return !at.Drive.External() && (key == "mister" || key == "menu.rbf")
+}
+
+// A driveSet is the drives that are present, and what can be seen on them.
+type driveSet struct {
+	layout Layout
+	disk   *disk.Writer
+	list   []*Drive
+}
+
+func (ds *driveSet) find() {
+	ds.list = []*Drive{{ID: BaseDrive, Root: ds.layout.Base, marked: true}}
+	if ds.layout.System != ds.layout.Base {
+		ds.list = append(ds.list, &Drive{ID: systemDrive, Root: ds.layout.System, marked: true})
 	}
-	for _, mount := range c.layout.External {
-		if mount.Path == c.layout.Base || mount.Path == c.layout.System {
+	for _, mount := range ds.layout.External {
+		if mount.Path == ds.layout.Base || mount.Path == ds.layout.System {
 			continue
 		}
 		d := &Drive{ID: DriveID("at:" + mount.Name), Root: mount.Path}
 		d.formerID = d.ID
-		if id := readMarker(d.Root); id != "" && c.drive(id) == nil {
+		if id := readMarker(d.Root); id != "" && ds.byID(id) == nil {
 			d.ID, d.marked = id, true
 		}
-		if c.drive(d.ID) != nil { // One disk mounted twice.
+		if ds.byID(d.ID) != nil { // One disk mounted twice.
 			d.ID, d.formerID = DriveID("at:"+mount.Path), DriveID("at:"+mount.Path)
 		}
-		c.drives = append(c.drives, d)
+		ds.list = append(ds.list, d)
 	}
-	for _, d := range c.drives {
+	for _, d := range ds.list {
 		d.volume, _ = disk.Identify(d.Root)
 	}
 }
 
 // Drives lists the drives that are present: base, system, then external ones in order.
-func (c *Card) Drives() []*Drive { return c.drives }
+func (c *Card) Drives() []*Drive { return c.drives.list }
 
-// SystemDrive is the drive of the system path.
-func (c *Card) SystemDrive() DriveID {
-	if c.layout.System == c.layout.Base {
+func (ds *driveSet) system() DriveID {
+	if ds.layout.System == ds.layout.Base {
 		return BaseDrive
 	}
 	return systemDrive
@@ -90,11 +102,11 @@ func (c *Card) Enrol(d *Drive) DriveID {
 	return d.ID
 }
 
-func (c *Card) drive(id DriveID) *Drive {
+func (ds *driveSet) byID(id DriveID) *Drive {
 	if id == systemDrive {
-		id = c.SystemDrive()
+		id = ds.system()
 	}
-	for _, d := range c.drives {
+	for _, d := range ds.list {
 		if d.ID == id || id.External() && d.formerID == id {
 			return d
 		}
@@ -102,9 +114,8 @@ func (c *Card) drive(id DriveID) *Drive {
 	return nil
 }
 
-// Vanished returns a drive that has been unplugged or unmounted since the Card was opened, or nil.
-func (c *Card) Vanished() *Drive {
-	for _, d := range c.drives {
+func (ds *driveSet) vanished() *Drive {
+	for _, d := range ds.list {
 		if d.vanished() {
 			return d
 		}
@@ -118,8 +129,8 @@ func (d *Drive) vanished() bool {
 }
 
 // checkPlugged keeps files out of the empty folder that an unmounted drive leaves.
-func (c *Card) checkPlugged(id DriveID) error {
-	if d := c.drive(id); d != nil && d.vanished() {
+func (ds *driveSet) checkPlugged(id DriveID) error {
+	if d := ds.byID(id); d != nil && d.vanished() {
 		return &Error{message: "the drive at " + d.Root + " went away; plug it in and run again"}
 	}
 	return nil
@@ -134,76 +145,14 @@ func (c *Card) Writable(at Location) bool {
 	return mayWrite(folder)
 }
 
-// Present reports whether a drive is plugged in.
-func (c *Card) Present(id DriveID) bool { return c.drive(id) != nil }
+func (ds *driveSet) present(id DriveID) bool { return ds.byID(id) != nil }
 
-// Path is the full path of a location, or "" if its drive is absent.
-func (c *Card) Path(at Location) string {
-	d := c.drive(at.Drive)
+func (ds *driveSet) path(at Location) string {
+	d := ds.byID(at.Drive)
 	if d == nil {
 		return ""
 	}
 	return filepath.Join(d.Root, filepath.FromSlash(at.Path))
-}
-
-// A volume is a stretch of folders within which a rename works.
-type volume struct {
-	id    disk.ID
-	root  string      // some folder on it
-	home  Location    // our own folder on it; no Path where a link leads to a disk that has none
-	guard *disk.Guard // nil where there is no home
-
-	prepare  sync.Once
-	staging  string // "" if files are staged beside their targets
-	partials map[string]bool
-}
-
-// volumeAt finds the volume of the folder that holds at, following the user's links.
-func (c *Card) volumeAt(at Location) *volume {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if len(c.volumes) == 0 {
-		c.makeHome(c.findVolume(c.state), Location{c.SystemDrive(), stateFolder})
-		for _, d := range c.drives {
-			if v := c.findVolume(d.Root); v.home.Path == "" {
-				v.root = d.Root
-				c.makeHome(v, Location{d.ID, driveFolder})
-			}
-		}
-	}
-	v := c.findVolume(filepath.Dir(c.Path(at)))
-	if v.home.Drive.External() { // Its ID changes when it is enrolled.
-		for _, d := range c.drives {
-			if d.Root == v.root && v.home.Drive != d.ID {
-				v.home.Drive = d.ID
-			}
-		}
-	}
-	return v
-}
-
-func (c *Card) makeHome(v *volume, home Location) {
-	v.home, v.guard = home, c.disk.Guard(c.Path(c.area(home, disk.NoteName)))
-}
-
-func (c *Card) findVolume(folder string) *volume {
-	if v := c.volumes[folder]; v != nil {
-		return v
-	}
-	id, err := disk.Identify(folder)
-	v := &volume{id: id, root: folder}
-	if parent := filepath.Dir(folder); err != nil && parent != folder {
-		v = c.findVolume(parent)
-	} else {
-		for _, known := range c.volumes {
-			if known.id == id {
-				v = known
-				break
-			}
-		}
-	}
-	c.volumes[folder] = v
-	return v
 }
 
 // Space is the room on one disk.
@@ -214,9 +163,9 @@ type Space struct {
 
 // DiskOf returns a folder that stands for the disk that a file at this location would be on.
 func (c *Card) DiskOf(at Location) string {
-	v := c.volumeAt(at)
+	v := c.volumes.at(at)
 	if v.home.Path != "" {
-		return c.drive(v.home.Drive).Root
+		return c.drives.byID(v.home.Drive).Root
 	}
 	return v.root
 }

@@ -13,7 +13,7 @@ import (
 // A rowEdit changes single rows of several sources, each of which the next run will read again.
 // A recovery must fit wherever its run did, so it keeps little besides the rows themselves.
 type rowEdit struct {
-	card    *Card
+	state   *state
 	sources map[SourceID]*editedSource
 	seed    maphash.Seed
 	files   []editedFile
@@ -42,8 +42,8 @@ func (k rowKey) compare(other rowKey) int {
 	return cmp.Or(strings.Compare(k.Path, other.Path), cmp.Compare(k.Drive, other.Drive), order.FalseFirst(k.folder, other.folder))
 }
 
-func (c *Card) editRows() *rowEdit {
-	return &rowEdit{card: c, sources: map[SourceID]*editedSource{}, seed: maphash.MakeSeed()}
+func (s *state) editRows() *rowEdit {
+	return &rowEdit{state: s, sources: map[SourceID]*editedSource{}, seed: maphash.MakeSeed()}
 }
 
 // row returns a source's row for a location that may have changed, which it adds if need be.
@@ -64,7 +64,7 @@ func (e *rowEdit) source(id SourceID) (*editedSource, error) {
 	if e.sources[id] != nil {
 		return e.sources[id], nil
 	}
-	rows, _, err := e.card.Rows(id)
+	rows, _, err := e.state.rows(id)
 	if err != nil {
 		return nil, err
 	}
@@ -91,14 +91,14 @@ func (s *editedSource) find(key rowKey) int32 {
 	return s.added[key]
 }
 
-// apply hands the rows to the Card for its next Save.
+// apply hands the rows to the state for its next save.
 func (e *rowEdit) apply() error {
 	if err := e.suspectRivals(); err != nil {
 		return err
 	}
 	for id, source := range e.sources {
-		e.card.SetRows(id, source.rows)
-		e.card.Head.Reopen(id)
+		e.state.setRows(id, source.rows)
+		e.state.head.Reopen(id)
 	}
 	return nil
 }
@@ -106,9 +106,9 @@ func (e *rowEdit) apply() error {
 // suspectRivals casts doubt on what other sources and spellings say of the edited files, since no plan has told them.
 func (e *rowEdit) suspectRivals() error {
 	slices.SortFunc(e.files, func(a, b editedFile) int { return cmp.Compare(a.key, b.key) })
-	for _, id := range e.card.Head.Sources() {
+	for _, id := range e.state.head.Sources() {
 		var rivals []Location
-		if _, err := e.card.Scan(id, func(row *Row) {
+		if _, err := e.state.scan(id, func(row *Row, _ int) {
 			if !row.Folder && e.contradicts(id, row.Location) {
 				rivals = append(rivals, row.Location)
 			}
@@ -147,7 +147,7 @@ func (e *rowEdit) contradicts(id SourceID, at Location) bool {
 
 // Record brings the rows up to date with changes that no plan accounts for.
 func (c *Card) Record(changes []Change) error {
-	edit := c.editRows()
+	edit := c.state.editRows()
 	for _, change := range changes {
 		row, err := edit.row(change.Source, change.Location, change.Folder)
 		if err != nil {

@@ -10,22 +10,22 @@ import (
 )
 
 // closeGaps gives each path that a run left absent its new content, or failing that its old one.
-func (c *Card) closeGaps(ctx context.Context, record *storedRecord) error {
+func (rec *recovery) closeGaps(ctx context.Context, record *storedRecord) error {
 	spares := map[*volume]filesBySize{}
 	for _, change := range record.each {
-		path := c.Path(change.Location)
-		if !change.Old.Exists || !change.New.Exists || !c.Present(change.Drive) || disk.Exists(path) {
+		path := rec.drives.path(change.Location)
+		if !change.Old.Exists || !change.New.Exists || !rec.drives.present(change.Drive) || disk.Exists(path) {
 			continue
 		}
-		v := c.volumeAt(change.Location)
+		v := rec.volumes.at(change.Location)
 		if spares[v] == nil {
-			spares[v] = bySize(slices.Concat(c.stagedOn(v), disk.TwinsOn(v.root).Paths))
+			spares[v] = bySize(slices.Concat(rec.volumes.stagedOn(v), disk.TwinsOn(v.root).Paths))
 		}
-		if from, version := c.findEither(ctx, change, spares[v]); from != "" {
-			c.fillGap(ctx, change.Location, from, version)
+		if from, version := rec.findEither(ctx, change, spares[v]); from != "" {
+			rec.fillGap(ctx, change.Location, from, version)
 		}
 	}
-	return c.disk.Flush()
+	return rec.disk.Flush()
 }
 
 type filesBySize map[int64][]string
@@ -53,14 +53,14 @@ func (f filesBySize) like(v Version) []string {
 }
 
 // findEither looks for a change's two versions among our own files, and returns "" if both are gone.
-func (c *Card) findEither(ctx context.Context, change Change, spares filesBySize) (string, Version) {
-	near := c.straysIn(filepath.Dir(c.Path(change.Location)))
+func (rec *recovery) findEither(ctx context.Context, change Change, spares filesBySize) (string, Version) {
+	near := rec.volumes.straysIn(filepath.Dir(rec.drives.path(change.Location)))
 	if change.KeptForUndo() {
-		near = append(near, c.Path(change.Kept))
+		near = append(near, rec.drives.path(change.Kept))
 	}
 	for _, version := range []Version{change.New, change.Old} {
 		for _, path := range slices.Concat(bySize(near).like(version), spares.like(version)) {
-			if c.look(ctx, path, Hashed).Version() == version {
+			if look(ctx, rec.disk, path, Hashed).Version() == version {
 				return path, version
 			}
 		}
@@ -72,36 +72,36 @@ func (c *Card) findEither(ctx context.Context, change Change, spares filesBySize
 //
 // On FAT it copies, unless standsAlone allows a move. The path may be absent because the user has
 // deleted or moved a twin, and then the file that was found stands on clusters that are not its own.
-func (c *Card) fillGap(ctx context.Context, at Location, from string, version Version) {
-	path, home := c.Path(at), c.volumeAt(at).home
-	if !c.disk.OnFAT(path) {
-		_ = c.disk.Rename(from, path)
+func (rec *recovery) fillGap(ctx context.Context, at Location, from string, version Version) {
+	path, home := rec.drives.path(at), rec.volumes.at(at).home
+	if !rec.disk.OnFAT(path) {
+		_ = rec.disk.Rename(from, path)
 		return
 	}
-	copied := filepath.Join(filepath.Dir(path), c.strayName(randomName()))
+	copied := filepath.Join(filepath.Dir(path), rec.volumes.strayName(randomName()))
 	if home.Path != "" {
-		copied = filepath.Join(c.Path(c.area(home, stagingName)), randomName())
+		copied = filepath.Join(rec.drives.path(rec.volumes.area(home, stagingName)), randomName())
 	}
-	defer func() { _ = c.disk.Remove(copied) }()
-	if c.withRoom(filepath.Dir(path), func() error { return c.duplicate(ctx, from, copied) }) == nil {
+	defer func() { _ = rec.disk.Remove(copied) }()
+	if rec.undo.withRoom(filepath.Dir(path), func() error { return duplicate(ctx, rec.disk, from, copied) }) == nil {
 		from = copied
-	} else if !c.standsAlone(ctx, from, version) {
+	} else if !rec.standsAlone(ctx, from, version) {
 		return
 	}
-	if c.look(ctx, from, Hashed).Version() == version {
-		_ = c.guardAt(at).Around([]string{from}, func() error { return c.disk.Rename(from, path) })
+	if look(ctx, rec.disk, from, Hashed).Version() == version {
+		_ = rec.volumes.guardAt(at).Around([]string{from}, func() error { return rec.disk.Rename(from, path) })
 	}
 }
 
 // standsAlone reports whether a file is sure to have its clusters to itself, if its content is right.
 // A twin that was deleted would have left that much free, and one that was moved is somewhere on the disk.
-func (c *Card) standsAlone(ctx context.Context, path string, version Version) bool {
+func (rec *recovery) standsAlone(ctx context.Context, path string, version Version) bool {
 	space, err := Measure(filepath.Dir(path))
 	if err != nil || space.Free >= version.Size {
 		return false
 	}
 	mayBeTwin := func(other string) bool {
-		found := c.look(ctx, other, Hashed)
+		found := look(ctx, rec.disk, other, Hashed)
 		return found.Err != nil || found.Version() == version
 	}
 	return !slices.ContainsFunc(disk.Lookalikes(path), mayBeTwin)

@@ -1,21 +1,11 @@
 package install
 
 import (
-	"bytes"
-	"crypto/md5"
-	"errors"
-	"fmt"
-	"io"
 	"maps"
-	"os"
-	"path/filepath"
 	"slices"
-	"strconv"
 
-	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"downloader/internal/disk"
 	"downloader/internal/names/content"
 )
 
@@ -97,105 +87,6 @@ func (h *Head) ensureSource(id SourceID) *SourceState {
 func (h *Head) Reopen(id SourceID) {
 	h.ensureSource(id).Complete = false
 	h.Databases[id.Database].Complete = false
-}
-
-func (c *Card) headPath() string { return filepath.Join(c.state, "head") }
-
-func (c *Card) headFile() disk.Replacement {
-	return disk.Replacement{Path: c.headPath(), Temporary: c.headPath() + ".new"}
-}
-
-func (c *Card) hasHead() bool { return disk.Exists(c.headFile().Standing()) }
-
-func (c *Card) loadHead() error {
-	data, err := os.ReadFile(c.headFile().Standing())
-	var payload []byte
-	if err == nil {
-		payload, err = unseal(data)
-	}
-	if err == nil && json.Unmarshal(payload, &c.Head, jsontext.AllowInvalidUTF8(true)) != nil {
-		err = errDamaged
-	}
-	switch {
-	case err == nil:
-		c.savedHead = md5.Sum(payload)
-		return nil
-	case errors.Is(err, errDamaged):
-		c.warnf("the state is damaged and is rebuilt from the card; nothing is removed, but holds are forgotten")
-	case !disk.IsAbsent(err):
-		return fmt.Errorf("%w: %s: %w", ErrStateUnread, c.headPath(), err)
-	}
-	return c.rebuildHead()
-}
-
-// rebuildHead takes the newest intact shard of each source, and vouches for none.
-func (c *Card) rebuildHead() error {
-	c.Head = Head{Databases: map[string]*DatabaseState{}, Unsettled: true}
-	serials := serialsIn(c.shardPath(""))
-	for _, serial := range serials {
-		name := fmt.Sprintf("%06d", serial)
-		c.Head.Serial = serial
-		data, err := os.ReadFile(c.shardPath(name))
-		var id SourceID
-		if err == nil {
-			id, err = decodeShard(data, func(*Row, int) {})
-		}
-		if err == nil {
-			c.Head.ensureSource(id).Shard = name
-		} else if !errors.Is(err, errDamaged) && !disk.IsAbsent(err) {
-			return fmt.Errorf("%w: %s: %w", ErrStateUnread, c.shardPath(name), err)
-		}
-	}
-	return nil
-}
-
-// serialsIn lists the numbered entries of a folder, in rising order.
-func serialsIn(folder string) []int64 {
-	var serials []int64
-	for _, name := range disk.Names(folder) {
-		if serial, err := strconv.ParseInt(name, 10, 64); err == nil && serial > 0 {
-			serials = append(serials, serial)
-		}
-	}
-	slices.Sort(serials)
-	return serials
-}
-
-// Save makes the Head and the rows set so far durable. It writes nothing if neither changed.
-func (c *Card) Save() error {
-	payload, err := json.Marshal(&c.Head, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
-	sum := content.Sum(md5.Sum(payload))
-	if err != nil || c.layout.ReadOnly || sum == c.savedHead {
-		return err
-	}
-	if err := c.withRoom(c.state, func() error { return c.writeState(payload) }); err != nil {
-		return c.unkept(err)
-	}
-	c.savedHead = sum
-	clear(c.unsaved)
-	c.dropOldShards()
-	return nil
-}
-
-func (c *Card) writeState(head []byte) error {
-	for _, name := range slices.Sorted(maps.Keys(c.unsaved)) {
-		if err := c.disk.WriteFile(c.shardPath(name), bytes.NewReader(c.unsaved[name])); err != nil {
-			return err
-		}
-	}
-	return c.disk.Replace(c.headFile(), io.MultiReader(bytes.NewReader(sealLine(stateVersion, head)), bytes.NewReader(head)))
-}
-
-func (c *Card) dropOldShards() {
-	current := map[string]bool{}
-	for _, id := range c.Head.Sources() {
-		current[c.Head.Source(id).Shard] = true
-	}
-	for _, name := range disk.Names(c.shardPath("")) {
-		if !current[name] {
-			_ = c.disk.Remove(c.shardPath(name)) // The next save tries again.
-		}
-	}
 }
 
 // SetNote keeps a note, or drops it if it is empty.

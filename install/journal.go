@@ -9,7 +9,7 @@ import (
 
 // A journal is a Record being written. Its file appears with the first entry.
 type journal struct {
-	card *Card
+	state *state
 
 	mu      sync.Mutex
 	file    io.WriteCloser
@@ -19,7 +19,7 @@ type journal struct {
 	torn    error // a write failed part way, so nothing after it would be read
 }
 
-func (c *Card) journalPath() string { return filepath.Join(c.state, "journal") }
+func (s *state) journalPath() string { return filepath.Join(s.folder, "journal") }
 
 // intend adds a change to the next write and returns its index.
 func (j *journal) intend(change *Change) int64 {
@@ -57,7 +57,7 @@ func (j *journal) noteStray(at Location) error {
 	if err := j.writeLocked(); err != nil {
 		return err
 	}
-	return j.card.disk.Flush()
+	return j.state.disk.Flush()
 }
 
 func (j *journal) write() error {
@@ -70,11 +70,11 @@ func (j *journal) writeLocked() error {
 	if j.sealWaiting(); j.torn != nil || len(j.sealed) == 0 {
 		return j.torn
 	}
-	path, rest := j.card.journalPath(), j.sealed
+	path, rest := j.state.journalPath(), j.sealed
 	j.sealed = j.sealed[:0]
-	j.torn = j.card.withRoom(j.card.state, func() error {
+	j.torn = j.state.undo.withRoom(j.state.folder, func() error {
 		if j.file == nil {
-			file, err := j.card.disk.Open(path, os.O_TRUNC)
+			file, err := j.state.disk.Open(path, os.O_TRUNC)
 			if err != nil {
 				return err
 			}
@@ -84,6 +84,6 @@ func (j *journal) writeLocked() error {
 		rest = rest[n:]
 		return err
 	})
-	j.card.disk.Wrote(path)
+	j.state.disk.Wrote(path)
 	return j.torn
 }

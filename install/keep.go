@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"downloader/internal/disk"
 	"downloader/internal/limits/interruptible"
 )
 
@@ -13,7 +14,7 @@ import (
 // step fails; ours is kept only as the budget and the disk allow.
 func (r *Run) keepOld(ctx context.Context, step *Step) error {
 	c, path := r.card, r.card.Path(step.Location)
-	v := c.volumeAt(step.Location)
+	v := c.volumes.at(step.Location)
 	home := v.home
 	sameDisk := home.Path != "" && c.disk.MakeFolder(c.Path(home)) == nil
 	if !sameDisk {
@@ -25,18 +26,18 @@ func (r *Run) keepOld(ctx context.Context, step *Step) error {
 	if r.rollback { // Nothing undoes it, and keeping the newer version could push an older one out.
 		return nil
 	}
-	area, name := c.area(home, undoName), r.uniqueName()
+	area, name := c.volumes.area(home, undoName), r.uniqueName()
 	kept := Location{area.Drive, fmt.Sprintf("%s/%d/%s", area.Path, r.number, name)}
-	place, admitted := c.admit(c.Path(area), name, r.number, step.Old.Size)
+	place, admitted := c.undo.admit(c.Path(area), name, r.number, step.Old.Size)
 	switch {
 	case !admitted:
 	case c.disk.MakeFolder(filepath.Dir(place.path)) != nil, sameDisk && v.guard.Prepare() != nil:
-		c.settleKept(place, false)
+		c.undo.settleKept(place, false)
 	case sameDisk && (step.Staged == nil || step.makesWay):
 		step.Kept, step.moveToKept = kept, &place
 	default:
-		err := c.duplicate(ctx, path, place.path)
-		if c.settleKept(place, err == nil); err == nil {
+		err := duplicate(ctx, c.disk, path, place.path)
+		if c.undo.settleKept(place, err == nil); err == nil {
 			step.Kept = kept
 		}
 	}
@@ -49,16 +50,16 @@ func (r *Run) rescue(ctx context.Context, step *Step, home Location) error {
 	c := r.card
 	kept := Location{home.Drive, fmt.Sprintf("%s/%d/%s", rescuedFolder, r.number, step.Path)}
 	if home.Path != stateFolder {
-		kept.Path = fmt.Sprintf("%s/rescued/%d-%s/%s", home.Path, r.number, c.id.name, step.Path)
+		kept.Path = fmt.Sprintf("%s/rescued/%d-%s/%s", home.Path, r.number, c.state.id.name, step.Path)
 	}
-	for c.look(ctx, c.Path(kept), Presence).Kind != Absent {
+	for look(ctx, c.disk, c.Path(kept), Presence).Kind != Absent {
 		kept.Path += "~"
 	}
-	err := c.withRoom(c.Path(home), func() error {
+	err := c.undo.withRoom(c.Path(home), func() error {
 		if err := c.disk.MakeFolder(filepath.Dir(c.Path(kept))); err != nil {
 			return err
 		}
-		return c.duplicate(ctx, c.Path(step.Location), c.Path(kept))
+		return duplicate(ctx, c.disk, c.Path(step.Location), c.Path(kept))
 	})
 	if err != nil && ctx.Err() == nil {
 		return &Error{"your own version is there and cannot be put aside: " + explain(err).Error(), err}
@@ -69,11 +70,11 @@ func (r *Run) rescue(ctx context.Context, step *Step, home Location) error {
 }
 
 // duplicate links a file where the disk can, and else copies it. It never replaces one.
-func (c *Card) duplicate(ctx context.Context, from, to string) error {
+func duplicate(ctx context.Context, d *disk.Writer, from, to string) error {
 	if target, err := os.Readlink(from); err == nil {
-		return c.disk.Symlink(target, to)
+		return d.Symlink(target, to)
 	}
-	if c.disk.Link(from, to) == nil {
+	if d.Link(from, to) == nil {
 		return nil
 	}
 	file, err := os.Open(from)
@@ -81,5 +82,5 @@ func (c *Card) duplicate(ctx context.Context, from, to string) error {
 		return err
 	}
 	defer file.Close()
-	return c.disk.CreateFile(to, interruptible.Reader(ctx, file))
+	return d.CreateFile(to, interruptible.Reader(ctx, file))
 }

@@ -57,9 +57,9 @@ func leaveUnfinishedRollback(t *testing.T, folder string, id SourceID, rows []Ro
 	card.SetRows(id, rows)
 	if err := errors.Join(
 		card.Save(),
-		os.Mkdir(card.historyPath(0), 0o777),
-		os.WriteFile(card.historyPath(1), update.sealed, 0o666),
-		os.WriteFile(card.journalPath(), rollback.sealed, 0o666),
+		os.Mkdir(card.history.path(0), 0o777),
+		os.WriteFile(card.history.path(1), update.sealed, 0o666),
+		os.WriteFile(card.state.journalPath(), rollback.sealed, 0o666),
 	); err != nil {
 		t.Fatal(err)
 	}

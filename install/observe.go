@@ -78,8 +78,7 @@ func (o Observation) Version() Version {
 	return Version{}
 }
 
-// Observe answers probes in order. It calls hashed, if not nil, with the bytes it gets through.
-func (c *Card) Observe(ctx context.Context, probes []Probe, hashed func(bytes int64)) []Observation {
+func (ds *driveSet) observe(ctx context.Context, probes []Probe, hashed func(bytes int64)) []Observation {
 	byFolder := map[Location][]int{}
 	for i, p := range probes {
 		folder, _ := relpath.Split(p.Path)
@@ -89,17 +88,17 @@ func (c *Card) Observe(ctx context.Context, probes []Probe, hashed func(bytes in
 	folders := slices.Collect(maps.Keys(byFolder))
 	left := make([][]int, len(folders))
 	inParallel(len(folders), func(i int) {
-		if left[i] = byFolder[folders[i]]; !c.Present(folders[i].Drive) {
+		if left[i] = byFolder[folders[i]]; !ds.present(folders[i].Drive) {
 			left[i] = nil
 		} else if ctx.Err() == nil {
-			left[i] = glance(c.Path(folders[i]), probes, left[i], found)
+			left[i] = glance(ds.path(folders[i]), probes, left[i], found)
 		}
 	})
 	unanswered := slices.Concat(left...)
 	slices.Sort(unanswered)
 	inParallel(len(unanswered), func(n int) {
 		i := unanswered[n]
-		found[i] = c.look(ctx, c.Path(probes[i].Location), probes[i].Depth)
+		found[i] = look(ctx, ds.disk, ds.path(probes[i].Location), probes[i].Depth)
 		if hashed != nil && probes[i].Depth > Presence {
 			hashed(found[i].Content.Size)
 		}
@@ -173,7 +172,7 @@ func inParallel(count int, work func(i int)) {
 	parallel.Count(count, min(max(runtime.GOMAXPROCS(0), 2), 8), work)
 }
 
-func (c *Card) look(ctx context.Context, path string, depth Depth) (o Observation) {
+func look(ctx context.Context, d *disk.Writer, path string, depth Depth) (o Observation) {
 	if o.Err = ctx.Err(); o.Err != nil {
 		return o
 	}
@@ -197,7 +196,7 @@ func (c *Card) look(ctx context.Context, path string, depth Depth) (o Observatio
 		o.Kind, o.Content.Size, o.modified = File, info.Size(), info.ModTime().UnixNano()
 		if depth > Presence {
 			hasher := content.NewHasher(depth == StronglyHashed)
-			o.Err = explain(c.feed(ctx, path, hasher))
+			o.Err = explain(feed(ctx, d, path, hasher))
 			o.Content = hasher.ID()
 		}
 	}
@@ -209,13 +208,13 @@ type readBuffer = [128 << 10]byte
 var readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
 
 // feed writes a file's content to w.
-func (c *Card) feed(ctx context.Context, path string, w io.Writer) error {
+func feed(ctx context.Context, d *disk.Writer, path string, w io.Writer) error {
 	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	if c.disk.OnFAT(path) {
+	if d.OnFAT(path) {
 		disk.DropCache(file)
 	}
 	buffer := readBuffers.Get().(*readBuffer)
@@ -224,35 +223,33 @@ func (c *Card) feed(ctx context.Context, path string, w io.Writer) error {
 	return err
 }
 
-// SameEntry reports whether two spellings of a path, or two ways to it through links, lead to one entry. Inode numbers
-// cannot tell, since FUSE gives each spelling its own.
-func (c *Card) SameEntry(a, b Location) bool {
+func (ds *driveSet) sameEntry(a, b Location) bool {
 	if a.Drive != b.Drive {
-		x, errX := os.Lstat(c.Path(a))
-		y, errY := os.Lstat(c.Path(b))
+		x, errX := os.Lstat(ds.path(a))
+		y, errY := os.Lstat(ds.path(b))
 		return errX == nil && errY == nil && os.SameFile(x, y) // The user has linked one drive's folder to the other.
 	}
 	if relpath.Key(a.Path) != relpath.Key(b.Path) {
-		x, errX := filepath.EvalSymlinks(filepath.Dir(c.Path(a)))
-		y, errY := filepath.EvalSymlinks(filepath.Dir(c.Path(b)))
+		x, errX := filepath.EvalSymlinks(filepath.Dir(ds.path(a)))
+		y, errY := filepath.EvalSymlinks(filepath.Dir(ds.path(b)))
 		listing := disk.Names(x)
 		return errX == nil && errY == nil && relpath.Key(x) == relpath.Key(y) && entryFor(path.Base(a.Path), listing) == entryFor(path.Base(b.Path), listing)
 	}
-	folder := c.Path(Location{Drive: a.Drive})
+	folder := ds.path(Location{Drive: a.Drive})
 	others := strings.Split(b.Path, "/")
 	for i, name := range strings.Split(a.Path, "/") {
 		if other := others[i]; name != other {
 			listing := disk.Names(folder)
 			if entryFor(name, listing) != entryFor(other, listing) {
-				x, errX := filepath.EvalSymlinks(c.Path(a))
-				y, errY := filepath.EvalSymlinks(c.Path(b))
+				x, errX := filepath.EvalSymlinks(ds.path(a))
+				y, errY := filepath.EvalSymlinks(ds.path(b))
 				return errX == nil && errY == nil && x == y
 			}
 		}
 		folder = filepath.Join(folder, name)
 	}
-	_, errA := os.Lstat(c.Path(a))
-	_, errB := os.Lstat(c.Path(b))
+	_, errA := os.Lstat(ds.path(a))
+	_, errB := os.Lstat(ds.path(b))
 	return errA == nil && errB == nil
 }
 

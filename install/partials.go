@@ -20,10 +20,9 @@ type Partial struct {
 	path string
 }
 
-// Partials lists those on the disk of a folder, or on every disk for "".
-func (c *Card) Partials(folder string) (partials []Partial) {
+func (vs *volumeSet) partials(folder string) (partials []Partial) {
 	id, err := diskOf(folder)
-	for _, area := range c.areas(stagingName) {
+	for _, area := range vs.areas(stagingName) {
 		if other, _ := disk.DeviceOf(area); folder != "" && (err != nil || other != id) {
 			continue
 		}
@@ -50,38 +49,38 @@ func (r *Run) DropPartials(spared ...content.Sum) {
 func isPartial(name string) bool { return new(content.Sum).UnmarshalText([]byte(name)) == nil }
 
 // prepareStaging clears what an earlier run left, but for downloads that can be resumed.
-func (c *Card) prepareStaging(v *volume) {
+func (vs *volumeSet) prepareStaging(v *volume) {
 	if v.home.Path == "" {
 		return
 	}
-	folder := c.Path(c.area(v.home, stagingName))
-	if c.disk.MakeFolder(folder) != nil || v.home.Drive.External() && !c.canWrite(folder) {
+	folder := vs.drives.path(vs.area(v.home, stagingName))
+	if vs.disk.MakeFolder(folder) != nil || v.home.Drive.External() && !vs.canWrite(folder) {
 		return // A share's root is often read-only while its folders are not.
 	}
 	_ = v.guard.Prepare() // A commit tries again.
-	if unnamed := filepath.Join(c.Path(v.home), stagingName); c.id.isHeir && unnamed != folder {
-		c.inheritPartials(v, unnamed, folder)
+	if unnamed := filepath.Join(vs.drives.path(v.home), stagingName); vs.state.id.isHeir && unnamed != folder {
+		vs.inheritPartials(v, unnamed, folder)
 	}
 	v.staging, v.partials = folder, map[string]bool{}
 	for _, name := range disk.Names(folder) {
 		if isPartial(name) {
 			v.partials[name] = true
 		} else {
-			_ = c.disk.Remove(filepath.Join(folder, name))
+			_ = vs.disk.Remove(filepath.Join(folder, name))
 		}
 	}
 }
 
 // inheritPartials takes over the downloads from before cards had IDs. One that cannot be moved is fetched again.
-func (c *Card) inheritPartials(v *volume, unnamed, folder string) {
+func (vs *volumeSet) inheritPartials(v *volume, unnamed, folder string) {
 	for _, name := range disk.Names(unnamed) {
 		from, to := filepath.Join(unnamed, name), filepath.Join(folder, name)
 		if isPartial(name) && !disk.Exists(to) {
-			_ = v.guard.Around([]string{from, to}, func() error { return c.disk.Rename(from, to) })
+			_ = v.guard.Around([]string{from, to}, func() error { return vs.disk.Rename(from, to) })
 		}
 	}
 }
 
-func (c *Card) canWrite(folder string) bool {
-	return c.disk.WriteFile(filepath.Join(folder, "probe"), strings.NewReader("")) == nil
+func (vs *volumeSet) canWrite(folder string) bool {
+	return vs.disk.WriteFile(filepath.Join(folder, "probe"), strings.NewReader("")) == nil
 }

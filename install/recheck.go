@@ -10,10 +10,10 @@ import (
 func (r *Run) lookAgain(ctx context.Context, step *Step) error {
 	path, seen := r.card.Path(step.Location), step.Seen
 	// Staged content is committed even after an interrupt, and a glance takes no time.
-	now := r.card.look(context.WithoutCancel(ctx), path, Presence)
+	now := look(context.WithoutCancel(ctx), r.card.disk, path, Presence)
 	unchanged := now.Kind == seen.Kind && now.Content.Size == seen.Content.Size && now.modified == seen.modified
 	if now.Kind == File && !unchanged {
-		now = r.card.look(ctx, path, Hashed)
+		now = look(ctx, r.card.disk, path, Hashed)
 	}
 	switch {
 	case now.Err != nil:

@@ -3,89 +3,104 @@ package install
 import (
 	"context"
 	"maps"
+
+	"downloader/internal/disk"
 )
 
+// A recovery settles what an unclean end left, while a Card is being opened.
+type recovery struct {
+	layout  Layout
+	disk    *disk.Writer
+	state   *state
+	history *history
+	drives  *driveSet
+	volumes *volumeSet
+	undo    *undoArea
+	outside *outsideFiles
+	warnf   func(format string, args ...any)
+}
+
 // recoverRun brings the state up to date with what an interrupted run did to the card.
-func (c *Card) recoverRun(ctx context.Context) error {
-	record, err := readRecord(c.journalPath())
+func (rec *recovery) recoverRun(ctx context.Context) error {
+	record, err := readRecord(rec.state.journalPath())
 	if record == nil || err != nil {
 		return err
 	}
-	if !c.layout.ReadOnly {
-		if err := c.repairRenames(ctx, record); err != nil {
-			return c.unkept(err)
+	if !rec.layout.ReadOnly {
+		if err := rec.repairRenames(ctx, record); err != nil {
+			return rec.state.unkept(err)
 		}
 	}
-	if err := c.settle(ctx, record); err != nil {
+	if err := rec.settle(ctx, record); err != nil {
 		return err
 	}
 	changedFile := false
 	for _, change := range record.each {
 		changedFile = changedFile || !change.Folder
 		if change.Own && change.Kept.Path != "" {
-			c.warnf("a run that was cut short put your version of %s aside, at %s", change.Path, c.Path(change.Kept))
+			rec.warnf("a run that was cut short put your version of %s aside, at %s", change.Path, rec.drives.path(change.Kept))
 		}
 	}
 	if record.err != nil {
 		return record.err
 	}
-	if c.layout.ReadOnly {
+	if rec.layout.ReadOnly {
 		if changedFile {
-			c.cutShort = record
+			rec.history.cutShort = record
 		}
 		return nil
 	}
 	if record.Rollback {
-		c.spareHeld()
+		rec.spareHeld()
 	}
-	if err := c.Save(); err != nil {
+	if err := rec.state.save(); err != nil {
 		return err
 	}
 	// An earlier release renamed the journal into the history, and may have left it under both names.
-	if err := c.disk.DropLeftovers(c.historyPath(record.Number)); err != nil {
-		return c.unkept(err)
+	if err := rec.disk.DropLeftovers(rec.history.path(record.Number)); err != nil {
+		return rec.state.unkept(err)
 	}
 	if changedFile {
 		// The history is a convenience, and a full disk must not stop the recovery.
-		_ = c.copyJournal(record.Number, record.intact, record.cancellations())
+		_ = rec.history.copyJournal(record.Number, record.intact, record.cancellations())
 	}
-	return c.closeJournal()
+	return rec.history.closeJournal()
 }
 
 // repairRenames finishes what a run left half done among the user's files.
-func (c *Card) repairRenames(ctx context.Context, record *storedRecord) error {
-	if err := c.setAsideUnguarded(ctx, record); err != nil {
+func (rec *recovery) repairRenames(ctx context.Context, record *storedRecord) error {
+	if err := rec.setAsideUnguarded(ctx, record); err != nil {
 		return err
 	}
-	settled := c.strayFolders(record)
-	maps.DeleteFunc(settled, func(_ *volume, folders []string) bool { return c.settleStrays(folders) != nil })
-	if err := c.closeGaps(ctx, record); err != nil {
+	settled := rec.strayFolders(record)
+	maps.DeleteFunc(settled, func(_ *volume, folders []string) bool { return rec.settleStrays(folders) != nil })
+	if err := rec.closeGaps(ctx, record); err != nil {
 		return err
 	}
 	for _, folders := range settled {
-		c.clearStrays(folders)
+		rec.clearStrays(folders)
 	}
 	return nil
 }
 
 // spareHeld keeps what a rollback that was cut short has yet to restore. It held those paths first.
-func (c *Card) spareHeld() {
-	held := make(map[string]bool, len(c.Head.Holds))
-	for _, hold := range c.Head.Holds {
+func (rec *recovery) spareHeld() {
+	held := make(map[string]bool, len(rec.state.head.Holds))
+	for _, hold := range rec.state.head.Holds {
 		held[hold.Path] = true
 	}
 	runs := map[int64]bool{}
-	for record, err := range c.storedHistory {
+	for record, err := range rec.history.stored {
 		if err == nil && record.has(func(change Change) bool { return held[change.Path] }) {
 			runs[record.Number] = true
 		}
 	}
-	c.spare(func(f keptFile) bool { return runs[f.run] })
+	rec.undo.spare(func(f keptFile) bool { return runs[f.run] })
 }
 
 // settle hashes what the record names, corrects the rows, and cancels the changes that did not happen.
-func (c *Card) settle(ctx context.Context, record *storedRecord) error {
-	edit := c.editRows()
+func (rec *recovery) settle(ctx context.Context, record *storedRecord) error {
+	edit := rec.state.editRows()
 	for some := range record.inChunks {
 		probes := make([]Probe, len(some))
 		for i, change := range some {
@@ -94,7 +109,7 @@ func (c *Card) settle(ctx context.Context, record *storedRecord) error {
 				probes[i].Depth = Hashed
 			}
 		}
-		found := c.Observe(ctx, probes, nil)
+		found := rec.drives.observe(ctx, probes, nil)
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -103,19 +118,19 @@ func (c *Card) settle(ctx context.Context, record *storedRecord) error {
 			if err != nil {
 				return err
 			}
-			if !c.settleRow(row, change.Change, found[i]) {
+			if !rec.settleRow(row, change.Change, found[i]) {
 				record.cancelled[change.index] = true
 			}
 		}
 	}
-	c.Head.Unsettled = true
+	rec.state.head.Unsettled = true
 	return edit.apply()
 }
 
 // settleRow makes a row agree with what is on the card, and reports whether the change is seen to have happened.
-func (c *Card) settleRow(row *Row, change Change, now Observation) (happened bool) {
+func (rec *recovery) settleRow(row *Row, change Change, now Observation) (happened bool) {
 	switch {
-	case !c.Present(change.Drive):
+	case !rec.drives.present(change.Drive):
 		// Unplugged since: the file is tracked on trust, and hashed before anything rests on that.
 		if !row.Installed.Exists {
 			row.apply(change)

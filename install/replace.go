@@ -16,63 +16,77 @@ import (
 // It lets Open close the gap that a cut may leave.
 const replacingName = "replacing"
 
+// outsideFiles replaces the single files that no run installs, such as an INI or the original's store.
+type outsideFiles struct {
+	disk   *disk.Writer
+	state  *state
+	system string // the system path
+}
+
+// RemoveFile removes a file of the kind that WriteFile writes, if it is there.
+func (c *Card) RemoveFile(path string) error {
+	if err := cmp.Or(c.disk.Remove(path), c.disk.Flush()); err != nil {
+		return fmt.Errorf("cannot remove %s: %w", path, explain(err))
+	}
+	return nil
+}
+
 // WriteFile replaces a small file outside the state, whole or not at all.
 func (c *Card) WriteFile(path string, data []byte) error {
 	return c.WriteFileFrom(path, bytes.NewReader(data))
 }
 
-// WriteFileFrom is WriteFile for content that is too large to hold.
-func (c *Card) WriteFileFrom(path string, body io.Reader) (err error) {
+func (o *outsideFiles) write(path string, body io.Reader) (err error) {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	note, noted := filepath.Join(c.state, replacingName), c.disk.OnFAT(path)
+	note, noted := filepath.Join(o.state.folder, replacingName), o.disk.OnFAT(path)
 	if noted {
-		err = cmp.Or(c.disk.WriteFile(note, strings.NewReader(c.portableName(path))), c.disk.Flush())
+		err = cmp.Or(o.disk.WriteFile(note, strings.NewReader(o.portableName(path))), o.disk.Flush())
 	}
 	if err == nil {
-		err = c.disk.Replace(c.replacementOf(path), body)
+		err = o.disk.Replace(o.replacementOf(path), body)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, explain(err))
 	}
 	if noted {
-		_ = cmp.Or(c.disk.Remove(note), c.disk.Flush()) // If it stays, the next run finds nothing to do.
+		_ = cmp.Or(o.disk.Remove(note), o.disk.Flush()) // If it stays, the next run finds nothing to do.
 	}
 	return nil
 }
 
-func (c *Card) replacementOf(path string) disk.Replacement {
-	return disk.Beside(path, c.id.name)
+func (o *outsideFiles) replacementOf(path string) disk.Replacement {
+	return disk.Beside(path, o.state.id.name)
 }
 
 // portableName names a file on the card from the card's root, which may be mounted elsewhere next time.
-func (c *Card) portableName(path string) string {
+func (o *outsideFiles) portableName(path string) string {
 	if absolute, err := filepath.Abs(path); err == nil {
 		path = absolute
 	}
-	if relative, err := filepath.Rel(c.layout.System, path); err == nil && filepath.IsLocal(relative) {
+	if relative, err := filepath.Rel(o.system, path); err == nil && filepath.IsLocal(relative) {
 		return filepath.ToSlash(relative)
 	}
 	return path
 }
 
-// recoverWrittenFile clears up after a WriteFile that was cut short.
-func (c *Card) recoverWrittenFile() error {
-	note := filepath.Join(c.state, replacingName)
+// closeGap clears up after a WriteFile that was cut short.
+func (o *outsideFiles) closeGap() error {
+	note := filepath.Join(o.state.folder, replacingName)
 	name, _ := os.ReadFile(note)
 	if len(name) == 0 {
 		return nil
 	}
 	path := filepath.FromSlash(string(name))
 	if !filepath.IsAbs(path) {
-		path = filepath.Join(c.layout.System, path)
+		path = filepath.Join(o.system, path)
 	}
-	file := c.replacementOf(path)
-	if err := c.disk.CloseGap(file); err != nil {
+	file := o.replacementOf(path)
+	if err := o.disk.CloseGap(file); err != nil {
 		return fmt.Errorf("%w: %s was left as %s: %w", ErrStateUnkept, path, file.Standing(), explain(err))
 	}
-	_ = cmp.Or(c.disk.Recover(file), c.disk.Remove(note)) // The file's next replacement tries again.
+	_ = cmp.Or(o.disk.Recover(file), o.disk.Remove(note)) // The file's next replacement tries again.
 	return nil
 }
 

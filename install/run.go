@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"downloader/internal/disk"
-	"downloader/internal/names/relpath"
 )
 
 // A Run is a series of changes to the card, which the journal and then the history record as one.
@@ -59,7 +58,7 @@ func (c *Card) Begin(rollback bool) *Run {
 	r := &Run{card: c, rollback: rollback, token: randomName(), queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}, folderSizes: map[string]int{}}
 	r.strays.folders, r.strays.guards = map[string]bool{}, map[*volume]*disk.Guard{}
 	r.number = c.nextRunNumber()
-	r.journal = &journal{card: c}
+	r.journal = &journal{state: c.state}
 	r.journal.waiting.begin(&Record{Number: r.number, Time: time.Now(), Rollback: rollback})
 	go r.commitBatches()
 	return r
@@ -67,7 +66,7 @@ func (c *Card) Begin(rollback bool) *Run {
 
 func (c *Card) nextRunNumber() int64 {
 	taken := append(serialsIn(c.Path(Location{c.SystemDrive(), rescuedFolder})), c.LastRun())
-	for _, area := range c.areas(undoName) {
+	for _, area := range c.volumes.areas(undoName) {
 		taken = append(taken, serialsIn(area)...)
 	}
 	return slices.Max(taken) + 1
@@ -115,16 +114,10 @@ func (r *Run) secureOld(ctx context.Context, step *Step) error {
 	}
 	if path := r.card.Path(step.Location); step.Staged != nil {
 		step.Staged.inheritMode(path)
-		step.makesWay = r.card.disk.OnFAT(path) && !isBootFile(step.Location)
+		// A boot file must never be absent, so it keeps the single rename on FAT, whatever that loses.
+		step.makesWay = r.card.disk.OnFAT(path) && !step.IsBootFile()
 	}
 	return r.keepOld(ctx, step)
-}
-
-// isBootFile reports whether the board needs a file to start. Such a one must never be absent,
-// so it keeps the single rename on FAT, whatever that loses.
-func isBootFile(at Location) bool {
-	key := relpath.Key(at.Path)
-	return !at.Drive.External() && (key == "mister" || key == "menu.rbf")
 }
 
 func (r *Run) abandon(step *Step, err error) {
@@ -134,10 +127,10 @@ func (r *Run) abandon(step *Step, err error) {
 		step.Staged.Discard()
 	}
 	if step.moveToKept != nil {
-		r.card.settleKept(*step.moveToKept, disk.Exists(step.moveToKept.path))
+		r.card.undo.settleKept(*step.moveToKept, disk.Exists(step.moveToKept.path))
 	} else if step.Kept.Path != "" {
 		// The copy goes only while the original is plainly still in place.
-		if now := r.card.look(context.Background(), r.card.Path(step.Location), Presence); now.Kind == File && now.modified == step.Seen.modified {
+		if now := look(context.Background(), r.card.disk, r.card.Path(step.Location), Presence); now.Kind == File && now.modified == step.Seen.modified {
 			_ = r.card.disk.Remove(r.card.Path(step.Kept))
 		}
 	}
@@ -173,7 +166,7 @@ func (r *Run) Aim(goal string, finished bool) { r.journal.noteGoal(goal, finishe
 func (r *Run) SetAside(bytes int64) {
 	r.ballast = filepath.Join(r.card.Scratch(), "ballast")
 	// Without it, the journal still has the run.
-	_ = r.card.withRoom(r.card.state, func() error { return r.card.disk.WriteFile(r.ballast, io.LimitReader(zeros{}, bytes)) })
+	_ = r.card.undo.withRoom(r.card.state.folder, func() error { return r.card.disk.WriteFile(r.ballast, io.LimitReader(zeros{}, bytes)) })
 }
 
 type zeros struct{}
@@ -205,7 +198,7 @@ func (r *Run) Finish() error {
 	c, j := r.card, r.journal
 	r.Abandon()
 	if r.unflushed != nil {
-		return c.unkept(r.unflushed)
+		return c.state.unkept(r.unflushed)
 	}
 	c.followBudget()
 	if j.file == nil {
@@ -213,13 +206,13 @@ func (r *Run) Finish() error {
 	}
 	// Save flushes nothing if the head is unchanged, as it is after a repair.
 	if err := c.disk.Flush(); err != nil {
-		return c.unkept(err)
+		return c.state.unkept(err)
 	}
 	if err := c.Save(); err != nil {
 		return err
 	}
 	if r.changedFiles {
-		c.fileJournal(r.number)
+		c.history.fileJournal(r.number)
 	}
-	return c.closeJournal()
+	return c.history.closeJournal()
 }

@@ -114,60 +114,56 @@ func (d *decoder) version() (v Version) {
 	return v
 }
 
-func (c *Card) shardPath(name string) string { return filepath.Join(c.state, "shards", name) }
+func (s *state) shardPath(name string) string { return filepath.Join(s.folder, "shards", name) }
 
-// Rows reads a source's shard. A damaged one reads as empty, with intact false:
-// its files are then adopted again, and none is removed.
-func (c *Card) Rows(id SourceID) (rows []Row, intact bool, err error) {
-	intact, err = c.scan(id, func(row *Row, left int) { rows = append(slices.Grow(rows, left), *row) })
+func (s *state) rows(id SourceID) (rows []Row, intact bool, err error) {
+	intact, err = s.scan(id, func(row *Row, left int) { rows = append(slices.Grow(rows, left), *row) })
 	return rows, intact, err
 }
 
 // Scan is Rows for a caller that keeps few of them. visit must not hold on to its argument.
 func (c *Card) Scan(id SourceID, visit func(*Row)) (intact bool, err error) {
-	return c.scan(id, func(row *Row, _ int) { visit(row) })
+	return c.state.scan(id, func(row *Row, _ int) { visit(row) })
 }
 
-func (c *Card) scan(id SourceID, visit func(*Row, int)) (intact bool, err error) {
-	source := c.Head.Source(id)
+func (s *state) scan(id SourceID, visit func(*Row, int)) (intact bool, err error) {
+	source := s.head.Source(id)
 	if source == nil || source.Shard == "" {
 		return true, nil
 	}
-	data, unsaved := c.unsaved[source.Shard]
+	data, unsaved := s.unsaved[source.Shard]
 	if !unsaved {
-		data, err = os.ReadFile(c.shardPath(source.Shard))
+		data, err = os.ReadFile(s.shardPath(source.Shard))
 	}
 	if err == nil {
 		_, err = decodeShard(data, visit)
 	}
 	if errors.Is(err, errDamaged) || disk.IsAbsent(err) {
-		c.warnf("the state of %s is damaged and is rebuilt from the card; nothing is removed", id.Database)
+		s.warnf("the state of %s is damaged and is rebuilt from the card; nothing is removed", id.Database)
 		source.Shard, source.Sum, source.Complete = "", content.Sum{}, false
 		return false, nil
 	}
 	if err != nil {
-		return false, fmt.Errorf("%w: %s: %w", ErrStateUnread, c.shardPath(source.Shard), err)
+		return false, fmt.Errorf("%w: %s: %w", ErrStateUnread, s.shardPath(source.Shard), err)
 	}
 	return true, nil
 }
 
-// SetRows replaces a source's shard at the next Save, if the rows differ from it.
-// Rows that are neither claimed nor installed are dropped.
-func (c *Card) SetRows(id SourceID, rows []Row) *SourceState {
+func (s *state) setRows(id SourceID, rows []Row) *SourceState {
 	rows = slices.DeleteFunc(rows, func(r Row) bool { return !r.Claimed && !r.Installed.Exists })
 	slices.SortFunc(rows, func(a, b Row) int {
 		return cmp.Or(strings.Compare(a.Path, b.Path), cmp.Compare(a.Drive, b.Drive), cmp.Compare(a.rank(), b.rank()))
 	})
-	source := c.Head.ensureSource(id)
+	source := s.head.ensureSource(id)
 	data := encodeShard(id, rows)
 	if sum := content.Sum(md5.Sum(data)); sum != source.Sum {
-		delete(c.unsaved, source.Shard)
+		delete(s.unsaved, source.Shard)
 		source.Shard, source.Sum = "", sum
 		if len(rows) > 0 {
 			// A new name each time leaves the old shard whole until the head has moved on.
-			c.Head.Serial++
-			source.Shard = fmt.Sprintf("%06d", c.Head.Serial)
-			c.unsaved[source.Shard] = data
+			s.head.Serial++
+			source.Shard = fmt.Sprintf("%06d", s.head.Serial)
+			s.unsaved[source.Shard] = data
 		}
 	}
 	return source

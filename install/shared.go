@@ -33,55 +33,38 @@ func isRandomName(name string) bool {
 	return len(name) == idLength && strings.Trim(name, "abcdefghijklmnopqrstuvwxyz234567") == ""
 }
 
-func (c *Card) idPath() string { return filepath.Join(c.state, "id") }
+func (s *state) idPath() string { return filepath.Join(s.folder, "id") }
 
 // readID reports whether the card has an ID. If not, it gives it one for this run.
-func (c *Card) readID() bool {
-	saved, _ := os.ReadFile(c.idPath())
-	if c.id.name, c.id.isHeir = strings.CutSuffix(strings.TrimSuffix(string(saved), "\n"), heirMark); isRandomName(c.id.name) {
+func (s *state) readID() bool {
+	saved, _ := os.ReadFile(s.idPath())
+	if s.id.name, s.id.isHeir = strings.CutSuffix(strings.TrimSuffix(string(saved), "\n"), heirMark); isRandomName(s.id.name) {
 		return true
 	}
-	c.id = cardID{name: randomName()}
+	s.id = cardID{name: randomName()}
 	return false
 }
 
 // saveID makes the ID of this run the card's own. One that cannot be saved still serves this run.
-func (c *Card) saveID() {
-	c.id.isHeir = c.hasHead() || disk.Exists(c.journalPath())
-	line := c.id.name
-	if c.id.isHeir {
+func (s *state) saveID() {
+	s.id.isHeir = s.hasHead() || disk.Exists(s.journalPath())
+	line := s.id.name
+	if s.id.isHeir {
 		line += heirMark
 	}
-	if !c.layout.ReadOnly {
-		_ = c.disk.WriteFile(c.idPath(), strings.NewReader(line+"\n"))
+	if !s.readOnly {
+		_ = s.disk.WriteFile(s.idPath(), strings.NewReader(line+"\n"))
 	}
-}
-
-// area is this card's folder of some name in one of our homes.
-func (c *Card) area(home Location, name string) Location {
-	if home.Path != stateFolder {
-		name += "-" + c.id.name
-	}
-	return Location{home.Drive, home.Path + "/" + name}
-}
-
-// areas lists this card's folders of some name on every drive, whether or not they exist.
-func (c *Card) areas(name string) []string {
-	areas := []string{filepath.Join(c.state, name)}
-	for _, d := range c.drives {
-		if areas = append(areas, c.Path(c.area(Location{d.ID, driveFolder}, name))); c.id.isHeir {
-			areas = append(areas, filepath.Join(d.Root, driveFolder, name))
-		}
-	}
-	return areas
 }
 
 // strayName marks a file that waits among the user's own.
-func (c *Card) strayName(name string) string { return relpath.OurPrefix + c.id.name + "-" + name }
+func (vs *volumeSet) strayName(name string) string {
+	return relpath.OurPrefix + vs.state.id.name + "-" + name
+}
 
-func (c *Card) ownsStray(name string) bool {
+func (vs *volumeSet) ownsStray(name string) bool {
 	rest, isStray := strings.CutPrefix(name, relpath.OurPrefix)
-	return isStray && (strings.HasPrefix(rest, c.id.name+"-") || c.id.isHeir && !strings.Contains(rest, "-"))
+	return isStray && (strings.HasPrefix(rest, vs.state.id.name+"-") || vs.state.id.isHeir && !strings.Contains(rest, "-"))
 }
 
 // readMarker returns the ID that a drive has been given, or "".
@@ -99,7 +82,7 @@ func (c *Card) mark(root string) DriveID {
 	path, name := filepath.Join(root, driveFolder, markerName), rand.Text()
 	err := c.disk.CreateFile(path, strings.NewReader(name+"\n"))
 	for tries := 0; errors.Is(err, fs.ErrExist); tries++ {
-		if id := readMarker(root); id != "" && c.drive(id) == nil {
+		if id := readMarker(root); id != "" && c.drives.byID(id) == nil {
 			return id
 		} else if id != "" || tries == 10 { // It is a copy of another drive, or a crash tore its marker.
 			err = c.WriteFile(path, []byte(name+"\n"))

@@ -45,7 +45,7 @@ func (r *Run) Stage(ctx context.Context, at Location, want content.ID) (*Staged,
 	if err := r.name(s, at); err != nil {
 		return nil, explainAt(at.Path, err)
 	}
-	if s.onDisk && r.card.feed(ctx, s.path, s.checker) != nil {
+	if s.onDisk && feed(ctx, r.card.disk, s.path, s.checker) != nil {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
@@ -90,7 +90,7 @@ func (r *Run) StageCopy(ctx context.Context, at Location, want content.ID, from 
 		return nil, err
 	}
 	if err = s.Reset(); err == nil {
-		err = r.card.feed(ctx, from, s)
+		err = feed(ctx, r.card.disk, from, s)
 	}
 	if err == nil {
 		err = s.Verify()
@@ -117,11 +117,11 @@ func (r *Run) name(s *Staged, at Location) error {
 	if err := refuseName(at.Path); err != nil {
 		return illegalName(err)
 	}
-	if err := r.card.checkPlugged(at.Drive); err != nil {
+	if err := r.card.drives.checkPlugged(at.Drive); err != nil {
 		return err
 	}
-	v := r.card.volumeAt(at)
-	v.prepare.Do(func() { r.card.prepareStaging(v) })
+	v := r.card.volumes.at(at)
+	v.prepare.Do(func() { r.card.volumes.prepareStaging(v) })
 	if v.staging == "" {
 		var err error
 		s.path, err = r.nameBeside(at)
@@ -149,8 +149,8 @@ func (c *Card) Scratch() string {
 	if c.layout.ReadOnly {
 		return ""
 	}
-	v := c.volumeAt(Location{c.SystemDrive(), stateFolder + "/" + stagingName})
-	v.prepare.Do(func() { c.prepareStaging(v) })
+	v := c.volumes.at(Location{c.SystemDrive(), stateFolder + "/" + stagingName})
+	v.prepare.Do(func() { c.volumes.prepareStaging(v) })
 	return v.staging
 }
 
@@ -174,7 +174,7 @@ func (s *Staged) spill() error {
 }
 
 func (s *Staged) withFile(use func() error) error {
-	err := s.run.card.withRoom(filepath.Dir(s.path), func() (err error) {
+	err := s.run.card.undo.withRoom(filepath.Dir(s.path), func() (err error) {
 		if s.file == nil {
 			flag := os.O_TRUNC
 			if s.onDisk {

@@ -35,7 +35,7 @@ func TestStateFromANewerVersionIsRefusedAndLeftAlone(t *testing.T) {
 		folder := t.TempDir()
 		card := openAt(t, folder)
 		card.SetRows(id, sampleRows(1))
-		path, newer := filepath.Join(card.state, name), append(sealLine(stateVersion+1, []byte("?")), '?')
+		path, newer := filepath.Join(card.state.folder, name), append(sealLine(stateVersion+1, []byte("?")), '?')
 		if err := errors.Join(card.Save(), os.WriteFile(path, newer, 0o666)); err != nil {
 			t.Fatal(err)
 		}

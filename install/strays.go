@@ -14,36 +14,36 @@ import (
 // on which we have no home. On FAT a run keeps that disk's Guard in the first folder that it stages in.
 
 // straysIn lists those in a folder, but for a Guard's note.
-func (c *Card) straysIn(folder string) (paths []string) {
+func (vs *volumeSet) straysIn(folder string) (paths []string) {
 	for _, name := range disk.Names(folder) {
-		if c.ownsStray(name) && name != c.strayName(disk.NoteName) {
+		if vs.ownsStray(name) && name != vs.strayName(disk.NoteName) {
 			paths = append(paths, filepath.Join(folder, name))
 		}
 	}
 	return paths
 }
 
-func (c *Card) strayGuard(folder string) *disk.Guard {
-	return c.disk.Guard(filepath.Join(folder, c.strayName(disk.NoteName)))
+func (vs *volumeSet) strayGuard(folder string) *disk.Guard {
+	return vs.disk.Guard(filepath.Join(folder, vs.strayName(disk.NoteName)))
 }
 
 // rememberTwins has the head name the disk of a folder if it has twins, as no drive's root leads there.
-func (c *Card) rememberTwins(folder string) {
+func (s *state) rememberTwins(folder string) {
 	twins := disk.TwinsOn(folder)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if root := filepath.Dir(twins.Folder); len(twins.Paths) > 0 && !slices.Contains(c.Head.LinkedTwins, root) {
-		c.Head.LinkedTwins = append(c.Head.LinkedTwins, root)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if root := filepath.Dir(twins.Folder); len(twins.Paths) > 0 && !slices.Contains(s.head.LinkedTwins, root) {
+		s.head.LinkedTwins = append(s.head.LinkedTwins, root)
 	}
 }
 
 // strayFolders lists by disk the folders that a run staged in, on the drives that are plugged in.
-func (c *Card) strayFolders(record *storedRecord) map[*volume][]string {
+func (rec *recovery) strayFolders(record *storedRecord) map[*volume][]string {
 	folders := map[*volume][]string{}
 	for _, at := range record.strays {
-		if c.Present(at.Drive) {
-			v := c.volumeAt(at)
-			folders[v] = append(folders[v], filepath.Dir(c.Path(at)))
+		if rec.drives.present(at.Drive) {
+			v := rec.volumes.at(at)
+			folders[v] = append(folders[v], filepath.Dir(rec.drives.path(at)))
 		}
 	}
 	return folders
@@ -51,31 +51,31 @@ func (c *Card) strayFolders(record *storedRecord) map[*volume][]string {
 
 // settleStrays sets aside those that may be twins, in the folders that a run used on one disk.
 // Without a note, which earlier releases did not keep, that is all of them.
-func (c *Card) settleStrays(folders []string) (err error) {
-	if !c.disk.IsFAT(folders[0]) {
+func (rec *recovery) settleStrays(folders []string) (err error) {
+	if !rec.disk.IsFAT(folders[0]) {
 		return nil
 	}
-	noted := slices.ContainsFunc(folders, func(folder string) bool { return c.strayGuard(folder).HasNote() })
+	noted := slices.ContainsFunc(folders, func(folder string) bool { return rec.volumes.strayGuard(folder).HasNote() })
 	for _, folder := range folders {
 		if noted {
-			err = cmp.Or(err, c.strayGuard(folder).Settle())
+			err = cmp.Or(err, rec.volumes.strayGuard(folder).Settle())
 		} else {
-			err = cmp.Or(err, c.disk.DropLeftovers(c.straysIn(folder)...))
+			err = cmp.Or(err, rec.disk.DropLeftovers(rec.volumes.straysIn(folder)...))
 		}
 	}
-	c.rememberTwins(folders[0])
+	rec.state.rememberTwins(folders[0])
 	return err
 }
 
 // clearStrays removes what settleStrays has left. One that stays only takes room.
-func (c *Card) clearStrays(folders []string) {
+func (rec *recovery) clearStrays(folders []string) {
 	for _, folder := range folders {
-		for _, path := range c.straysIn(folder) {
-			_ = c.disk.Remove(path)
+		for _, path := range rec.volumes.straysIn(folder) {
+			_ = rec.disk.Remove(path)
 		}
 	}
 	for _, folder := range folders {
-		c.strayGuard(folder).RemoveNote()
+		rec.volumes.strayGuard(folder).RemoveNote()
 	}
 }
 
@@ -100,11 +100,11 @@ func (r *Run) nameBeside(at Location) (string, error) {
 		}
 		r.strays.folders[folder] = true
 	}
-	if v := c.volumeAt(at); v.guard == nil && r.strays.guards[v] == nil {
-		r.strays.guards[v] = c.strayGuard(folder)
+	if v := c.volumes.at(at); v.guard == nil && r.strays.guards[v] == nil {
+		r.strays.guards[v] = c.volumes.strayGuard(folder)
 		_ = r.strays.guards[v].Prepare() // A commit meets the error again.
 	}
-	return filepath.Join(folder, c.strayName(r.uniqueName())), c.disk.MakeFolder(folder)
+	return filepath.Join(folder, c.volumes.strayName(r.uniqueName())), c.disk.MakeFolder(folder)
 }
 
 // setAsideOlderStrays sees to those whose disk was unplugged at the run after the cut.
@@ -115,22 +115,22 @@ func (r *Run) setAsideOlderStrays(folder string) error {
 		return nil
 	}
 	// This run may know the folder under another name too.
-	isNew := func(path string) bool { return strings.HasPrefix(filepath.Base(path), c.strayName(r.token)) }
-	older := slices.DeleteFunc(c.straysIn(folder), isNew)
+	isNew := func(path string) bool { return strings.HasPrefix(filepath.Base(path), c.volumes.strayName(r.token)) }
+	older := slices.DeleteFunc(c.volumes.straysIn(folder), isNew)
 	if len(older) == 0 {
 		return nil
 	}
-	defer c.rememberTwins(folder)
+	defer c.state.rememberTwins(folder)
 	return c.disk.DropLeftovers(older...)
 }
 
 // guardAt is the Card's, but knows where this run keeps the note of a disk without a home.
 func (r *Run) guardAt(at Location) *disk.Guard {
 	r.strays.Lock()
-	guard := r.strays.guards[r.card.volumeAt(at)]
+	guard := r.strays.guards[r.card.volumes.at(at)]
 	r.strays.Unlock()
 	if guard != nil {
 		return guard
 	}
-	return r.card.guardAt(at)
+	return r.card.volumes.guardAt(at)
 }

@@ -10,62 +10,52 @@ import (
 	"downloader/internal/names/text"
 )
 
-// guardAt returns the Guard for the renames to and from a location, with room for its note if there is any.
-func (c *Card) guardAt(at Location) *disk.Guard {
-	folder, guard := filepath.Dir(c.Path(at)), c.volumeAt(at).guard
-	if guard == nil {
-		return c.strayGuard(folder)
-	}
-	_ = c.withRoom(folder, guard.Prepare) // Around meets the same error.
-	return guard
-}
-
 // recoverRenames deals with the names that a power cut may have left as twins, on every drive that is
 // plugged in. It comes before anything else is written or removed.
-func (c *Card) recoverRenames() error {
-	if c.layout.ReadOnly {
+func (rec *recovery) recoverRenames() error {
+	if rec.layout.ReadOnly {
 		return nil
 	}
 	// Where either fails, so does whatever would later be unsafe, and other disks can still be updated.
-	for _, note := range c.areas(disk.NoteName) {
-		if err := c.disk.Guard(note).Settle(); err != nil {
-			c.warnf("a run was cut short on the disk of %s, and no file there can be updated until that is cleared up: %v", filepath.Dir(note), explain(err))
+	for _, note := range rec.volumes.areas(disk.NoteName) {
+		if err := rec.disk.Guard(note).Settle(); err != nil {
+			rec.warnf("a run was cut short on the disk of %s, and no file there can be updated until that is cleared up: %v", filepath.Dir(note), explain(err))
 		}
 	}
-	for _, folder := range c.layout.Loose {
-		if c.disk.IsFAT(folder) {
+	for _, folder := range rec.layout.Loose {
+		if rec.disk.IsFAT(folder) {
 			names := disk.Names(folder)
-			setAsideLooseTwins(c.disk, folder, names)
-			restoreSettings(c.disk, folder, names)
+			setAsideLooseTwins(rec.disk, folder, names)
+			restoreSettings(rec.disk, folder, names)
 		}
 	}
-	_ = c.disk.Recover(c.headFile())
-	return c.recoverWrittenFile()
+	_ = rec.disk.Recover(rec.state.headFile())
+	return rec.outside.closeGap()
 }
 
 // setAsideUnguarded does for the journal of an earlier release what a Guard's note does for ours.
 // Only the last batch can be half saved. Its staged names are not on record, so sizes stand in for them.
-func (c *Card) setAsideUnguarded(ctx context.Context, record *storedRecord) error {
+func (rec *recovery) setAsideUnguarded(ctx context.Context, record *storedRecord) error {
 	sizes := map[*volume]map[int64]bool{}
 	var leftovers []string
 	for index, change := range record.each {
-		if index < int64(record.changes-batchChanges) || change.Folder || !c.Present(change.Drive) {
+		if index < int64(record.changes-batchChanges) || change.Folder || !rec.drives.present(change.Drive) {
 			continue
 		}
-		path, v := c.Path(change.Location), c.volumeAt(change.Location)
-		if !c.disk.OnFAT(path) || v.guard == nil || v.guard.HasNote() {
+		path, v := rec.drives.path(change.Location), rec.volumes.at(change.Location)
+		if !rec.disk.OnFAT(path) || v.guard == nil || v.guard.HasNote() {
 			continue
 		}
 		if sizes[v] == nil {
 			sizes[v] = map[int64]bool{}
 		}
 		sizes[v][change.Old.Size], sizes[v][change.New.Size] = true, true
-		if now := c.look(ctx, path, Hashed); change.KeptForUndo() && now.Kind != Absent && !now.Holds(change.New) {
-			leftovers = append(leftovers, c.Path(change.Kept))
+		if now := look(ctx, rec.disk, path, Hashed); change.KeptForUndo() && now.Kind != Absent && !now.Holds(change.New) {
+			leftovers = append(leftovers, rec.drives.path(change.Kept))
 		}
 	}
 	for v, renamed := range sizes {
-		for _, path := range c.stagedOn(v) {
+		for _, path := range rec.volumes.stagedOn(v) {
 			if info, err := os.Lstat(path); err == nil && renamed[info.Size()] {
 				leftovers = append(leftovers, path)
 			}
@@ -74,34 +64,18 @@ func (c *Card) setAsideUnguarded(ctx context.Context, record *storedRecord) erro
 	if err := cmp.Or(record.err, ctx.Err()); err != nil {
 		return err
 	}
-	return c.disk.DropLeftovers(leftovers...)
-}
-
-// stagedOn lists what is in a volume's staging folders.
-func (c *Card) stagedOn(v *volume) (paths []string) {
-	if v.home.Path == "" {
-		return nil
-	}
-	for _, folder := range c.areas(stagingName) {
-		if filepath.Dir(folder) != c.Path(v.home) {
-			continue
-		}
-		for _, name := range disk.Names(folder) {
-			paths = append(paths, filepath.Join(folder, name))
-		}
-	}
-	return paths
+	return rec.disk.DropLeftovers(leftovers...)
 }
 
 // followTwins points changes at their old versions where those have been set aside, so that a rollback can still copy them.
-func (c *Card) followTwins(changes []Change) {
+func (ds *driveSet) followTwins(changes []Change) {
 	onDrive := map[DriveID]disk.Twins{}
 	for i := range changes {
 		kept := &changes[i].Kept
-		if kept.Path == "" || !c.Present(kept.Drive) {
+		if kept.Path == "" || !ds.present(kept.Drive) {
 			continue
 		}
-		root := c.drive(kept.Drive).Root
+		root := ds.byID(kept.Drive).Root
 		twins, listed := onDrive[kept.Drive]
 		if !listed {
 			twins = disk.TwinsOn(root)
@@ -110,7 +84,7 @@ func (c *Card) followTwins(changes []Change) {
 		if len(twins.Paths) == 0 {
 			continue
 		}
-		if now := twins.Find(c.Path(*kept)); now != "" && !disk.Exists(c.Path(*kept)) {
+		if now := twins.Find(ds.path(*kept)); now != "" && !disk.Exists(ds.path(*kept)) {
 			kept.Path, changes[i].keptAside = pathFrom(root, now), true
 		}
 	}
@@ -125,9 +99,9 @@ func pathFrom(root, file string) string {
 	return filepath.ToSlash(relative)
 }
 
-func (c *Card) warnOfTwins() {
-	if twins := c.disk.SetAside(); len(twins) > 0 {
-		c.warnf("a run was cut short, so %s had to be set aside, such as %s; do not delete them, as that can destroy files that are in use",
+func (rec *recovery) warnOfTwins() {
+	if twins := rec.disk.SetAside(); len(twins) > 0 {
+		rec.warnf("a run was cut short, so %s had to be set aside, such as %s; do not delete them, as that can destroy files that are in use",
 			text.Count(len(twins), "file"), twins[0])
 	}
 }

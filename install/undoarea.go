@@ -9,16 +9,17 @@ import (
 	"sync"
 
 	"downloader/internal/disk"
+	"downloader/internal/names/notes"
 )
 
-const (
-	undoName = "undo"
-	// budgetNote is the size that the undo area was last trimmed to.
-	budgetNote = "undo bytes"
-)
+const undoName = "undo"
 
 // The undoArea holds what runs replaced or removed, in a numbered folder for each run.
 type undoArea struct {
+	disk   *disk.Writer
+	budget int64
+	areas  func() []string // its folder on each disk
+
 	mu       sync.Mutex
 	listed   bool
 	files    []keptFile // oldest first
@@ -50,19 +51,17 @@ func (u *undoArea) newFile(area, name string, run, size int64) keptFile {
 	return keptFile{filepath.Join(area, strconv.FormatInt(run, 10), name), on.id, run, disk.InClusters(size, on.cluster)}
 }
 
-// withUndo runs use with the undo area listed and locked.
-func (c *Card) withUndo(use func(u *undoArea)) {
-	u := &c.undo
+// lock also lists the area, the first time.
+func (u *undoArea) lock() (unlock func()) {
 	u.mu.Lock()
-	defer u.mu.Unlock()
 	if !u.listed {
 		u.listed, u.disks = true, map[string]undoDisk{}
-		for _, area := range c.areas(undoName) {
+		for _, area := range u.areas() {
 			u.list(area)
 		}
 		slices.SortStableFunc(u.files, func(a, b keptFile) int { return cmp.Compare(a.run, b.run) })
 	}
-	use(u)
+	return u.mu.Unlock
 }
 
 func (u *undoArea) list(area string) {
@@ -83,26 +82,25 @@ func (c *Card) Spare(changes []Change) {
 	for _, change := range changes {
 		spared[c.Path(change.Kept)] = true
 	}
-	c.spare(func(f keptFile) bool { return spared[f.path] })
+	c.undo.spare(func(f keptFile) bool { return spared[f.path] })
 }
 
-func (c *Card) spare(spared func(keptFile) bool) {
-	c.withUndo(func(u *undoArea) {
-		u.files = slices.DeleteFunc(u.files, func(f keptFile) bool {
-			if spared(f) {
-				u.bytes -= f.size
-			}
-			return spared(f)
-		})
+func (u *undoArea) spare(spared func(keptFile) bool) {
+	defer u.lock()()
+	u.files = slices.DeleteFunc(u.files, func(f keptFile) bool {
+		if spared(f) {
+			u.bytes -= f.size
+		}
+		return spared(f)
 	})
 }
 
 // evict removes the oldest files that qualify, and stops at the first for which that is no longer needed.
-func (c *Card) evict(u *undoArea, qualifies, needed func(keptFile) bool) (evicted bool) {
+func (u *undoArea) evict(qualifies, needed func(keptFile) bool) (evicted bool) {
 	var passed []keptFile
 	next := 0
 	for ; next < len(u.files) && needed(u.files[next]); next++ {
-		if f := u.files[next]; qualifies(f) && c.disk.Remove(f.path) == nil {
+		if f := u.files[next]; qualifies(f) && u.disk.Remove(f.path) == nil {
 			u.bytes, evicted = u.bytes-f.size, true
 		} else {
 			passed = append(passed, f)
@@ -116,55 +114,47 @@ func (c *Card) evict(u *undoArea, qualifies, needed func(keptFile) bool) (evicte
 func anyFile(keptFile) bool { return true }
 
 // admit makes room for a file at the cost of earlier runs, but not of its own. settleKept must follow.
-func (c *Card) admit(area, name string, run, size int64) (file keptFile, admitted bool) {
-	budget := c.layout.UndoBytes
-	c.withUndo(func(u *undoArea) {
-		file = u.newFile(area, name, run, size)
-		if admitted = u.ownBytes+file.size <= budget && budget > 0; admitted {
-			c.evict(u, anyFile, func(f keptFile) bool { return f.run != run && u.bytes+file.size > budget })
-			u.bytes, u.ownBytes = u.bytes+file.size, u.ownBytes+file.size
-		}
-	})
+func (u *undoArea) admit(area, name string, run, size int64) (file keptFile, admitted bool) {
+	defer u.lock()()
+	file = u.newFile(area, name, run, size)
+	if admitted = u.ownBytes+file.size <= u.budget && u.budget > 0; admitted {
+		u.evict(anyFile, func(f keptFile) bool { return f.run != run && u.bytes+file.size > u.budget })
+		u.bytes, u.ownBytes = u.bytes+file.size, u.ownBytes+file.size
+	}
 	return file, admitted
 }
 
 // settleKept says whether an admitted file has arrived. Only then can it be given up for room.
-func (c *Card) settleKept(file keptFile, arrived bool) {
-	c.withUndo(func(u *undoArea) {
-		if arrived {
-			u.files = append(u.files, file)
-		} else {
-			u.bytes, u.ownBytes = u.bytes-file.size, u.ownBytes-file.size
-		}
-	})
+func (u *undoArea) settleKept(file keptFile, arrived bool) {
+	defer u.lock()()
+	if arrived {
+		u.files = append(u.files, file)
+	} else {
+		u.bytes, u.ownBytes = u.bytes-file.size, u.ownBytes-file.size
+	}
 }
 
-// MakeRoom gives up kept files on the disk of a folder until it has this much free.
-// It reports whether any went.
-func (c *Card) MakeRoom(folder string, free int64) (evicted bool) {
+func (u *undoArea) makeRoom(folder string, free int64) (evicted bool) {
 	onDisk := onDiskOf(folder)
-	c.withUndo(func(u *undoArea) {
-		evicted = c.evict(u, onDisk, func(f keptFile) bool {
-			if !onDisk(f) {
-				return true
-			}
-			space, err := Measure(folder)
-			return err == nil && space.Free < free
-		})
+	defer u.lock()()
+	evicted = u.evict(onDisk, func(f keptFile) bool {
+		if !onDisk(f) {
+			return true
+		}
+		space, err := Measure(folder)
+		return err == nil && space.Free < free
 	})
 	return evicted
 }
 
-// Reclaimable is the room that the kept files take on the disk of a folder.
-func (c *Card) Reclaimable(folder string) (bytes int64) {
+func (u *undoArea) reclaimable(folder string) (bytes int64) {
 	onDisk := onDiskOf(folder)
-	c.withUndo(func(u *undoArea) {
-		for _, f := range u.files {
-			if onDisk(f) {
-				bytes += f.size
-			}
+	defer u.lock()()
+	for _, f := range u.files {
+		if onDisk(f) {
+			bytes += f.size
 		}
-	})
+	}
 	return bytes
 }
 
@@ -183,7 +173,7 @@ func diskOf(folder string) (disk.ID, error) {
 }
 
 // withRoom retries a step that finds the disk full, for as long as the undo area can give way.
-func (c *Card) withRoom(folder string, step func() error) error {
+func (u *undoArea) withRoom(folder string, step func() error) error {
 	for {
 		err := step()
 		if !isFull(err) {
@@ -191,22 +181,21 @@ func (c *Card) withRoom(folder string, step func() error) error {
 		}
 		space, _ := Measure(folder)
 		// Another goroutine may have made the room already, so one more try is always due.
-		if !c.MakeRoom(folder, space.Free+2*disk.LargestWrite) {
+		if !u.makeRoom(folder, space.Free+2*disk.LargestWrite) {
 			return step()
 		}
 	}
 }
 
-// trimUndo enforces the budget, drops what no record of the history names, and removes empty folders.
-func (c *Card) trimUndo(oldestRun int64) {
-	c.withUndo(func(u *undoArea) {
-		c.evict(u, anyFile, func(f keptFile) bool { return f.run < oldestRun || u.bytes > c.layout.UndoBytes })
-		u.ownBytes = 0
-	})
-	for _, area := range c.areas(undoName) {
+// trim enforces the budget, drops what no record of the history names, and removes empty folders.
+func (u *undoArea) trim(oldestRun int64) {
+	defer u.lock()()
+	u.evict(anyFile, func(f keptFile) bool { return f.run < oldestRun || u.bytes > u.budget })
+	u.ownBytes = 0
+	for _, area := range u.areas() {
 		for _, run := range disk.Names(area) {
 			if folder := filepath.Join(area, run); len(disk.Names(folder)) == 0 {
-				_ = c.disk.RemoveFolder(folder)
+				_ = u.disk.RemoveFolder(folder)
 			}
 		}
 	}
@@ -214,8 +203,8 @@ func (c *Card) trimUndo(oldestRun int64) {
 
 // followBudget trims the undo area when its size has been changed. Listing it in every run would be slow.
 func (c *Card) followBudget() {
-	if budget := strconv.FormatInt(c.layout.UndoBytes, 10); c.Head.Notes[budgetNote] != budget {
-		c.trimUndo(0)
-		c.Head.SetNote(budgetNote, budget)
+	if notes.UndoBytes.Get(c) != c.undo.budget {
+		c.undo.trim(0)
+		notes.UndoBytes.Set(c, c.undo.budget)
 	}
 }

@@ -11,14 +11,14 @@ func BenchmarkUndoArea(b *testing.B) {
 		b.Run(fmt.Sprint(count), func(b *testing.B) {
 			for b.Loop() {
 				card := openAt(b, b.TempDir())
-				space, _ := Measure(card.state)
-				card.layout.UndoBytes = int64(count) * space.Block
+				space, _ := Measure(card.state.folder)
+				card.undo.budget = int64(count) * space.Block
 				for i := range 2 * count {
 					if i == count {
 						card.undo.ownBytes = 0
 					}
-					file, admitted := card.admit(card.state, fmt.Sprint(i), int64(1+i/count), 1)
-					if card.settleKept(file, true); !admitted {
+					file, admitted := card.undo.admit(card.state.folder, fmt.Sprint(i), int64(1+i/count), 1)
+					if card.undo.settleKept(file, true); !admitted {
 						b.Fatal("file ", i, " was turned away")
 					}
 				}

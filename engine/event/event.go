@@ -174,7 +174,7 @@ type (
 	}
 	// Planned is one change that a run would make.
 	Planned struct {
-		Action string `key:"action"` // "add", "replace", "remove", "fetch package", "hold" or "release"
+		Action string `key:"action"` // "add", "replace", "remove", "fetch package", "hold", "release", or "edit" for an INI
 		DB     string `key:"db"`
 		Path   string `key:"path"` // a folder's ends in a slash
 		Size   int64  `key:"size"`
@@ -220,6 +220,15 @@ type (
 		Kept    bool     `key:"kept"`
 		Owner   bool     `key:"owner"`
 		Verdict string   `key:"verdict"`
+	}
+	// Finding is what a check-up says of one topic.
+	Finding struct {
+		Topic   string `key:"topic"`
+		Status  string `key:"status"` // "ok", "note", or "problem" for what needs mending
+		DB      string `key:"db,optional"`
+		Path    string `key:"path,optional"`
+		Message string `key:"message,optional"`
+		Advice  string `key:"advice,optional"`
 	}
 	// Fate is what becomes of a path.
 	Fate struct {

@@ -30,3 +30,4 @@ func (Term) Name() string           { return "tag" }
 func (Match) Name() string          { return "match" }
 func (Claim) Name() string          { return "why_claim" }
 func (Fate) Name() string           { return "why" }
+func (Finding) Name() string        { return "doctor" }

@@ -15,7 +15,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"downloader/install"
-	"downloader/internal/disk/fileop"
+	"downloader/internal/names/notes"
 )
 
 // newerBasis marks a store of a later format, which is left as it is.
@@ -46,7 +46,7 @@ func (s Stores) foreignBasis() string { return fmt.Sprint("theirs, after run ", 
 func (s Stores) ownBasis() string {
 	digest := md5.New()
 	fmt.Fprintf(digest, "%q %t\n", s.Config.BasePath, s.originalMayRun())
-	for _, id := range s.Card.Head.Sources() {
+	for _, id := range s.Card.Sources() {
 		if _, exported := archiveOf(id); exported {
 			fmt.Fprintf(digest, "%q %q %s\n", id.Database, id.Name, s.Card.Head.Source(id).Sum)
 		}
@@ -61,15 +61,14 @@ func (s Stores) ownBasis() string {
 
 // originalMayRun reports whether the stores must be whole. Elsewhere only front ends read them.
 func (s Stores) originalMayRun() bool {
-	return s.Device.IsReal(s.Config) || s.Card.Head.Notes[sharedNote] != "" || stamp(s.configFile(freeSpaceName)) != ""
+	return s.Device.IsReal(s.Config) || notes.StoreShared.Get(s.Card) || stamp(s.configFile(freeSpaceName)) != ""
 }
 
 // Export keeps the original's stores true, and writes only those that would not be.
 // When nothing has changed it reads neither them nor our own rows.
 func (s Stores) Export(installed map[string]Fingerprint) error {
-	head, ids := &s.Card.Head, slices.Sorted(maps.Keys(installed))
-	basis, keys := head.Notes[basisNote], strings.Join(ids, "\n")
-	current := keys == head.Notes[keysNote] && stamp(s.storeOf(s.Card.Drives()[0])) != ""
+	ids, basis := slices.Sorted(maps.Keys(installed)), notes.StoreBasis.Get(s.Card)
+	current := slices.Equal(ids, notes.StoreDatabases.Get(s.Card)) && stamp(s.storeOf(s.Card.Drives()[0])) != ""
 	if basis == newerBasis || current && basis == s.foreignBasis() && stamp(s.configFile(fingerprintsName)) != "" {
 		return nil
 	}
@@ -84,9 +83,9 @@ func (s Stores) Export(installed map[string]Fingerprint) error {
 	if err != nil {
 		return err
 	}
-	head.SetNote(keysNote, keys)
-	head.SetNote(abridgedNote, strings.Join(contents.abridged(), "\n"))
-	head.SetNote(basisNote, s.ownBasis())
+	notes.StoreDatabases.Set(s.Card, ids)
+	notes.StoreAbridged.Set(s.Card, contents.abridged())
+	notes.StoreBasis.Set(s.Card, s.ownBasis())
 	return s.Card.Save()
 }
 
@@ -126,7 +125,7 @@ func (s Stores) writeStore(drive *install.Drive, contents stock) error {
 	path := s.storeOf(drive)
 	plain := strings.TrimSuffix(path, ".zip")
 	sum, err := sumOf(render)
-	if err != nil || path == plain && stamp(path) != "" && sum == s.Card.Head.Notes[sumNote+string(drive.ID)] {
+	if err != nil || path == plain && stamp(path) != "" && sum == notes.StoreSum(drive.ID).Get(s.Card) {
 		return err
 	}
 	body, feed := io.Pipe()
@@ -138,7 +137,7 @@ func (s Stores) writeStore(drive *install.Drive, contents stock) error {
 	err = s.Card.WriteFileFrom(plain, body)
 	_ = body.Close()
 	if <-rendered; err == nil && path != plain {
-		err = fileop.Remove(path) // The original would prefer it to the new one.
+		err = s.Card.RemoveFile(path) // The original would prefer it to the new one.
 	}
 	if err == nil {
 		s.remember(drive, stamp(plain), sum)

@@ -67,7 +67,7 @@ func (s Stores) takeStock(ids []string) (contents stock, err error) {
 func (s Stores) list(id string, whole bool) (l listing, err error) {
 	l = listing{id: id, sums: map[install.DriveID]string{}}
 	files := 0
-	for _, source := range s.Card.Head.Sources() { // The loose files come first.
+	for _, source := range s.Card.Sources() { // The loose files come first.
 		if _, exported := archiveOf(source); !exported || source.Database != id {
 			continue
 		}

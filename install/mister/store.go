@@ -1,6 +1,7 @@
 package mister
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,6 +21,7 @@ import (
 	"downloader/config"
 	"downloader/install"
 	"downloader/internal/names/content"
+	"downloader/internal/names/notes"
 	"downloader/internal/names/relpath"
 )
 
@@ -34,16 +36,6 @@ const (
 
 	storeVersion  = 12
 	maxStoreBytes = 256 << 20
-)
-
-// Notes in our own head.
-const (
-	stampNote    = "store stamp "   // and a drive: how its store looked when we last read or wrote it
-	sumNote      = "store sum "     // and a drive: the MD5 of its store then
-	basisNote    = "store basis"    // what the stores reflect
-	keysNote     = "store keys"     // the databases that they list
-	abridgedNote = "store abridged" // those of them that lack files
-	sharedNote   = "store shared"   // set once the original has run on this card
 )
 
 type store struct {
@@ -100,8 +92,8 @@ func stamp(path string) string {
 }
 
 func (s Stores) remember(drive *install.Drive, stamp, sum string) {
-	s.Card.Head.SetNote(stampNote+string(drive.ID), stamp)
-	s.Card.Head.SetNote(sumNote+string(drive.ID), sum)
+	notes.StoreStamp(drive.ID).Set(s.Card, stamp)
+	notes.StoreSum(drive.ID).Set(s.Card, sum)
 }
 
 // sumOfFile is "" if the file cannot be read.
@@ -124,20 +116,19 @@ func sumOfFile(path string) string {
 // TakeOver tracks what the original has installed since we last looked, on its word and without
 // hashing. It is saved with the run that follows. A store that cannot be read costs only time.
 func (s Stores) TakeOver() (warnings []string, err error) {
-	notes := func(name string, drive *install.Drive) string { return s.Card.Head.Notes[name+string(drive.ID)] }
 	for _, drive := range s.Card.Drives() {
 		path := s.storeOf(drive)
 		now := stamp(path)
-		if now == "" || now == notes(stampNote, drive) {
+		if now == "" || now == notes.StoreStamp(drive.ID).Get(s.Card) {
 			continue
 		}
 		// A new time alone is no news: exFAT rounds it at a remount, and another system may shift it by hours.
 		sum := sumOfFile(path)
-		if sum == "" || sum != notes(sumNote, drive) {
+		if sum == "" || sum != notes.StoreSum(drive.ID).Get(s.Card) {
 			if theirs, err := readStore(path); err != nil {
 				warnings = append(warnings, fmt.Sprintf("%s cannot be read, so its files are checked afresh: %v", path, err))
 				s.Card.Enrol(drive)
-				s.Card.Head.SetNote(basisNote, "unreadable")
+				notes.StoreBasis.Set(s.Card, "unreadable")
 			} else if err := s.adopt(theirs, drive); err != nil {
 				return warnings, err
 			}
@@ -149,19 +140,18 @@ func (s Stores) TakeOver() (warnings []string, err error) {
 
 // adopt merges a store, and notes whether the stores may stay as they are until we change a file.
 func (s Stores) adopt(theirs store, drive *install.Drive) error {
-	head := &s.Card.Head
-	basis := head.Notes[basisNote]
+	basis := notes.StoreBasis.Get(s.Card)
 	switch {
 	case theirs.Version > storeVersion:
 		basis = newerBasis
-	case !drive.ID.External() && head.Notes[abridgedNote] != "": // It may have kept a part of ours that lacks files.
+	case !drive.ID.External() && len(notes.StoreAbridged.Get(s.Card)) > 0: // It may have kept a part of ours that lacks files.
 		basis = ""
 	case !drive.ID.External(), basis == s.ownBasis(): // A drive's store says nothing for an outdated one on the card.
 		basis = s.foreignBasis()
 	}
-	head.SetNote(basisNote, basis)
+	notes.StoreBasis.Set(s.Card, basis)
 	if s.Card.Enrol(drive); !drive.ID.External() {
-		head.SetNote(sharedNote, "yes")
+		notes.StoreShared.Set(s.Card, true)
 	}
 	return s.merge(theirs, drive)
 }
@@ -207,13 +197,13 @@ func (s Stores) merge(theirs store, drive *install.Drive) error {
 	if drive.ID.External() {
 		return nil
 	}
-	for id := range strings.SplitSeq(head.Notes[keysNote], "\n") {
+	for _, id := range notes.StoreDatabases.Get(s.Card) {
 		if _, configured := s.Config.Database(id); !configured && !slices.Contains(keys, id) {
 			s.forget(id)
 		}
 	}
 	slices.Sort(keys)
-	head.SetNote(keysNote, strings.Join(keys, "\n"))
+	notes.StoreDatabases.Set(s.Card, keys)
 	return nil
 }
 
@@ -226,7 +216,7 @@ func (s Stores) forget(id string) {
 		return
 	}
 	database.Complete = false
-	if slices.Contains(strings.Split(head.Notes[abridgedNote], "\n"), id) {
+	if slices.Contains(notes.StoreAbridged.Get(s.Card), id) {
 		for _, source := range database.Sources {
 			source.Complete = false
 		}
@@ -300,4 +290,9 @@ func (s Stores) MarkSuccess() error {
 // SuccessMark is the file that MarkSuccess touches.
 func SuccessMark(c *config.Config) string {
 	return Stores{Config: c}.configFile(c.Name() + ".last_successful_run")
+}
+
+// LogFile is where a run keeps its log.
+func LogFile(c *config.Config) string {
+	return cmp.Or(c.LogFile, Stores{Config: c}.configFile(c.Name()+".log"))
 }

@@ -7,10 +7,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/spf13/cobra"
+
 	"downloader/config"
 	"downloader/engine"
-	"downloader/engine/event"
-	"downloader/install"
+	"downloader/internal/cli/command"
 	"downloader/internal/names/address"
 	"downloader/internal/names/text"
 )
@@ -26,76 +27,75 @@ type addedDB struct {
 
 func (addedDB) Name() string { return "db_add" }
 
-func addCommand() *command {
-	return &command{
-		name: "add", args: "URL", least: 1, most: 1, flags: "filter public-key dry-run", run: (*invocation).add,
-		summary: "set up a database",
-		details: "Takes the URL of a database, or of the INI that its publisher offers,\nand writes a small INI for it beside your own. The next update installs its files.\nHere --filter sets the filter of the new database only.",
-		example: "https://example.org/extras/db.json.zip --filter '!beta'",
-	}
+type addOptions struct {
+	*command.Session
+	filter, publicKey *string
+	dryRun            bool
 }
 
-func (in *invocation) add(ctx context.Context) int {
-	location := strings.TrimSpace(in.args[0])
+func addCommand(s *command.Session) *cobra.Command {
+	o := &addOptions{Session: s}
+	cmd := &cobra.Command{
+		Use:   "add URL",
+		Short: "set up a database",
+		Long: `Takes the URL of a database, or of the INI that its publisher offers,
+and writes a small INI for it beside your own. The next update installs its files.
+Here --filter sets the filter of the new database only.`,
+		Example: "https://example.org/extras/db.json.zip --filter '!beta'",
+		Args:    cobra.ExactArgs(1),
+		RunE:    s.Runs(o.run),
+	}
+	command.FilterFlag(cmd, &o.filter)
+	command.DryRunFlag(cmd, &o.dryRun)
+	command.OptionalFlag(cmd, &o.publicKey, "public-key", "accept the database only if it is signed with this minisign `KEY`")
+	return cmd
+}
+
+func (o *addOptions) run(ctx context.Context, args []string) error {
+	location := strings.TrimSpace(args[0])
 	if _, err := os.Stat(location); err != nil && !strings.Contains(location, "://") {
 		// It is not quoted, as it may be a URL with a password and no scheme.
-		return in.finish(usagef("add takes a URL that starts with https:// or http://, or a file that exists"))
+		return command.Usagef("add takes a URL that starts with https:// or http://, or a file that exists")
 	}
-	if in.flags.set.Changed("public-key") && strings.TrimSpace(in.flags.publicKey) == "" {
-		return in.finish(usagef("--public-key is empty; give the second line of the .pub file"))
+	publicKey := strings.TrimSpace(*cmp.Or(o.publicKey, new("")))
+	if o.publicKey != nil && publicKey == "" {
+		return command.Usagef("--public-key is empty; give the second line of the .pub file")
 	}
-	filter := in.sources().Filter
-	in.flags.set.Lookup("filter").Changed = false // The global filter stays the INI's.
-	return in.withEngine(ctx, looking, func(e *engine.Engine) (int, error) {
-		candidates, err := e.Examine(ctx, location, filter, strings.TrimSpace(in.flags.publicKey))
+	return o.Look(ctx, nil, func(e *engine.Engine) error {
+		candidates, err := e.Examine(ctx, location, o.filter, publicKey)
 		if err != nil {
-			return 0, err
+			return err
 		}
-		dropIn, err := in.writeDropIn(e.Config, candidates)
+		plan, err := e.PlanAdd(candidates)
+		if err == nil && !o.dryRun {
+			_, err = plan.Apply(ctx)
+		}
 		if err == nil {
-			in.reportAdded(e.Config, candidates, dropIn)
+			o.report(e.Config, candidates, cmp.Or(plan.INIs()...))
 		}
-		return exitOK, err
+		return err
 	})
 }
 
-// writeDropIn returns the path of the drop-in, or "" if none is needed.
-func (in *invocation) writeDropIn(c *config.Config, candidates []engine.Candidate) (string, error) {
-	var sections []config.Database
-	for _, candidate := range candidates {
-		if !candidate.SetUp {
-			sections = append(sections, candidate.Database)
-		}
-	}
-	if sections == nil {
-		return "", nil
-	}
-	edit, err := c.With(sections)
-	if err == nil && !in.flags.dryRun {
-		err = install.CreateFile(edit.Path, edit.Content)
-	}
-	return edit.Path, err
-}
-
-func (in *invocation) reportAdded(c *config.Config, candidates []engine.Candidate, dropIn string) {
+func (o *addOptions) report(c *config.Config, candidates []engine.Candidate, dropIn string) {
 	status, verb, closing := "added", "Added", "Wrote "+dropIn+". The next update installs the files."
-	if in.flags.dryRun {
+	if o.dryRun {
 		status, verb, closing = "planned", "Would add", "Would write "+dropIn+"."
 	}
 	for _, d := range candidates {
 		added := addedDB{d.ID, address.Redacted(d.URL), status, dropIn, d.Files, d.Bytes}
 		if d.SetUp {
 			added.Status, added.Path = "present", cmp.Or(d.File, c.Path)
-			in.out.Remark(added, "%s is already set up, by %s.", d.ID, added.Path)
+			o.Out.Remark(added, "%s is already set up, by %s.", d.ID, added.Path)
 			continue
 		}
-		in.out.Remark(added, "%s %s: %s, %s.", verb, d.ID, text.Count(d.Files, "file"), text.Bytes(d.Bytes))
+		o.Out.Remark(added, "%s %s: %s, %s.", verb, d.ID, text.Count(d.Files, "file"), text.Bytes(d.Bytes))
 	}
 	if dropIn == "" {
 		return
 	}
-	in.out.Emit(event.Notice{Code: "add", Message: closing})
+	o.Note("add", closing)
 	if at := slices.IndexFunc(c.Databases, func(d config.Database) bool { return d.File == "" }); at >= 0 {
-		in.out.Emit(event.Notice{Code: "default_db", Message: "Updates also install the default database, " + c.Databases[at].ID + ", as " + c.Path + " names none."})
+		o.Note("default_db", "Updates also install the default database, "+c.Databases[at].ID+", as "+c.Path+" names none.")
 	}
 }

@@ -68,27 +68,27 @@ func (o *outcome) hear(e event.Event) {
 // afterRun runs the INI's command, whose fate leaves the exit code alone.
 // A run that such a command started has none, or the two would never end.
 func (u *update) afterRun(ctx context.Context, told *outcome) {
-	hook, err := config.LoadAfterRun(u.sources())
+	hook, err := config.LoadAfterRun(u.Sources())
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		hook = u.lastAfterRun
 	}
-	if hook.Command == "" || u.flags.dryRun || u.Getenv(exitCodeVariable) != "" {
+	if hook.Command == "" || u.dryRun || u.Getenv(exitCodeVariable) != "" {
 		return
 	}
 	if ctx.Err() != nil {
 		ctx, hook.Limit = context.WithoutCancel(ctx), min(hook.Limit, limitWhenInterrupted)
 	}
-	u.out.FlushLog() // The command may want to send it.
+	u.Out.FlushLog() // The command may want to send it.
 	output, err := runHook(ctx, hook, told)
 	for line := range strings.Lines(output) {
 		if message := "after_run: " + strings.TrimRight(line, "\r\n"); err == nil {
-			u.out.Emit(event.Notice{Code: "after_run", Message: message})
+			u.Note("after_run", message)
 		} else {
-			u.warn("after_run_output", message)
+			u.Warn("after_run_output", message)
 		}
 	}
 	if err != nil {
-		u.warn("after_run", "after_run failed: "+err.Error())
+		u.Warn("after_run", "after_run failed: "+err.Error())
 	}
 }
 
@@ -100,10 +100,10 @@ func runHook(ctx context.Context, hook config.AfterRun, told *outcome) (output s
 	ctx, cancel := context.WithTimeoutCause(ctx, hook.Limit, fmt.Errorf("it was stopped after %s; raise after_run_timeout if it needs longer", hook.Limit))
 	defer cancel()
 	var kept firstBytes
-	command := shell.Command(ctx, hook.Command)
-	command.Dir, command.Env = hook.Folder, append(os.Environ(), exitCodeVariable+"="+strconv.Itoa(told.Code))
-	command.Stdin, command.Stdout, command.Stderr = bytes.NewReader(append(input, '\n')), &kept, &kept
-	switch err = command.Run(); {
+	process := shell.Command(ctx, hook.Command)
+	process.Dir, process.Env = hook.Folder, append(os.Environ(), exitCodeVariable+"="+strconv.Itoa(told.Code))
+	process.Stdin, process.Stdout, process.Stderr = bytes.NewReader(append(input, '\n')), &kept, &kept
+	switch err = process.Run(); {
 	case errors.Is(err, exec.ErrWaitDelay): // It succeeded, and left something in the background.
 		err = nil
 	case err != nil && ctx.Err() != nil:

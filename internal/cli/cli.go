@@ -1,90 +1,87 @@
-// Package cli is the command line: it reads arguments, wires the packages together for one
-// command, and turns the outcome into an exit code.
+// Package cli is the command line. Each command has a file, with its help, its options and its function,
+// which calls one use case and prints the outcome.
 package cli
 
 import (
-	"cmp"
 	"context"
 	"io"
-	"os"
-	"strconv"
 	"strings"
-	"time"
 
-	"downloader/engine/event"
-	"downloader/install/mister"
-	"downloader/internal/cli/report"
-	"downloader/internal/limits/interruptible"
-	"downloader/internal/trust/selfupdate"
+	"github.com/spf13/cobra"
+
+	"downloader/internal/cli/archivecmd"
+	"downloader/internal/cli/command"
+	"downloader/internal/cli/dbcmd"
 )
 
 // System is the world outside the program.
-type System struct {
-	Stdout, Stderr  io.Writer
-	Stdin           *os.File // for a password, if it is a terminal
-	Getenv          func(name string) string
-	Root            string                                     // where /media and /tmp are
-	Sleep           func(context.Context, time.Duration) error // nil is the real clock
-	OutliveTerminal func()                                     // if not nil, keeps SIGHUP from ending the program
-	Build           selfupdate.Build                           // the zero value is the running program
+type System = command.System
 
-	// For a command that the menu runs:
-	showBar func(line string)
-	observe func(event.Event)
-}
-
-// An invocation is one command being carried out.
-type invocation struct {
-	System
-	command *command
-	flags   flags
-	args    []string
-	needsID bool // --run-only must not become a full run
-	out     *report.Reporter
-	device  mister.Device
+func init() {
+	cobra.EnableCommandSorting = false
+	cobra.MousetrapHelpText = "" // Or on Windows it would refuse to run from a double click.
 }
 
 // Main carries out one command line and returns its exit code.
 func Main(ctx context.Context, args []string, system System) int {
-	in := &invocation{System: system, device: mister.Device{Root: system.Root}}
-	if in.Sleep == nil {
-		in.Sleep = interruptible.Sleep
-	}
-	in.device.WidenAffinity()
-	defer in.device.ClearRunSignal()
-	err := in.parse(args)
-	in.out = in.newReporter()
-	defer in.out.Close()
-	if err != nil {
-		return in.finish(err)
-	}
-	switch {
-	case in.flags.help:
-		in.printHelp()
-		return exitOK
-	case in.flags.version:
-		in.out.Printf("%s", versionLine())
-		return exitOK
-	}
-	return in.command.run(in, ctx)
+	s := command.NewSession(system, command.Flags{})
+	s.Device.WidenAffinity()
+	defer s.Device.ClearRunSignal()
+	err := execute(ctx, s, newRoot(s), args)
+	defer s.Start().Out.Close()
+	return int(s.Finish(err))
 }
 
-func (in *invocation) newReporter() *report.Reporter {
-	columns, _ := strconv.Atoi(in.Getenv("COLUMNS"))
-	return report.New(report.Options{
-		Stdout: in.Stdout, Stderr: in.Stderr, Columns: columns, ShowBar: in.showBar, Observe: in.observe,
-		Subject: subjects[cmp.Or(in.command, &command{}).name],
-		Quiet:   in.flags.quiet, Verbose: in.flags.verbose, JSON: in.flags.json,
-		LTSV: strings.EqualFold(in.Getenv("DOWNLOADER_OUTPUT"), "dlp1-ltsv"),
-	})
+// newRoot is the tree of commands, in the order of the help. Without a command, it syncs.
+func newRoot(s *command.Session) *cobra.Command {
+	root := syncCommand(s)
+	root.Use, root.Example = "downloader", "--config /media/fat/downloader.ini"
+	root.SilenceErrors, root.SilenceUsage, root.CompletionOptions.DisableDefaultCmd = true, true, true
+	root.SetOut(s.Stdout)
+	root.SetErr(io.Discard)
+	root.SetHelpFunc(func(cmd *cobra.Command, _ []string) { printHelp(s.Start().Out, cmd) })
+
+	flags := root.PersistentFlags()
+	flags.StringVar(&s.Flags.Config, "config", "", "read settings from this `INI` file")
+	flags.StringVar(&s.Flags.BasePath, "base-path", "", "install into this `FOLDER`, and keep the records there")
+	flags.BoolVar(&s.Flags.Verbose, "verbose", false, "show details")
+	flags.BoolVarP(&s.Flags.Quiet, "quiet", "q", false, "show only warnings and errors")
+	flags.BoolVar(&s.Flags.JSON, "json", false, "print only JSON events, one on each line")
+	flags.BoolP("help", "h", false, "show help")
+	root.Flags().BoolP("version", "v", false, "show the version")
+
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title})
+		for _, cmd := range commands {
+			cmd.GroupID = title
+			root.AddCommand(cmd)
+		}
+	}
+	group("Update", syncCommand(s), checkCommand(s), verifyCommand(s), daemonCommand(s), menuCommand(s))
+	group("Choose", addCommand(s), uninstallCommand(s), listCommand(s), searchCommand(s), tagsCommand(s), whyCommand(s))
+	group("Undo", historyCommand(s), rollbackCommand(s), holdCommand(s), releaseCommand(s))
+	group("Maintain", doctorCommand(s), tidyCommand(s), drivesCommand(s), selfUpdateCommand(s), completionCommand(s))
+	group("Archives", archivecmd.New(s))
+	group("Publish", dbcmd.New(s), mirrorCommand(s))
+	return root
 }
 
-// finish reports the error that ends a command, if there is one, and returns its exit code.
-func (in *invocation) finish(err error) int {
-	if err == nil {
-		return exitOK
+// leaves lists the commands under one that can be run, in order.
+func leaves(parent *cobra.Command) (commands []*cobra.Command) {
+	for _, cmd := range parent.Commands() {
+		if cmd.HasSubCommands() {
+			commands = append(commands, leaves(cmd)...)
+		} else if cmd.Example != "" || cmd.GroupID != "" { // cobra adds some of its own.
+			commands = append(commands, cmd)
+		}
 	}
-	code, name, message := classify(err)
-	in.out.Emit(event.Error{Code: name, Message: message})
-	return code
+	return commands
+}
+
+// nameOf is a command as it is typed, such as "archive list".
+func nameOf(cmd *cobra.Command) string {
+	if !cmd.HasParent() {
+		return "sync"
+	}
+	return strings.TrimPrefix(cmd.CommandPath(), "downloader ")
 }

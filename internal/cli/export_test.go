@@ -1,18 +1,32 @@
 package cli
 
+import (
+	"context"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"downloader/internal/cli/command"
+)
+
 // CommandNames lists every command.
 func CommandNames() (names []string) {
-	for _, c := range commands() {
-		names = append(names, c.name)
+	for _, cmd := range leaves(newRoot(command.NewSession(System{}, command.Flags{}))) {
+		names = append(names, nameOf(cmd))
 	}
 	return names
 }
 
-// ParseCommand reads a command line as Main does, and names the command that it would run, if any.
+// ParseCommand reads a command line as Main does, and names the command that it would run.
 func ParseCommand(args []string) (name string, err error) {
-	in := &invocation{}
-	if err := in.parse(args); err != nil || in.flags.help || in.flags.version {
-		return "", err
+	s := command.NewSession(System{Stdout: io.Discard, Getenv: func(string) string { return "" }}, command.Flags{})
+	root := newRoot(s)
+	for _, cmd := range append(leaves(root), root) {
+		cmd.RunE = func(*cobra.Command, []string) error {
+			name = nameOf(cmd)
+			return nil
+		}
 	}
-	return in.command.name, nil
+	err = execute(context.Background(), s, root, args)
+	return name, err
 }

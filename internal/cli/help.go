@@ -1,57 +1,64 @@
 package cli
 
 import (
+	"cmp"
 	"strings"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"downloader/internal/cli/report"
 )
 
-func (in *invocation) printHelp() {
-	if in.command == nil {
-		in.printOverview()
+// The widths of the first column in the tables of commands and of flags.
+const commandColumn, flagColumn = 21, 25
+
+func usageOf(cmd *cobra.Command) string { return cmd.Parent().CommandPath() + " " + cmd.Use }
+
+// printHelp takes the place of cobra's, which cannot fit a narrow screen.
+func printHelp(out *report.Reporter, cmd *cobra.Command) {
+	if !cmd.HasSubCommands() {
+		out.Printf("Usage: %s [flags]", usageOf(cmd))
+		out.Printf("")
+		for line := range strings.SplitSeq(cmd.Long, "\n") {
+			out.Printf("%s", line)
+		}
+		printFlagsAndExample(out, cmd)
 		return
 	}
-	c := in.command
-	in.out.Printf("Usage: downloader %s [flags]", strings.TrimSpace(c.name+" "+c.args))
-	in.out.Printf("")
-	for line := range strings.Lines(c.details) {
-		in.out.Printf("%s", strings.TrimSuffix(line, "\n"))
-	}
-	in.printFlags(c.takes)
-	in.out.Printf("")
-	in.out.Printf("Example:")
-	in.out.Printf("  downloader %s", strings.TrimSpace(c.name+" "+c.example))
-}
-
-func (in *invocation) printOverview() {
-	in.out.Printf("downloader keeps a folder in step with published JSON databases.")
-	in.out.Printf("A database lists files and where to download them. downloader.ini says which databases to use.")
-	in.out.Printf("")
-	in.out.Printf("Usage: downloader [command] [flags]")
-	in.out.Printf("")
-	in.out.Printf("Commands:")
-	for _, c := range commands() {
-		if len(in.args) == 0 || strings.HasPrefix(c.name, in.args[0]+" ") {
-			in.out.Row(16, c.name, c.summary)
+	out.Printf("downloader keeps a folder in step with published JSON databases.")
+	out.Printf("A database lists files and where to download them. downloader.ini says which databases to use.")
+	out.Printf("")
+	out.Printf("Usage: downloader [command] [flags]")
+	heading := ""
+	for _, leaf := range leaves(cmd) {
+		if group := cmp.Or(leaf.GroupID, leaf.Parent().GroupID); group != heading {
+			heading = group
+			out.Printf("")
+			out.Printf("%s:", heading)
 		}
+		out.Row(commandColumn, nameOf(leaf), leaf.Short)
 	}
-	in.printFlags(func(flag string) bool { return flag == "version" || len(in.args) == 0 && commands()[0].takes(flag) })
-	in.out.Printf("")
-	in.out.Printf("Example:")
-	in.out.Printf("  downloader --config /media/fat/downloader.ini")
-	in.out.Printf("")
-	in.out.Printf("Run downloader COMMAND --help for more on one command.")
+	if !cmd.HasParent() {
+		printFlagsAndExample(out, cmd)
+	}
+	out.Printf("")
+	out.Printf("Run downloader COMMAND --help for more on one command.")
 }
 
-func (in *invocation) printFlags(shown func(name string) bool) {
-	in.out.Printf("")
-	in.out.Printf("Flags:")
-	in.flags.set.VisitAll(func(f *pflag.Flag) {
-		if value, usage := pflag.UnquoteUsage(f); shown(f.Name) {
+func printFlagsAndExample(out *report.Reporter, cmd *cobra.Command) {
+	out.Printf("")
+	out.Printf("Flags:")
+	for _, flags := range []*pflag.FlagSet{cmd.LocalNonPersistentFlags(), cmd.Root().PersistentFlags()} {
+		flags.VisitAll(func(f *pflag.Flag) {
+			value, usage := pflag.UnquoteUsage(f)
 			if f.Shorthand != "" {
 				value += "(-" + f.Shorthand + ")"
 			}
-			in.out.Row(22, strings.TrimSpace("--"+f.Name+" "+value), usage)
-		}
-	})
+			out.Row(flagColumn, strings.TrimSpace("--"+f.Name+" "+value), usage)
+		})
+	}
+	out.Printf("")
+	out.Printf("Example:")
+	out.Printf("  %s", strings.TrimSpace(cmd.CommandPath()+" "+cmd.Example))
 }

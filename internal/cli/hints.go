@@ -8,8 +8,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"downloader/internal/cli/command"
 	"downloader/internal/names/text"
 )
 
@@ -45,37 +47,44 @@ func commandHint(family, word string, names []string) string {
 // negations start a flag that would be a letter or two from its opposite.
 var negations = []string{"no-", "not-", "off", "include"}
 
-// flagHint suggests a flag that the command takes. args are the tidied ones.
-func (in *invocation) flagHint(err error, args []string) string {
-	unknown, ok := errors.AsType[*pflag.NotExistError](err)
-	if !ok || unknown.GetSpecifiedShortnames() != "" ||
-		slices.ContainsFunc(negations, func(start string) bool { return strings.HasPrefix(unknown.GetSpecifiedName(), start) }) {
-		return seeHelp
+func namesUnder(parent *cobra.Command) (names []string) {
+	for _, cmd := range parent.Commands() {
+		names = append(names, cmd.Name())
 	}
-	meant := in.commandAmong(args)
-	var names []string
-	in.flags.set.VisitAll(func(f *pflag.Flag) {
-		if meant.takes(f.Name) || f.Name == "version" {
-			names = append(names, f.Name)
-		}
-	})
-	if nearest := text.Nearest(unknown.GetSpecifiedName(), names); nearest != "" {
-		return fmt.Sprintf("; did you mean %q?", "--"+nearest)
-	}
-	return seeHelp
+	return names
 }
 
-// commandAmong finds the command in a line whose flags could not be parsed.
-func (in *invocation) commandAmong(args []string) *command {
-	for i := range args {
-		if i > 0 && in.takesValue(args[i-1]) {
-			continue
-		}
-		for _, c := range commands() {
-			if name := strings.Fields(c.name); slices.Equal(args[i:min(i+len(name), len(args))], name) {
-				return c
-			}
-		}
+// unknownCommand judges the words that are left after a command which has others under it.
+func unknownCommand(cmd *cobra.Command, rest []string) error {
+	if !cmd.HasSubCommands() || len(rest) == 0 {
+		return nil
 	}
-	return commands()[0]
+	family := strings.TrimSpace(strings.TrimPrefix(cmd.CommandPath(), "downloader"))
+	return command.Usagef("unknown command %q%s", strings.TrimSpace(family+" "+rest[0]), commandHint(family, rest[0], namesUnder(cmd)))
+}
+
+// unknownFlag names the first flag that no command has, and suggests one that this command takes.
+func unknownFlag(root *cobra.Command, l line, all *pflag.FlagSet) error {
+	unknown, found := errors.AsType[*pflag.NotExistError](all.ParseAll(l.flags, func(*pflag.Flag, string) error { return nil }))
+	if !found {
+		return nil
+	}
+	typed := unknown.GetSpecifiedName()
+	if unknown.GetSpecifiedShortnames() != "" || slices.ContainsFunc(negations, func(start string) bool { return strings.HasPrefix(typed, start) }) {
+		return command.Usagef("%v%s", unknown, seeHelp)
+	}
+	meant := root
+	for i := 0; i < len(l.words) && meant == root; i++ { // The unknown flag's value may come first.
+		meant, _ = find(root, l.words[i:])
+	}
+	names := []string{"version"}
+	all.VisitAll(func(flag *pflag.Flag) {
+		if takes(meant, flag.Name) {
+			names = append(names, flag.Name)
+		}
+	})
+	if nearest := text.Nearest(typed, names); nearest != "" {
+		return command.Usagef("%v; did you mean %q?", unknown, "--"+nearest)
+	}
+	return command.Usagef("%v%s", unknown, seeHelp)
 }

@@ -9,6 +9,7 @@ import (
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/install/mister"
+	"downloader/internal/cli/command"
 	"downloader/internal/names/address"
 )
 
@@ -36,18 +37,18 @@ func (linuxFail) Name() string  { return "linux_fail" }
 func (linuxDone) Name() string  { return "linux_done" }
 
 // A watcher lets the device speak to the user.
-type watcher struct{ in *invocation }
+type watcher struct{ *command.Session }
 
-func (w watcher) Output() io.Writer { return w.in.Stdout }
+func (w watcher) Output() io.Writer { return w.Stdout }
 
 func (w watcher) Unpacked(done, total int64) {
-	w.in.out.Emit(event.Progress{Activity: "Unpacking", Done: done, Total: total})
+	w.Out.Emit(event.Progress{Activity: "Unpacking", Done: done, Total: total})
 }
 
 // Say reaches even a quiet run, and JSON. A notice would print the line a second time.
 func (w watcher) Say(line string) {
-	w.in.out.Answer(linuxOutput{line}, "%s", line)
-	w.in.out.FlushLog()
+	w.Out.Answer(linuxOutput{line}, "%s", line)
+	w.Out.FlushLog()
 }
 
 type linuxOutput struct {
@@ -56,24 +57,20 @@ type linuxOutput struct {
 
 func (linuxOutput) Name() string { return "linux_output" }
 
-func (in *invocation) mayUpdateLinux(c *config.Config) bool {
-	return c.UpdateLinux && in.device.IsReal(c)
-}
-
-func (in *invocation) linuxDue(c *config.Config, result engine.Result) bool {
-	return result.Linux != nil && in.mayUpdateLinux(c) && in.device.NeedsLinux(result.Linux.Version)
+func linuxDue(device mister.Device, c *config.Config, result engine.Result) bool {
+	return result.Linux != nil && c.UpdateLinux && device.IsReal(c) && device.NeedsLinux(result.Linux.Version)
 }
 
 func (u *update) namePassedOver(c *config.Config, result engine.Result) {
-	if u.unattended || !u.mayUpdateLinux(c) {
+	if u.unattended || !c.UpdateLinux || !u.Device.IsReal(c) {
 		return
 	}
 	for _, offer := range result.PassedOver {
 		message := fmt.Sprintf("Linux %s from %s is passed over: %s", offer.Version, offer.DB, offer.Reason)
 		if offer.Outranked {
-			u.warn("linux_multiple_dbs", message) // Front ends know this code from the original.
-		} else if u.device.NeedsLinux(offer.Version) {
-			u.warn("linux", message)
+			u.Warn("linux_multiple_dbs", message) // Front ends know this code from the original.
+		} else if u.Device.NeedsLinux(offer.Version) {
+			u.Warn("linux", message)
 		}
 	}
 }
@@ -83,29 +80,29 @@ var phaseRemarks = map[string]string{
 }
 
 func (u *update) updateLinux(ctx context.Context, e *engine.Engine, offer *engine.Linux) (ok bool) {
-	start := linuxStart{offer.DB, u.device.LinuxVersion(), offer.Version, address.Redacted(offer.File.URL)}
-	u.out.Remark(start, "Updating Linux from %s to %s.", start.Current, start.New)
+	start := linuxStart{offer.DB, u.Device.LinuxVersion(), offer.Version, address.Redacted(offer.File.URL)}
+	u.Out.Remark(start, "Updating Linux from %s to %s.", start.Current, start.New)
 	recovery := "If the board does not start again, unpack " + start.URL + " on a PC and copy what is in its files/linux/ " +
 		"into linux/ on the card. Do not write a card image, which would erase every save."
 	phase := mister.PhaseFetch
 	fetch := func(use func(io.ReaderAt, int64) error) error { return e.FetchLinux(ctx, offer, use) }
-	err := u.device.UpdateLinux(ctx, fetch, func(next string) {
+	err := u.Device.UpdateLinux(ctx, fetch, func(next string) {
 		if phase = next; phase == mister.PhaseFlash {
-			u.out.Answer(linuxPhase{phase}, "Do not power off. %s", recovery)
-			u.out.FlushLog()
+			u.Out.Answer(linuxPhase{phase}, "Do not power off. %s", recovery)
+			u.Out.FlushLog()
 		} else {
-			u.out.Remark(linuxPhase{phase}, "%s", phaseRemarks[phase])
+			u.Out.Remark(linuxPhase{phase}, "%s", phaseRemarks[phase])
 		}
 	})
 	if err == nil {
-		u.out.Remark(linuxDone{}, "Linux is updated.")
+		u.Out.Remark(linuxDone{}, "Linux is updated.")
 		return true
 	}
 	message := fmt.Sprintf("the Linux update failed: %v", err)
 	if phase == mister.PhaseFlash {
 		message += ". Run the update again before you reboot. " + recovery
 	}
-	u.out.Emit(linuxFail{phase, err.Error()})
-	u.out.Emit(event.Error{Code: "linux", Message: message})
+	u.Out.Emit(linuxFail{phase, err.Error()})
+	u.Out.Emit(event.Error{Code: "linux", Message: message})
 	return false
 }

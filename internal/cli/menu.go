@@ -9,40 +9,49 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"downloader/config"
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/install"
+	"downloader/internal/cli/command"
 	"downloader/internal/cli/menu"
 )
 
-func menuCommands() []*command {
-	return []*command{{
-		name: "menu", run: plainly((*invocation).menu),
-		summary: "open a menu that works with a gamepad",
-		details: "Lets you update, preview, undo, choose content and look for problems,\nusing only Up, Down, Enter and Esc. It needs a terminal.",
-	}}
+type menuOptions struct{ *command.Session }
+
+func menuCommand(s *command.Session) *cobra.Command {
+	o := &menuOptions{Session: s}
+	return &cobra.Command{
+		Use:   "menu",
+		Short: "open a menu that works with a gamepad",
+		Long: `Lets you update, preview, undo, choose content and look for problems,
+using only Up, Down, Enter and Esc. It needs a terminal.`,
+		Args: cobra.NoArgs,
+		RunE: s.Runs(o.run),
+	}
 }
 
-func (in *invocation) menu(ctx context.Context) error {
-	screen, _ := in.Stdout.(*os.File)
-	if screen == nil || in.Stdin == nil || !term.IsTerminal(int(screen.Fd())) || !term.IsTerminal(int(in.Stdin.Fd())) || in.flags.json {
+func (o *menuOptions) run(ctx context.Context, _ []string) error {
+	screen, _ := o.Stdout.(*os.File)
+	if screen == nil || o.Stdin == nil || !term.IsTerminal(int(screen.Fd())) || !term.IsTerminal(int(o.Stdin.Fd())) || o.Flags.JSON {
 		return errors.New("the menu needs the console, so nothing was run. On a MiSTer, set fb_terminal=1 in MiSTer.ini; over SSH, use ssh -t")
 	}
-	if _, err := config.Load(in.sources()); errors.Is(err, config.ErrNotSetUp) {
+	if _, err := config.Load(o.Sources()); errors.Is(err, config.ErrNotSetUp) {
 		return err
 	}
-	return menu.Run(ctx, menuProgram{in}, in.Stdin, screen)
+	return menu.Run(ctx, menuProgram{o.Session}, o.Stdin, screen)
 }
 
-// A menuProgram runs each of the menu's items as a command of its own, which reads the INI and takes the lock afresh.
-type menuProgram struct{ parent *invocation }
+// A menuProgram gives each of the menu's errands a Session of its own, which reads the INI and takes the lock afresh.
+type menuProgram struct{ parent *command.Session }
 
-func (p menuProgram) system(out menu.Output) System {
-	system := p.parent.System
-	system.Stdout, system.Stderr, system.Stdin, system.showBar = out, out, nil, out.ShowBar
+// within runs work in such a Session, and reports whether it succeeded.
+func (p menuProgram) within(out menu.Output, work func(*command.Session) error) bool {
+	system, flags := p.parent.System, p.parent.Flags
+	system.Stdout, system.Stderr, system.Stdin, system.ShowBar = out, out, nil, out.ShowBar
 	system.Getenv = func(name string) string {
 		switch name {
 		case "COLUMNS":
@@ -54,54 +63,98 @@ func (p menuProgram) system(out menu.Output) System {
 		}
 		return p.parent.Getenv(name)
 	}
-	return system
+	flags.Quiet = false
+	s := command.NewSession(system, flags).Start()
+	defer s.Out.Close()
+	return s.Finish(work(s)) == command.ExitOK
 }
 
-func (p menuProgram) Command(ctx context.Context, out menu.Output, args ...string) (outcome menu.Outcome) {
-	for _, name := range []string{"config", "base-path", "verbose"} {
-		if flag := p.parent.flags.set.Lookup(name); flag.Changed {
-			args = slices.Insert(args, 1, "--"+name+"="+flag.Value.String())
-		}
+func (p menuProgram) errand(work func(ctx context.Context, s *command.Session, dryRun bool) error) menu.Errand {
+	return func(ctx context.Context, out menu.Output, dryRun bool) menu.Outcome {
+		outcome := menu.Outcome{Idle: true}
+		outcome.Failed = !p.within(out, func(s *command.Session) error {
+			s.Out.Listen(func(e event.Event) {
+				switch e := e.(type) {
+				case event.PlanTotal:
+					outcome.Idle = e.Changes == 0
+				case selfUpdated:
+					outcome.Idle = e.New == ""
+				case event.Error:
+					outcome.NeedsForce = outcome.NeedsForce || e.Code == "max_removals"
+				}
+			})
+			return work(ctx, s, dryRun)
+		})
+		return outcome
 	}
-	planned := false
-	system := p.system(out)
-	system.observe = func(e event.Event) {
-		switch e := e.(type) {
-		case event.PlanTotal:
-			planned = e.Changes > 0
-		case selfUpdated:
-			planned = e.New != ""
-		case event.Error:
-			outcome.NeedsForce = outcome.NeedsForce || e.Code == "max_removals"
-		}
-	}
-	outcome.Failed = Main(ctx, args, system) != exitOK
-	outcome.Idle = !planned
-	return outcome
 }
 
-// withEngine is for what the menu shows as a list, and so needs as values.
-func (p menuProgram) withEngine(ctx context.Context, out menu.Output, mode access, use func(*invocation, *engine.Engine) error) bool {
-	in := *p.parent
-	in.System = p.system(out)
-	in.out = in.newReporter()
-	defer in.out.Close()
-	return in.withEngine(ctx, mode, func(e *engine.Engine) (int, error) { return exitOK, use(&in, e) }) == exitOK
+func (p menuProgram) Update(force bool) menu.Errand {
+	return p.errand(func(ctx context.Context, s *command.Session, dryRun bool) error {
+		return (&syncOptions{Session: s, dryRun: dryRun, force: force}).run(ctx, nil)
+	})
+}
+
+func (p menuProgram) Verify() menu.Errand {
+	return p.errand(func(ctx context.Context, s *command.Session, dryRun bool) error {
+		return (&syncOptions{Session: s, dryRun: dryRun, verify: true}).run(ctx, nil)
+	})
+}
+
+func (p menuProgram) Rollback(paths ...string) menu.Errand {
+	return p.errand(func(ctx context.Context, s *command.Session, dryRun bool) error {
+		return (&rollbackOptions{Session: s, dryRun: dryRun}).run(ctx, paths)
+	})
+}
+
+func (p menuProgram) Release(paths ...string) menu.Errand {
+	return p.errand(func(ctx context.Context, s *command.Session, dryRun bool) error {
+		return (&releaseOptions{Session: s, dryRun: dryRun, all: len(paths) == 0}).run(ctx, paths)
+	})
+}
+
+func (p menuProgram) Uninstall(id string) menu.Errand {
+	return p.errand(func(ctx context.Context, s *command.Session, dryRun bool) error {
+		return (&uninstallOptions{Session: s, dryRun: dryRun}).run(ctx, []string{id})
+	})
+}
+
+func (p menuProgram) Tidy() menu.Errand {
+	return p.errand(func(ctx context.Context, s *command.Session, dryRun bool) error {
+		return (&tidyOptions{Session: s, dryRun: dryRun}).run(ctx, nil)
+	})
+}
+
+func (p menuProgram) UpdateProgram() menu.Errand {
+	return p.errand(func(ctx context.Context, s *command.Session, dryRun bool) error {
+		return (&selfUpdateOptions{Session: s, dryRun: dryRun}).run(ctx, nil)
+	})
+}
+
+func (p menuProgram) CheckUp() menu.Errand {
+	return p.errand(func(ctx context.Context, s *command.Session, _ bool) error {
+		return (&doctorOptions{Session: s}).run(ctx, nil)
+	})
+}
+
+func (p menuProgram) look(ctx context.Context, out menu.Output, use func(*command.Session, *engine.Engine) error) bool {
+	return p.within(out, func(s *command.Session) error {
+		return s.Look(ctx, nil, func(e *engine.Engine) error { return use(s, e) })
+	})
 }
 
 func (p menuProgram) Past(ctx context.Context, out menu.Output) (past menu.Past, ok bool) {
-	ok = p.withEngine(ctx, out, looking, func(_ *invocation, e *engine.Engine) (err error) {
-		for _, hold := range e.Card.Head.Holds {
-			past.Held = append(past.Held, hold.Path)
-		}
-		past.Changes, err = undoable(e.Card)
+	ok = p.look(ctx, out, func(_ *command.Session, e *engine.Engine) (err error) {
+		past.Held, _ = e.Held("") // Only a path can be wrong.
+		_, runs, _ := e.History("")
+		past.Changes, err = undoable(runs)
 		return err
 	})
 	return past, ok
 }
 
 func (p menuProgram) Databases(ctx context.Context, out menu.Output) (databases []menu.Database, ok bool) {
-	ok = p.withEngine(ctx, out, looking, func(_ *invocation, e *engine.Engine) error {
+	ok = p.look(ctx, out, func(_ *command.Session, e *engine.Engine) error {
 		usage, err := e.Usage()
 		add := func(id, description string) {
 			databases = append(databases, menu.Database{ID: id, Description: description, Files: usage[id].Files, Bytes: usage[id].Bytes, Updated: usage[id].Updated})
@@ -119,11 +172,11 @@ func (p menuProgram) Databases(ctx context.Context, out menu.Output) (databases 
 }
 
 func (p menuProgram) Content(ctx context.Context, out menu.Output) (content menu.Content, ok bool) {
-	ok = p.withEngine(ctx, out, looking, func(in *invocation, e *engine.Engine) error {
+	ok = p.look(ctx, out, func(s *command.Session, e *engine.Engine) error {
 		lines, result, err := e.FilterLines(ctx)
 		space, _ := install.Measure(e.Config.BasePath) // Then it shows as none.
-		content = menu.Content{Lines: lines, Free: space.Free, Incomplete: exitOf(result, true) != exitOK}
-		if in.out.Summarise(""); len(lines) == 0 {
+		content = menu.Content{Lines: lines, Free: space.Free, Incomplete: command.ExitOf(result, true) != command.ExitOK}
+		if s.Out.Summarise(""); len(lines) == 0 {
 			return cmp.Or(err, errors.New("no database could be read, so there is nothing to choose from"))
 		}
 		return err
@@ -132,14 +185,16 @@ func (p menuProgram) Content(ctx context.Context, out menu.Output) (content menu
 }
 
 func (p menuProgram) SaveFilter(ctx context.Context, out menu.Output, line *engine.FilterLine) bool {
-	return p.withEngine(ctx, out, changing, func(in *invocation, e *engine.Engine) error {
-		edit, err := e.Config.WithFilter(line.Section, line.Text())
-		if err == nil {
-			err = e.Card.WriteFile(edit.Path, edit.Content)
-		}
-		if err == nil {
-			in.out.Printf("The filter is saved in %s.", edit.Path)
-		}
-		return err
+	return p.within(out, func(s *command.Session) error {
+		return s.Change(ctx, engine.Options{}, func(e *engine.Engine) error {
+			plan, err := e.PlanFilter(line.Section, line.Text())
+			if err == nil {
+				_, err = plan.Apply(ctx)
+			}
+			if err == nil {
+				s.Out.Printf("The filter is saved in %s.", plan.INIs()[0])
+			}
+			return err
+		})
 	})
 }

@@ -42,7 +42,7 @@ func onScreen(w *World, columns uint16, args ...string) string {
 func TestAScreenGetsTheWordsOfAPipeInLinesThatFit(t *testing.T) {
 	w := updatedOnce(t)
 	w.Env["COLUMNS"] = "40"
-	w.Sync("--help").Says("\n  sync             install, update and clean up (the default)\n", "--dry-run (-n)", "--quiet (-q)")
+	w.Sync("--help").Says("\nUpdate:\n  sync                  install, update and clean up (the default)\n", "--dry-run (-n)", "--quiet (-q)")
 	lines := []string{"--help", "history", "list", "search nes", "why _Console/NES_2.rbf", "rollback -n"}
 	for _, command := range regexp.MustCompile(`(?m)^  ([a-z]+(?: [a-z]+)?)  `).FindAllStringSubmatch(w.Sync("--help").Output, -1) {
 		lines = append(lines, command[1]+" --help")

@@ -1,13 +1,17 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
 
+	"github.com/spf13/cobra"
+
 	"downloader/engine"
 	"downloader/engine/event"
-	"downloader/internal/cli/report"
+	"downloader/internal/cli/command"
+	"downloader/internal/names/cores"
 	"downloader/internal/names/text"
 )
 
@@ -17,47 +21,68 @@ const (
 	shownPaths = 12
 )
 
-func (in *invocation) search(ctx context.Context) int {
-	asked := strings.TrimSpace(strings.Join(in.args, " "))
-	if asked == "" {
-		return in.finish(usagef("search needs a word"))
+type searchOptions struct {
+	*command.Session
+	filter *string
+}
+
+func searchCommand(s *command.Session) *cobra.Command {
+	o := &searchOptions{Session: s}
+	cmd := &cobra.Command{
+		Use:   "search WORD...",
+		Short: "find files and filter terms",
+		Long: `Lists the paths and filter terms that contain all of the words, with their sizes.
+Says whether each is installed, or which term leaves it out.
+A long list is shortened unless you add --verbose.`,
+		Example: "mega drive",
+		Args:    cobra.MinimumNArgs(1),
+		RunE:    s.Runs(o.run),
 	}
-	return in.withEngine(ctx, looking, func(e *engine.Engine) (int, error) {
-		matches, result, err := e.Search(ctx, in.args)
+	command.FilterFlag(cmd, &o.filter)
+	return cmd
+}
+
+func (o *searchOptions) run(ctx context.Context, words []string) error {
+	asked := strings.TrimSpace(strings.Join(words, " "))
+	if asked == "" {
+		return command.Usagef("search needs a word")
+	}
+	return o.Look(ctx, o.filter, func(e *engine.Engine) error {
+		matches, result, err := e.Search(ctx, words)
 		var terms, paths []event.Match
 		for _, m := range matches {
-			if in.out.Emit(m); m.Term != "" {
+			if o.Out.Emit(m); m.Term != "" {
 				terms = append(terms, m)
 			} else {
 				paths = append(paths, m)
 			}
 		}
 		slices.SortStableFunc(paths, func(a, b event.Match) int { return prominence(a.Path) - prominence(b.Path) })
-		in.printMatches("Terms:", terms, shownTerms, len(result.Databases) > 1)
-		in.printMatches("Files:", paths, shownPaths, len(result.Databases) > 1)
+		o.printMatches("Terms:", terms, shownTerms, len(result.Databases) > 1)
+		o.printMatches("Files:", paths, shownPaths, len(result.Databases) > 1)
 		if err == nil && len(matches) == 0 {
-			in.out.Printf("No path or term holds %q.", asked)
+			o.Out.Printf("No path or term holds %q.", asked)
 		}
-		in.out.Summarise("")
-		return exitOf(result, false), err
+		o.Out.Summarise("")
+		return cmp.Or[error](err, command.ExitOf(result, false))
 	})
 }
 
 // prominence is least for a core, and then grows with depth.
 func prominence(path string) int {
-	if report.IsCore(path) {
+	if cores.Is(path) {
 		return -1
 	}
 	return strings.Count(path, "/")
 }
 
-func (in *invocation) printMatches(heading string, matches []event.Match, most int, namingDatabase bool) {
+func (o *searchOptions) printMatches(heading string, matches []event.Match, most int, namingDatabase bool) {
 	if len(matches) > 0 {
-		in.out.Printf("%s", heading)
+		o.Out.Printf("%s", heading)
 	}
 	for i, m := range matches {
-		if i == most && !in.showsAll() {
-			in.out.Printf("  and %d more; add a word, or list all with --verbose", len(matches)-i)
+		if i == most && !o.ShowsAll() {
+			o.Out.Printf("  and %d more; add a word, or list all with --verbose", len(matches)-i)
 			return
 		}
 		name, figures := m.Path, text.Bytes(m.Size)
@@ -67,6 +92,6 @@ func (in *invocation) printMatches(heading string, matches []event.Match, most i
 		if namingDatabase {
 			figures += ", in " + m.DB
 		}
-		in.out.Printf("  %s (%s): %s", name, figures, m.Status)
+		o.Out.Printf("  %s (%s): %s", name, figures, m.Status)
 	}
 }

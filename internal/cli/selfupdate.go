@@ -4,12 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"path/filepath"
+
+	"github.com/spf13/cobra"
 
 	"downloader/config"
 	"downloader/engine/event"
 	"downloader/fetch"
-	"downloader/install"
+	"downloader/internal/cli/command"
 	"downloader/internal/names/text"
 	"downloader/internal/trust/selfupdate"
 )
@@ -24,24 +25,35 @@ type selfUpdated struct {
 
 func (selfUpdated) Name() string { return "self_update" }
 
-func selfUpdateCommand() *command {
-	return &command{
-		name: "self-update", flags: "dry-run", run: plainly((*invocation).selfUpdate),
-		summary: "replace this program with its newest release",
-		details: "Installs a release only if it is newer, and is signed with the key built into this program.\nThe old program is replaced only after the new one has been shown to start.",
-		example: "--dry-run",
-	}
+type selfUpdateOptions struct {
+	*command.Session
+	dryRun bool
 }
 
-func (in *invocation) selfUpdate(ctx context.Context) error {
-	build, client := cmp.Or(in.Build, selfupdate.This()), in.clientForReleases()
+func selfUpdateCommand(s *command.Session) *cobra.Command {
+	o := &selfUpdateOptions{Session: s}
+	cmd := &cobra.Command{
+		Use:   "self-update",
+		Short: "replace this program with its newest release",
+		Long: `Installs a release only if it is newer, and is signed with the key built into this program.
+The old program is replaced only after the new one has been shown to start.`,
+		Example: "--dry-run",
+		Args:    cobra.NoArgs,
+		RunE:    s.Runs(o.run),
+	}
+	command.DryRunFlag(cmd, &o.dryRun)
+	return cmd
+}
+
+func (o *selfUpdateOptions) run(ctx context.Context, _ []string) error {
+	build, client := cmp.Or(o.Build, selfupdate.This()), o.clientForReleases()
 	defer client.Close()
 	release, err := build.Newer(ctx, client)
 	if err != nil {
 		return cmp.Or(ctx.Err(), err)
 	}
 	if release == nil {
-		in.out.Remark(selfUpdated{Status: "current", Current: build.Version}, "This is the newest release, %s.", build.Version)
+		o.Out.Remark(selfUpdated{Status: "current", Current: build.Version}, "This is the newest release, %s.", build.Version)
 		return nil
 	}
 	program, err := build.File()
@@ -49,29 +61,26 @@ func (in *invocation) selfUpdate(ctx context.Context) error {
 		return err
 	}
 	change := selfUpdated{"available", build.Version, release.Version, release.Content.Size, program}
-	if in.flags.dryRun {
-		in.out.Emit(change)
-		in.out.Printf("Would update downloader from %s to %s, a download of %s, and replace %s", change.Current, change.New, text.Bytes(change.Bytes), program)
+	if o.dryRun {
+		o.Out.Emit(change)
+		o.Out.Printf("Would update downloader from %s to %s, a download of %s, and replace %s", change.Current, change.New, text.Bytes(change.Bytes), program)
 		return nil
 	}
 	if err := release.Install(ctx, client, program, func(done int64) {
-		in.out.Emit(event.Progress{Activity: "Fetching", Done: done, Total: change.Bytes})
+		o.Out.Emit(event.Progress{Activity: "Fetching", Done: done, Total: change.Bytes})
 	}); err != nil {
 		return cmp.Or(ctx.Err(), err)
 	}
 	change.Status = "updated"
-	in.out.Remark(change, "Updated downloader from %s to %s. It takes effect at the next start.", change.Current, change.New)
+	o.Out.Remark(change, "Updated downloader from %s to %s. It takes effect at the next start.", change.Current, change.New)
 	return nil
 }
 
 // clientForReleases takes the INI's network settings if it can. It needs no INI, and a newer program may read one that this cannot.
-func (in *invocation) clientForReleases() *fetch.Client {
-	c, err := config.Load(in.sources())
-	if err == nil {
-		return in.newClient(c, filepath.Join(c.SystemPath, install.ConfigFolder, "cacert.pem"))
+func (o *selfUpdateOptions) clientForReleases() *fetch.Client {
+	c, err := config.Load(o.Sources())
+	if err != nil && !errors.Is(err, config.ErrNotSetUp) {
+		o.Warn("config", "the INI's network settings are not used: "+err.Error())
 	}
-	if !errors.Is(err, config.ErrNotSetUp) {
-		in.warn("config", "the INI's network settings are not used: "+err.Error())
-	}
-	return in.newClient(config.FromEnvironment(in.Getenv))
+	return o.NewClient(c)
 }

@@ -5,112 +5,149 @@ import (
 	"context"
 	"errors"
 
+	"github.com/spf13/cobra"
+
 	"downloader/config"
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/install/mister"
+	"downloader/internal/cli/command"
 )
 
-// An update is one run of sync, verify or the daemon.
-type update struct {
-	*invocation
-	verify     bool
-	unattended bool // no reboot and no Linux update
-	// lastAfterRun stands in when the INI cannot be read at all.
-	lastAfterRun config.AfterRun
+// syncOptions serve verify and the daemon too.
+type syncOptions struct {
+	*command.Session
+	filter        *string
+	dryRun, force bool
+	verify        bool
+	unattended    bool            // no reboot and no Linux update
+	lastAfterRun  config.AfterRun // stands in when the INI cannot be read at all
+}
 
+func syncCommand(s *command.Session) *cobra.Command {
+	o := &syncOptions{Session: s}
+	cmd := &cobra.Command{
+		Use:   "sync [DB...]",
+		Short: "install, update and clean up (the default)",
+		Long: `Updates the folder from every database in the INI, or only from those that you name.
+You can also write --full-run, or --run-only DB...`,
+		Example: "--dry-run --filter 'console !cheats'",
+		Args:    cobra.ArbitraryArgs,
+		RunE:    s.Runs(o.run),
+	}
+	command.FilterFlag(cmd, &o.filter)
+	command.DryRunFlag(cmd, &o.dryRun)
+	command.ForceFlag(cmd, &o.force)
+	return cmd
+}
+
+func verifyCommand(s *command.Session) *cobra.Command {
+	o := &syncOptions{Session: s, verify: true}
+	cmd := &cobra.Command{
+		Use:   "verify [DB...]",
+		Short: "hash every file and repair what differs",
+		Long: `Runs an update that also hashes every installed file, and replaces those that differ.
+It keeps a copy of what it replaces. This is sync with file_checking = verify_integrity.`,
+		Example: "--dry-run",
+		Args:    cobra.ArbitraryArgs,
+		RunE:    s.Runs(o.run),
+	}
+	command.FilterFlag(cmd, &o.filter)
+	command.DryRunFlag(cmd, &o.dryRun)
+	command.ForceFlag(cmd, &o.force)
+	return cmd
+}
+
+func (o *syncOptions) run(ctx context.Context, only []string) error {
+	return (&update{syncOptions: o, only: only}).run(ctx)
+}
+
+// An update is one run.
+type update struct {
+	*syncOptions
+	only         []string
 	reboot       *mister.Reboot
 	disconnected bool // the network cut it short
 }
 
-func (in *invocation) sync(ctx context.Context) int { return (&update{invocation: in}).run(ctx) }
-
-func (in *invocation) verify(ctx context.Context) int {
-	return (&update{invocation: in, verify: true}).run(ctx)
-}
-
-func (u *update) run(ctx context.Context) int {
-	u.device.Watcher = watcher{u.invocation}
+func (u *update) run(ctx context.Context) command.Exit {
+	u.Device.Watcher = watcher{u.Session}
 	var told outcome
-	u.out.Listen(told.hear)
-	u.out.Emit(event.RunStart{Version: protocolLevel, Commit: commit()})
-	code := u.withEngine(ctx, access(!u.flags.dryRun), func(e *engine.Engine) (int, error) {
+	u.Out.Listen(told.hear)
+	u.Out.Emit(event.RunStart{Version: protocolLevel, Commit: commit()})
+	code := u.Finish(u.Change(ctx, engine.Options{Filter: u.filter, Force: u.force, ReadOnly: u.dryRun}, func(e *engine.Engine) error {
 		if u.verify {
 			e.Config.FileChecking = config.VerifyIntegrity
 		}
-		if u.flags.dryRun {
+		if u.dryRun {
 			return u.preview(ctx, e)
 		}
 		return u.carryOut(ctx, e)
-	})
-	told.Code = code
+	}))
+	told.Code = int(code)
 	u.afterRun(ctx, &told)
-	u.out.Emit(event.RunFinish{Code: code})
+	u.Out.Emit(event.RunFinish{Code: int(code)})
 	if u.reboot == nil || !u.reboot.Allowed() {
 		return code
 	}
-	u.out.FlushLog()
-	u.device.ClearRunSignal()
+	u.Out.FlushLog()
+	u.Device.ClearRunSignal()
 	if err := u.reboot.Carry(ctx, u.Sleep); errors.Is(err, mister.ErrOutputClosed) {
-		u.warn("reboot", "the reboot is called off: "+err.Error())
+		u.Warn("reboot", "the reboot is called off: "+err.Error())
 	} else if err != nil {
-		return u.finish(err)
+		return u.Finish(err)
 	}
 	return code
 }
 
-func (u *update) preview(ctx context.Context, e *engine.Engine) (int, error) {
-	result, err := e.Preview(ctx, u.args)
+func (u *update) preview(ctx context.Context, e *engine.Engine) error {
+	result, err := e.Preview(ctx, u.only)
 	u.namePassedOver(e.Config, result)
-	if u.linuxDue(e.Config, result) {
-		u.out.Emit(event.Notice{Code: "linux", Message: "Linux would be updated to " + result.Linux.Version + "."})
+	if linuxDue(u.Device, e.Config, result) {
+		u.Note("linux", "Linux would be updated to "+result.Linux.Version+".")
 	}
-	u.out.Summarise("")
-	return exitOf(result, e.Config.FailOnFileError), err
+	if u.verify {
+		u.Out.SummariseDryRun("Verifying")
+	} else {
+		u.Out.SummariseDryRun("An update")
+	}
+	return cmp.Or[error](err, command.ExitOf(result, e.Config.FailOnFileError))
 }
 
-func (u *update) carryOut(ctx context.Context, e *engine.Engine) (int, error) {
-	result, err := e.Sync(ctx, u.args)
+func (u *update) carryOut(ctx context.Context, e *engine.Engine) error {
+	result, err := e.Sync(ctx, u.only)
 	if errors.Is(err, engine.ErrUnknownDatabase) {
-		return 0, err
+		return err
 	}
-	u.export(e, err)
 	u.disconnected = result.Disconnected
-	linuxDue := err == nil && !u.unattended && u.linuxDue(e.Config, result)
-	if err != nil || linuxDue || result.OverLimit > 0 {
-		u.out.Summarise("")
-	} else {
-		u.out.Summarise(upToDate(e))
-	}
-	if err == nil && exitOf(result, true) == exitOK {
-		u.warnOf(stores(e).MarkSuccess())
+	flashes := err == nil && !u.unattended && linuxDue(u.Device, e.Config, result)
+	switch held, _ := e.Held(""); {
+	case err != nil || flashes || result.OverLimit > 0:
+		u.Out.Summarise("")
+	case len(held) > 0:
+		u.Out.Summarise("Everything else is up to date.")
+	default:
+		u.Out.Summarise("Everything is up to date.")
 	}
 	u.namePassedOver(e.Config, result)
-	linuxFailed := linuxDue && !u.updateLinux(ctx, e, result.Linux)
+	linuxFailed := flashes && !u.updateLinux(ctx, e, result.Linux)
 	if linuxFailed {
 		result.Failures++
 	}
-	unfinished := u.device.IsReal(e.Config) && u.device.FlashUnfinished()
+	unfinished := u.Device.IsReal(e.Config) && u.Device.FlashUnfinished()
 	if unfinished {
-		u.warn("linux_unfinished", "the board may not start again: do not reboot or power off until a Linux update has succeeded")
+		u.Warn("linux_unfinished", "the board may not start again: do not reboot or power off until a Linux update has succeeded")
 	}
-	if u.reboot = u.device.PendingReboot(e.Config, result.Reboot, !u.unattended && err == nil && ctx.Err() == nil); u.reboot != nil {
-		switch {
-		case u.reboot.Allowed():
-			u.out.Remark(*u.reboot, "Rebooting in %s.", u.reboot.Delay())
-		case u.device.Card() == "" || e.Config.Portable: // A PC has nothing to restart.
-			u.out.Emit(*u.reboot)
-		default:
-			u.out.Remark(*u.reboot, "A reboot is needed to use what was installed.")
-		}
+	u.reboot = u.Device.PendingReboot(e.Config, result.Reboot, !u.unattended && err == nil && ctx.Err() == nil)
+	switch {
+	case u.reboot == nil:
+	case u.reboot.Allowed():
+		u.Out.Remark(*u.reboot, "Rebooting in %s.", u.reboot.Delay())
+	case u.Device.Card() == "" || e.Config.Portable: // A PC has nothing to restart.
+		u.Out.Emit(*u.reboot)
+	default:
+		u.Out.Remark(*u.reboot, "A reboot is needed to use what was installed.")
 	}
 	// Launchers forgive a failed file, but must not take a failed flash for success.
-	return exitOf(result, e.Config.FailOnFileError || linuxFailed && unfinished), cmp.Or(err, ctx.Err())
-}
-
-func upToDate(e *engine.Engine) string {
-	if len(e.Card.Head.Holds) > 0 {
-		return "Everything else is up to date."
-	}
-	return "Everything is up to date."
+	return cmp.Or[error](err, ctx.Err(), command.ExitOf(result, e.Config.FailOnFileError || linuxFailed && unfinished))
 }

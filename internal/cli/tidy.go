@@ -3,35 +3,44 @@ package cli
 import (
 	"context"
 
+	"github.com/spf13/cobra"
+
 	"downloader/engine"
-	"downloader/engine/event"
+	"downloader/internal/cli/command"
 	"downloader/internal/names/text"
 )
 
-func tidyCommand() *command {
-	return &command{
-		name: "tidy", flags: "dry-run", run: (*invocation).tidyCores,
-		summary: "put old cores aside",
-		details: "Finds cores (.rbf files) that no database installed, and that have\na newer, published version in the same folder. It needs no network.\nIt moves them to Scripts/.config/downloader/rescued, and rollback brings them back.",
-		example: "--dry-run",
-	}
+type tidyOptions struct {
+	*command.Session
+	dryRun bool
 }
 
-func (in *invocation) tidyCores(ctx context.Context) int {
-	if in.flags.dryRun {
-		return in.previewWith(ctx, func(e *engine.Engine) (engine.Result, error) { return e.PreviewTidy(ctx) })
+func tidyCommand(s *command.Session) *cobra.Command {
+	o := &tidyOptions{Session: s}
+	cmd := &cobra.Command{
+		Use:   "tidy",
+		Short: "put old cores aside",
+		Long: `Finds cores (.rbf files) that no database installed, and that have
+a newer, published version in the same folder. It needs no network.
+It moves them to Scripts/.config/downloader/rescued, and rollback brings them back.`,
+		Example: "--dry-run",
+		Args:    cobra.NoArgs,
+		RunE:    s.Runs(o.run),
 	}
-	return in.withEngine(ctx, changing, func(e *engine.Engine) (int, error) {
-		result, err := e.Tidy(ctx)
-		if result.Removed == 0 && err == nil {
-			in.out.Summarise("No core was put aside.")
-		} else {
-			in.out.Summarise("")
-		}
-		if result.Removed > 0 {
-			in.export(e, err)
-			in.out.Emit(event.Notice{Code: "tidied", Message: "Put " + text.Count(result.Removed, "old core") + " aside; the rollback command undoes that."})
-		}
-		return exitOf(result, true), err
+	command.DryRunFlag(cmd, &o.dryRun)
+	return cmd
+}
+
+func (o *tidyOptions) run(ctx context.Context, _ []string) error {
+	return o.Carry(ctx, command.Errand{
+		Options: engine.Options{ReadOnly: o.dryRun}, Subject: "Tidying",
+		Plan: func(e *engine.Engine) (*engine.Plan, error) { return e.PlanTidy(ctx) },
+		Conclude: func(_ *engine.Engine, result engine.Result, err error) error {
+			err = o.Summarise(result, err, "No core was put aside.")
+			if result.Removed > 0 {
+				o.Note("tidied", "Put "+text.Count(result.Removed, "old core")+" aside; the rollback command undoes that.")
+			}
+			return err
+		},
 	})
 }

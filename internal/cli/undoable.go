@@ -2,20 +2,21 @@ package cli
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"strings"
 
 	"downloader/install"
 	"downloader/internal/cli/menu"
-	"downloader/internal/cli/report"
+	"downloader/internal/names/cores"
 	"downloader/internal/names/relpath"
 )
 
 // undoable lists the last change of each path that no rollback has undone. The newest run comes
 // first, and of each run its cores, then other single files, then the folders with many.
-func undoable(card *install.Card) (changes []menu.Change, err error) {
+func undoable(history iter.Seq2[*install.Record, error]) (changes []menu.Change, err error) {
 	runs, passed := 0, map[string]bool{}
-	for record, err := range card.History() {
+	for record, err := range history {
 		if runs++; err != nil || runs > shownOfEach {
 			return changes, err
 		}
@@ -37,7 +38,7 @@ func gatherFolders(changes []menu.Change) (gathered []menu.Change) {
 	byFolder := map[string][]menu.Change{}
 	for _, c := range changes {
 		top, _, _ := strings.Cut(c.Path, "/")
-		if report.IsCore(c.Path) {
+		if cores.Is(c.Path) {
 			top = c.Path
 		}
 		byFolder[top] = append(byFolder[top], c)
@@ -50,7 +51,7 @@ func gatherFolders(changes []menu.Change) (gathered []menu.Change) {
 	}
 	// There are hundreds of arcade cores, which would bury the consoles and computers.
 	rank := func(c menu.Change) int {
-		return slices.Index([]bool{report.IsCore(c.Path) && strings.Count(c.Path, "/") < 2, report.IsCore(c.Path), c.Action != "", true}, true)
+		return slices.Index([]bool{cores.Is(c.Path) && strings.Count(c.Path, "/") < 2, cores.Is(c.Path), c.Action != "", true}, true)
 	}
 	slices.SortFunc(gathered, func(a, b menu.Change) int { return cmp.Or(rank(a)-rank(b), strings.Compare(a.Path, b.Path)) })
 	return withoutOldNames(gathered)
@@ -58,12 +59,11 @@ func gatherFolders(changes []menu.Change) (gathered []menu.Change) {
 
 // withoutOldNames drops a removed core that has a successor, as undoing that brings it back.
 func withoutOldNames(changes []menu.Change) []menu.Change {
-	undated := func(c menu.Change) string {
-		return strings.TrimRight(strings.TrimSuffix(relpath.Key(c.Path), ".rbf"), "0123456789")
-	}
 	added := map[string]bool{}
 	for _, c := range changes {
-		added[undated(c)] = added[undated(c)] || c.Action == "added"
+		if cores.Is(c.Path) && c.Action == "added" {
+			added[cores.FamilyInFolder(c.Path)] = true
+		}
 	}
-	return slices.DeleteFunc(changes, func(c menu.Change) bool { return c.Action == "removed" && report.IsCore(c.Path) && added[undated(c)] })
+	return slices.DeleteFunc(changes, func(c menu.Change) bool { return c.Action == "removed" && added[cores.FamilyInFolder(c.Path)] })
 }

@@ -70,7 +70,7 @@ func TestLargeProgramIsRefused(t *testing.T) {
 	project(t, usesTLS)
 	must(t, os.WriteFile("ballast", make([]byte, mostOnMister), 0o666))
 	must(t, os.WriteFile("ballast.go", []byte("package main\nimport _ \"embed\"\n//go:embed ballast\nvar ballast string\nfunc init() { println(ballast) }"), 0o666))
-	refused(t, "past the limit of 15000000", "--only", "mister")
+	refused(t, "past the limit of 17000000", "--only", "mister")
 }
 
 func TestProgramWithoutTheCipherIsRefused(t *testing.T) {

@@ -98,7 +98,7 @@ func (x *execution) reportShortages() {
 		x.emit(event.FullPartition{Path: short.Disk, Bytes: short.Needed})
 	}
 	for _, a := range x.plan.Of(plan.NoRoom) {
-		x.Failed(a, a.Err)
+		x.Failed(a, a.Particulars().Err)
 	}
 }
 
@@ -111,13 +111,13 @@ func ReportDecisions(p *plan.Plan, emit notify.Sink) (failures int) {
 		id := p.Sources[a.Source].Database
 		switch a.Kind {
 		case plan.Fail:
-			failures += reportFailure(p, a, a.Err, emit)
+			failures += reportFailure(p, a, a.Particulars().Err, emit)
 		case plan.Yield:
 			emit(event.NotOverwritten{DB: id, Path: a.Path})
 		case plan.Leave, plan.Held, plan.Withheld:
 			reportSkip(p, a, a.Reason.String(), emit)
 		case plan.Conflict:
-			emit(event.FileDuplicate{DBs: databaseIDs(p, a.Rivals), Path: a.Path, Used: id})
+			emit(event.FileDuplicate{DBs: databaseIDs(p, a.Particulars().Rivals), Path: a.Path, Used: id})
 		}
 	}
 	return failures

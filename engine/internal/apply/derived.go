@@ -8,16 +8,14 @@ import (
 	"downloader/engine/event"
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/packages"
-	"downloader/engine/internal/plan"
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/names/content"
-	"downloader/internal/names/relpath"
 )
 
 // UpdateDerived brings the files that follow from packages in line with the recorded rows, and returns
 // the number of failures. After one, the packages are read again in the next run, which tries again.
-func (ap Applier) UpdateDerived(ctx context.Context, c *catalog.Catalog) (failures int) {
+func (ap Applier) UpdateDerived(ctx context.Context, c *catalog.Catalog, held func(install.Location, []string) bool) (failures int) {
 	for _, d := range c.Selected() {
 		at := slices.IndexFunc(d.Sources, func(s *catalog.Source) bool { return packages.IsSource(s.ID) })
 		if at < 0 || d.Condition != catalog.Read && d.Condition != catalog.Gone {
@@ -25,6 +23,9 @@ func (ap Applier) UpdateDerived(ctx context.Context, c *catalog.Catalog) (failur
 		}
 		id := d.Sources[at].ID
 		err := packages.Derivation{Card: ap.Card, Section: d.Database, Replace: func(at install.Location, data []byte) error {
+			if held(at, nil) {
+				return nil
+			}
 			return ap.replaceDerived(ctx, install.Change{Source: id, Location: at, Untracked: true}, data)
 		}}.Run()
 		if err != nil || ctx.Err() != nil {
@@ -39,9 +40,6 @@ func (ap Applier) UpdateDerived(ctx context.Context, c *catalog.Catalog) (failur
 }
 
 func (ap Applier) replaceDerived(ctx context.Context, change install.Change, data []byte) (err error) {
-	if slices.ContainsFunc(ap.Card.Head.Holds, func(hold install.Hold) bool { return plan.Within(change.Path, relpath.Key(hold.Path)) }) {
-		return nil
-	}
 	step := &install.Step{Change: change, Seen: ap.Card.Observe(ctx, []install.Probe{{Location: change.Location, Depth: install.Hashed}}, nil)[0]}
 	if data != nil {
 		if step.Staged, err = ap.Changes.Stage(ctx, change.Location, content.Of(data)); err != nil {

@@ -95,15 +95,15 @@ func (x *execution) installed(a *plan.Action, step *install.Step) {
 // backUp commits an install's backup in a batch before the file's, so the device always has
 // one whole firmware besides the one being renamed.
 func (x *execution) backUp(a *plan.Action) (err error) {
-	if a.Backup == nil {
+	if a.Particulars().Backup == nil {
 		return nil
 	}
-	step := x.step(a.Backup, nil)
-	if step.Staged, err = x.changes.StageCopy(x.ctx, step.Location, a.Backup.Entry.Content, x.card.Path(a.Location)); err != nil {
+	step := x.step(a.Particulars().Backup, nil)
+	if step.Staged, err = x.changes.StageCopy(x.ctx, step.Location, a.Particulars().Backup.Entry.Content, x.card.Path(a.Location)); err != nil {
 		return err
 	}
 	if err = commitNow(x.ctx, x.changes, step); err == nil {
-		x.outcome.Ledger.Done(a.Backup, step.New)
+		x.outcome.Ledger.Done(a.Particulars().Backup, step.New)
 		x.reportRescue(step)
 	}
 	return err

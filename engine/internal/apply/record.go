@@ -8,6 +8,7 @@ import (
 	"downloader/engine/internal/plan"
 	"downloader/engine/internal/survey"
 	"downloader/install"
+	"downloader/internal/names/notes"
 )
 
 // RecordSources brings each source's rows up to date with what was done. Finishing the run saves them.
@@ -64,7 +65,8 @@ func recordStanding(card *install.Card, s *catalog.Source, inv *survey.Inventory
 
 // RecordDatabases remembers what was read of each selected database, and whether its work is complete.
 func RecordDatabases(card *install.Card, c *catalog.Catalog, settings *config.Config) (err error) {
-	card.Head.SetNote(catalog.Ranking(settings)) // Every source that the last one matters to has been read or reopened.
+	// A change of rank has by now had every source that it affects read or reopened, so the old order can go.
+	notes.Ranking.Set(card, catalog.Ranking(settings))
 	for _, d := range c.Selected() {
 		if d.Condition == catalog.Failed {
 			if state := card.Head.Databases[d.ID]; state != nil {
@@ -105,4 +107,21 @@ func SaveFloors(card *install.Card, c *catalog.Catalog) (err error) {
 		return nil
 	}
 	return card.Save()
+}
+
+// SaveHolds replaces the card's holds. If any was released, the next run reads every database again:
+// a hold may have kept an untracked file from being displaced, which leaves no other trace.
+func SaveHolds(card *install.Card, holds []install.Hold, released bool) error {
+	card.Head.Holds = holds
+	for _, state := range card.Head.Databases {
+		state.Complete = state.Complete && !released
+	}
+	return card.Save()
+}
+
+// ForgetDatabases drops the selected ones from the state, once they are uninstalled.
+func ForgetDatabases(card *install.Card, c *catalog.Catalog) {
+	for _, d := range c.Selected() {
+		delete(card.Head.Databases, d.ID)
+	}
 }

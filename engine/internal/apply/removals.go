@@ -21,7 +21,7 @@ func (x *execution) confirm(removals []*plan.Action) func() []*plan.Action {
 			case plan.Remove:
 				standing = append(standing, a)
 			case plan.Fail:
-				x.Failed(a, a.Err)
+				x.Failed(a, a.Particulars().Err)
 			default:
 				x.outcome.Ledger.Done(a, install.Version{})
 				reportSkip(x.plan, a, a.Reason.String(), x.emit)
@@ -54,7 +54,7 @@ func (x *execution) remove(files, folders []*plan.Action) {
 
 // respelt settles a removal whose path lives on in another spelling of the same entry.
 func (x *execution) respelt(a *plan.Action) bool {
-	same := a.Successor != nil && x.changes.Respell(a.Location, *a.Successor)
+	same := a.Particulars().Successor != nil && x.changes.Respell(a.Location, *a.Particulars().Successor)
 	if same {
 		x.outcome.Ledger.Done(a, install.Version{})
 	}
@@ -64,5 +64,5 @@ func (x *execution) respelt(a *plan.Action) bool {
 func (x *execution) removed(a *plan.Action) {
 	x.outcome.Ledger.Done(a, install.Version{})
 	x.outcome.Removed, x.outcome.RemovedBytes = x.outcome.Removed+1, x.outcome.RemovedBytes+a.Size()
-	x.emit(event.FileRemove{DBs: databaseIDs(x.plan, a.Rivals), Size: a.Size(), FullPath: x.card.Path(a.Location), Tangle: a.Tangle(), Path: a.Path})
+	x.emit(event.FileRemove{DBs: databaseIDs(x.plan, a.Particulars().Rivals), Size: a.Size(), FullPath: x.card.Path(a.Location), Tangle: a.Tangle(), Path: a.Path})
 }

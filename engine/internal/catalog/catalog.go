@@ -19,6 +19,7 @@ import (
 	"downloader/install"
 	"downloader/internal/names/content"
 	"downloader/internal/names/exclude"
+	"downloader/internal/names/notes"
 	"downloader/internal/names/text"
 )
 
@@ -49,14 +50,10 @@ type Catalog struct {
 
 // New is the catalog as the state remembers it, with the databases named selected, or all in the INI.
 func New(c *config.Config, card *install.Card, only []string) (*Catalog, error) {
-	var ids []string
+	catalog, ids := &Catalog{card: card}, Ranking(c)
+	reranked := !slices.Equal(notes.Ranking.Get(card), ids)
 	for _, section := range c.Databases {
-		ids = append(ids, section.ID)
-	}
-	catalog := &Catalog{card: card}
-	name, ranking := Ranking(c)
-	for _, section := range c.Databases {
-		d := remembered(section, card.Head.Databases[section.ID], settingsSum(c, section, card.Drives()), card.Head.Notes[name] != ranking)
+		d := remembered(section, card.Head.Databases[section.ID], settingsSum(c, section, card.Drives()), reranked)
 		if c.FileChecking == config.VerifyIntegrity { // A server can be wrong about what is unchanged, too.
 			d.Condition = Stale
 		}
@@ -77,12 +74,12 @@ func New(c *config.Config, card *install.Card, only []string) (*Catalog, error) 
 	return catalog, checkKnown(only, ids)
 }
 
-// Ranking is the note by which the state remembers which databases the INI had, and in what order.
-func Ranking(c *config.Config) (name, note string) {
+// Ranking lists the IDs in the INI, in the order in which they win a shared path.
+func Ranking(c *config.Config) (ids []string) {
 	for _, section := range c.Databases {
-		note += section.ID + "\n"
+		ids = append(ids, section.ID)
 	}
-	return "ranking", note
+	return ids
 }
 
 func names(typed []string, id string) bool {

@@ -1,8 +1,6 @@
 package catalog
 
 import (
-	"slices"
-
 	"downloader/engine/internal/packages"
 	"downloader/install"
 )
@@ -10,15 +8,13 @@ import (
 // holdContest decides between the packages that exclude each other. It looks at the drive in every
 // run, since other tools change it while the databases stay as they are.
 func (r Reader) holdContest(c *Catalog) packages.Contest {
-	var entrants []packages.Entrant
+	var parties []packages.Party
 	for _, d := range c.Databases {
-		for _, contender := range d.Reading.Contenders {
-			if !d.LeftINI {
-				entrants = append(entrants, packages.Entrant{Contender: contender, Database: d.ID, Installed: d.chose(contender), Fixed: !d.takesPart()})
-			}
+		if !d.LeftINI {
+			parties = append(parties, d.party())
 		}
 	}
-	return packages.Decide(entrants, r.Config.BasePath, func() (files []string) {
+	return packages.Decide(parties, r.Config.BasePath, func() (files []string) {
 		for _, s := range c.Sources() {
 			if !s.Database.takesPart() || !packages.IsSource(s.ID) {
 				continue
@@ -35,48 +31,33 @@ func (r Reader) holdContest(c *Catalog) packages.Contest {
 
 func (d *Database) takesPart() bool { return d.Selected && d.Condition != Failed }
 
-// chose goes by the identity alone, since a theme may be left with no file.
-func (d *Database) chose(contender packages.Contender) bool {
-	s := d.source(packages.SourceName(contender.ID))
-	return s != nil && s.last.Identity != ""
-}
-
-// upsetBy reports whether a contest calls for something that the database must be read for.
-func (d *Database) upsetBy(contest packages.Contest, root string) bool {
-	if len(d.Reading.Contenders) == 0 { // Earlier releases did not record them.
-		return slices.ContainsFunc(d.Sources, func(s *Source) bool { return packages.IsSource(s.ID) }) && packages.HasTwins(root)
-	}
-	return d.themeWithoutScreen(contest) != d.Reading.WithoutScreen || slices.ContainsFunc(d.Reading.Contenders, func(contender packages.Contender) bool {
-		outcome := contest.Outcome(d.ID, contender.ID)
-		return outcome.Lost == d.chose(contender) || outcome.Lost && len(outcome.Displaces) > 0
-	})
-}
-
-func (d *Database) themeWithoutScreen(contest packages.Contest) string {
-	for _, contender := range d.Reading.Contenders {
-		if contest.Outcome(d.ID, contender.ID).WithoutScreen {
-			return contender.ID
+func (d *Database) party() packages.Party {
+	party := packages.Party{Database: d.ID, Standing: &d.Reading.Standing, Fixed: !d.takesPart(), Installed: map[string]bool{}}
+	for _, s := range d.Sources {
+		if packages.IsSource(s.ID) { // The identity tells, since an installed package may have no file.
+			party.Installed[Label(s.ID)] = s.last.Identity != ""
 		}
 	}
-	return ""
+	return party
 }
 
-// takeOutcomes hands each source its own. A theme that gains or loses its LoadScreen is opened again.
+// takeOutcomes hands each source its own. A package whose files depend on an outcome that has changed is opened again.
 func (d *Database) takeOutcomes(contest packages.Contest) {
-	for _, contender := range d.Reading.Contenders {
-		if s := d.source(packages.SourceName(contender.ID)); s != nil {
-			s.Outcome = contest.Outcome(d.ID, contender.ID)
-			if d.Condition == Read && s.Condition == Unchanged && s.Outcome.WithoutScreen != (d.Reading.WithoutScreen == contender.ID) {
-				s.Condition = Stale
-			}
+	for _, s := range d.Sources {
+		if !packages.IsSource(s.ID) {
+			continue
+		}
+		s.Outcome = contest.Outcome(d.ID, Label(s.ID))
+		if d.Condition == Read && s.Condition == Unchanged && d.Reading.Standing.Outdated(Label(s.ID), s.Outcome) {
+			s.Condition = Stale
 		}
 	}
 	if d.Condition == Read {
-		d.Reading.WithoutScreen = d.themeWithoutScreen(contest)
+		contest.Record(d.party())
 	}
 }
 
-// Supplanted lists the plugins that must make way for the source, or for the one that it lost to.
+// Supplanted lists the files that must make way for the source, or for the one that it lost to.
 // It is empty unless the file that stays is on the drive or in hand.
 func (s *Source) Supplanted() []string {
 	if s.Condition == Read || s.Outcome.Settled && (s.Condition == Unchanged || s.Condition == Gone) {

@@ -60,9 +60,7 @@ type Reading struct {
 	Dependencies []string          `json:"dependencies,omitempty"`
 	Offers       []*packages.Offer `json:"offers,omitempty"`
 
-	Contenders []packages.Contender `json:"contenders,omitempty"`
-	// WithoutScreen is the ID of the theme that was installed without its LoadScreen.
-	WithoutScreen string `json:"without_screen,omitempty"`
+	packages.Standing
 	// Checked has, for each package of a feed, the hashes that its last offer turned out to have.
 	Checked map[string]feed.Record `json:"checked,omitempty"`
 }

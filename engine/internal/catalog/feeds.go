@@ -4,7 +4,6 @@ import (
 	"context"
 	"maps"
 	"net/url"
-	"os"
 	"slices"
 	"time"
 
@@ -52,48 +51,44 @@ func (r Reader) readFeed(ctx context.Context, card *install.Card, d *Database, l
 }
 
 func (r Reader) askFeed(ctx context.Context, card *install.Card, d *Database, location *url.URL, get feed.Getter) (*feed.Listing, error) {
-	records := d.Reading.Checked
 	installed, err := r.installedBy(card, d)
 	if err != nil {
 		return nil, err
 	}
-	if d.Type == "chromium" {
-		return feed.Chromium{URL: location, Extensions: d.Extensions, Folder: d.TargetFolder, Browser: d.BrowserVersion, Installed: installed, Records: records}.Read(ctx, get)
-	}
-	plugins := feed.Edgeless{URL: location, Plugins: d.Plugins, Installed: installed, Records: records}
-	if r.KeepBodies { // A mirror has no drive, and drops a plugin when it is no longer named.
-		plugins.Drive = plugins.Named(installed)
-		return plugins.Read(ctx, get)
-	}
-	if plugins.Drive, err = feed.PluginsOn(os.DirFS(r.Config.BasePath)); err != nil {
-		return nil, err
-	}
-	for _, id := range card.Head.Sources() {
-		if id.Database == d.ID {
+	return feed.Read(ctx, d.Database, location, get, feed.Card{
+		Root: r.Config.BasePath, IsMirror: r.Mode == Mirroring, Installed: installed, Records: d.Reading.Checked,
+		EachForeign: func(visit func(path string)) error { return eachOfOthers(card, d.ID, visit) },
+	})
+}
+
+// eachOfOthers visits the paths that all databases but one have installed.
+func eachOfOthers(card *install.Card, database string, visit func(path string)) error {
+	for _, id := range card.Sources() {
+		if id.Database == database {
 			continue
 		}
 		if _, err := card.Scan(id, func(row *install.Row) {
 			if row.Claimed && row.Installed.Exists {
-				plugins.NoteForeign(row.Path)
+				visit(row.Path)
 			}
 		}); err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return plugins.Read(ctx, get)
+	return nil
 }
 
 // installedBy reads the rows rather than the records, which a kill or a rollback leaves out of date.
 // A mirror has rows only for its objects.
 func (r Reader) installedBy(card *install.Card, d *Database) (files []feed.File, err error) {
-	if r.KeepBodies {
+	if r.Mode == Mirroring {
 		for _, id := range slices.Sorted(maps.Keys(d.Reading.Checked)) {
 			record := d.Reading.Checked[id]
 			files = append(files, feed.File{Package: id, Path: record.Path, Content: record.Content()})
 		}
 		return files, nil
 	}
-	for _, id := range card.Head.Sources() {
+	for _, id := range card.Sources() {
 		if id.Database != d.ID || !packages.IsSource(id) {
 			continue
 		}

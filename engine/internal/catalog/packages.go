@@ -21,7 +21,7 @@ func (r Reader) ChoosePackages(ctx context.Context, c *Catalog) {
 		c.selection, again = packages.Select(offers, r.Config), false
 		c.contest = r.holdContest(c)
 		for _, d := range c.Selected() {
-			if d.unread() && (d.upsetBy(c.contest, r.Config.BasePath) || slices.ContainsFunc(d.Reading.Offers, func(o *packages.Offer) bool { return !c.selection.Agrees(o, d.wasChosen(o)) })) {
+			if d.unread() && (c.contest.Upsets(d.party()) || slices.ContainsFunc(d.Reading.Offers, func(o *packages.Offer) bool { return !c.selection.Agrees(o, d.wasChosen(o)) })) {
 				r.open(ctx, c, d, false)
 				again = true
 			}
@@ -104,7 +104,7 @@ func (d *Database) sourceOf(o *packages.Offer) *Source {
 
 func (r Reader) readPackages(ctx context.Context, c *Catalog) {
 	stale := c.SelectedSources(func(s *Source) bool { return isStale(s) && s.Package != nil })
-	if r.OpenPackages == nil || len(stale) == 0 {
+	if r.Mode != Installing || len(stale) == 0 {
 		for _, s := range stale {
 			s.Condition = Deferred
 		}

@@ -30,15 +30,25 @@ const readsAtOnce = 32
 // It is made late, as the program may start on one core and then take the others.
 var parsing = sync.OnceValue(func() chan struct{} { return make(chan struct{}, runtime.GOMAXPROCS(0)) })
 
+// A Mode says what a reading is for.
+type Mode uint8
+
+// The modes.
+const (
+	Previewing Mode = iota // fetches no package, and leaves the stale ones Deferred
+	Installing
+	Mirroring // keeps the bytes of each database, and has no drive to look at
+)
+
 // A Reader brings a Catalog up to date from the network.
 type Reader struct {
 	Config  *config.Config
 	Client  *fetch.Client
 	Scratch func() string // a folder for what is too large for memory
 	Scan    func(install.SourceID, func(*install.Row)) (intact bool, err error)
-	// OpenPackages is nil in a run that only looks, which leaves stale packages Deferred.
+	Mode    Mode
+	// OpenPackages is needed only when Installing.
 	OpenPackages func(context.Context, []packages.Request) ([]*packages.Opened, []error)
-	KeepBodies   bool
 	TrustFilters bool // no database is Misfiltered
 }
 
@@ -131,7 +141,7 @@ func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 	}
 	parsing() <- struct{}{}
 	defer func() { <-parsing() }()
-	if r.KeepBodies {
+	if r.Mode == Mirroring {
 		if d.Body, err = inMemory(body); err != nil {
 			return err
 		}
@@ -163,7 +173,7 @@ func (d *Database) accept(parsed *db.Database, rules *db.Filter, reply fetch.Rep
 	now.Floor, now.Redacted = d.floorAfter(parsed), false
 	now.Validator, now.Hash, now.Reach, now.Signed = reply.Validator, hash, reply.Reach, d.PublicKey != ""
 	now.Timestamp, now.Filter, now.Offers, now.Linux = parsed.Timestamp, rules.Text, d.Shelf().Offers(), nil
-	now.Contenders = d.Shelf().Contenders()
+	now.Standing.Enter(d.Shelf())
 	if parsed.Linux != nil && parsed.Linux.Problem == nil {
 		now.Linux = parsed.Linux
 	}

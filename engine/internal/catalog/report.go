@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"downloader/engine/event"
+	"downloader/engine/internal/feed"
 	"downloader/engine/internal/notify"
 )
 
@@ -17,9 +18,7 @@ func (c *Catalog) Report(emit notify.Sink) (failures int) {
 		}
 	}
 	c.warnOfFilters(emit)
-	for _, warning := range c.contest.Warnings {
-		emit.Warnf("edgeless", "%s", warning)
-	}
+	c.contest.Report(emit)
 	for _, warning := range c.selection.Warnings() {
 		emit.Warnf("compat", "%s", warning)
 	}
@@ -37,19 +36,15 @@ func (d *Database) report(emit notify.Sink) (failures int) {
 			failures++
 			emit(event.ArchiveFail{DB: d.ID, Archive: Label(s.ID), Err: s.Err})
 		case Gone:
-			if s.Outcome.LostTo != "" {
-				emit.Notef("edgeless", "%s: the package %s is not installed, as the drive has %s", d.ID, Label(s.ID), s.Outcome.LostTo)
-			}
+			s.Outcome.Report(emit, d.ID, Label(s.ID))
 		case Read:
 			for _, warning := range s.Listing.Warnings {
 				emit.Warnf("database", "%s: %s", d.ID, warning)
 			}
 		}
 	}
-	if slices.ContainsFunc(d.Sources, func(s *Source) bool {
-		return s.Condition == Read && s.Package != nil && s.Package.Offer != nil && s.Package.Offer.Exact
-	}) {
-		emit.Notef("no_hashes", "%s gives no hashes, so its plugins are checked only by their size and CRCs", d.ID)
+	if slices.ContainsFunc(d.Sources, func(s *Source) bool { return s.Condition == Read && feed.LacksHash(s.Package) }) {
+		emit.Notef("no_hashes", "%s %s", d.ID, feed.NoHashes)
 	}
 	if d.reliesOnMD5() {
 		emit.Warnf("md5_only", "%s is signed, but names some content by MD5 alone, which can be forged; its maintainer should add sha256", d.ID)

@@ -158,8 +158,8 @@ func (s search) match(source *catalog.Source, e db.Entry) fileMatch {
 		m.Status = "the next update fetches its package"
 	case a == nil:
 		m.Installed, m.settled, m.Status = true, true, installed
-	case a.Err != nil:
-		m.Status = "cannot be installed: " + a.Err.Error()
+	case a.Particulars().Err != nil:
+		m.Status = "cannot be installed: " + a.Particulars().Err.Error()
 	case a.Kind == plan.Install && a.Seen == nil:
 		m.Status = "the next update adds it"
 	case a.Kind == plan.Install:

@@ -77,7 +77,7 @@ func (g glossary) claim(s *catalog.Source, e db.Entry) event.Claim {
 }
 
 // Fate says what the next run would do with a path.
-func Fate(ctx context.Context, name string, claims []event.Claim, p *plan.Plan, sources []*catalog.Source, card *install.Card) string {
+func Fate(ctx context.Context, name string, held bool, claims []event.Claim, p *plan.Plan, sources []*catalog.Source, card *install.Card) string {
 	key := relpath.Key(name)
 	for _, change := range Changes(p, sources, card) {
 		if relpath.Key(strings.TrimSuffix(change.Path, "/")) == key {
@@ -93,7 +93,7 @@ func Fate(ctx context.Context, name string, claims []event.Claim, p *plan.Plan, 
 		return card.Observe(ctx, []install.Probe{{Location: install.Location{Drive: drive.ID, Path: name}}}, nil)[0].Kind != install.Absent
 	})
 	switch wanted := slices.ContainsFunc(claims, func(c event.Claim) bool { return c.Kept }); {
-	case wanted && slices.ContainsFunc(card.Head.Holds, func(h install.Hold) bool { return relpath.Key(h.Path) == key }):
+	case wanted && held:
 		return "it is up to date, and held"
 	case wanted:
 		return "it is up to date"

@@ -13,12 +13,15 @@ import (
 	"crypto/md5"
 	"errors"
 	"fmt"
+	"net/url"
+	"os"
 	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"downloader/config"
 	"downloader/db"
 	"downloader/internal/names/content"
 )
@@ -36,6 +39,44 @@ var errTooMany = errors.New("it is past the limit of 20,000 items in one answer"
 
 // A Getter fetches one answer of a feed.
 type Getter func(ctx context.Context, url string) ([]byte, error)
+
+// A Card is what a feed needs to know of the folder that it fills.
+type Card struct {
+	Root      string
+	IsMirror  bool
+	Installed []File
+	Records   map[string]Record
+	// EachForeign visits the paths that other databases have installed.
+	EachForeign func(visit func(path string)) error
+}
+
+// Read asks the feed of a section what it has for a card.
+func Read(ctx context.Context, section config.Database, location *url.URL, get Getter, card Card) (_ *Listing, err error) {
+	if section.Type == "chromium" {
+		return Chromium{
+			URL: location, Extensions: section.Extensions, Folder: section.TargetFolder, Browser: section.BrowserVersion,
+			Installed: card.Installed, Records: card.Records,
+		}.Read(ctx, get)
+	}
+	plugins := Edgeless{URL: location, Plugins: section.Plugins, Installed: card.Installed, Records: card.Records}
+	if card.IsMirror { // It has no drive, and drops a plugin when that is no longer named.
+		plugins.Drive = plugins.Named(card.Installed)
+		return plugins.Read(ctx, get)
+	}
+	if plugins.Drive, err = PluginsOn(os.DirFS(card.Root)); err != nil {
+		return nil, err
+	}
+	if err := card.EachForeign(plugins.NoteForeign); err != nil {
+		return nil, err
+	}
+	return plugins.Read(ctx, get)
+}
+
+// NoHashes follows the ID of a feed that has a package which LacksHash.
+const NoHashes = "gives no hashes, so its plugins are checked only by their size and CRCs"
+
+// LacksHash reports whether a package, which may be nil, was offered with nothing but its size.
+func LacksHash(pkg *db.Package) bool { return pkg != nil && pkg.Offer != nil && pkg.Offer.Exact }
 
 // A File is one that a feed's section has installed.
 type File struct {

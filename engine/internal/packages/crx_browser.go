@@ -4,22 +4,18 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/go-json-experiment/json"
 
 	"downloader/config"
 	"downloader/install"
+	"downloader/internal/names/notes"
 	"downloader/internal/names/versions"
 )
-
-// registeredNote, followed by a database's ID, lists the files that we wrote into a browser's folder.
-const registeredNote = "registered "
 
 // A registration has a browser install a CRX at its next start, and uninstall it when the file goes.
 type registration struct {
@@ -36,12 +32,11 @@ func (crxKind) derive(d Derivation) error {
 	}
 	var failures error
 	ours := map[string]bool{}
-	for file := range strings.Lines(card.Head.Notes[registeredNote+section.ID]) {
-		file = strings.TrimSuffix(file, "\n")
+	for _, file := range notes.Registered(section.ID).Get(card) {
 		if ours[file] = true; packed[file] != "" {
 			continue
 		}
-		if err := os.Remove(file); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if err := card.RemoveFile(file); err != nil {
 			failures = errors.Join(failures, err)
 		} else {
 			delete(ours, file)
@@ -54,7 +49,7 @@ func (crxKind) derive(d Derivation) error {
 			ours[file] = true
 		}
 	}
-	card.Head.SetNote(registeredNote+section.ID, strings.Join(slices.Sorted(maps.Keys(ours)), "\n"))
+	notes.Registered(section.ID).Set(card, slices.Sorted(maps.Keys(ours)))
 	return failures
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"downloader/db"
+	"downloader/engine/internal/notify"
 	"downloader/internal/archive/filetype"
 	"downloader/internal/names/versions"
 )
@@ -25,26 +26,46 @@ func (c Contender) descriptor() *db.Package {
 	return &db.Package{ID: c.ID, Format: c.Format, Install: db.OnDrive, Name: c.Name, Version: c.Version, Author: c.Author}
 }
 
-// Contenders lists those that the filter keeps, in order of ID.
-func (s Shelf) Contenders() (list []Contender) {
-	for _, pkg := range s.Packages {
-		if pkg.Install == db.OnDrive && slices.Contains([]string{filetype.SevenZip, filetype.Theme, filetype.LoadScreen}, pkg.Format) && pkg.Problem == nil && s.Keeps(pkg) {
-			list = append(list, Contender{pkg.ID, pkg.Format, pkg.Name, pkg.Version, pkg.Author})
+// A Standing is what the state remembers of one database for the next Contest. It is part of the state format.
+type Standing struct {
+	Contenders []Contender `json:"contenders,omitempty"`
+	// WithoutScreen is the ID of the theme that was installed without its LoadScreen.
+	WithoutScreen string `json:"without_screen,omitempty"`
+}
+
+// Enter takes the contenders that a shelf's filter keeps, in order of ID.
+func (s *Standing) Enter(shelf Shelf) {
+	s.Contenders = nil
+	for _, pkg := range shelf.Packages {
+		contends := pkg.Format == filetype.SevenZip || pkg.Format == filetype.Theme || pkg.Format == filetype.LoadScreen
+		if contends && pkg.Install == db.OnDrive && pkg.Problem == nil && shelf.Keeps(pkg) {
+			s.Contenders = append(s.Contenders, Contender{pkg.ID, pkg.Format, pkg.Name, pkg.Version, pkg.Author})
 		}
 	}
-	slices.SortFunc(list, func(a, b Contender) int { return cmp.Compare(a.ID, b.ID) })
-	return list
+	slices.SortFunc(s.Contenders, func(a, b Contender) int { return cmp.Compare(a.ID, b.ID) })
 }
 
-// An Entrant is a Contender in one run.
-type Entrant struct {
-	Contender
+// Outdated reports whether a package was installed under another outcome: it is a theme that gains or loses its LoadScreen.
+func (s *Standing) Outdated(id string, now Outcome) bool {
+	return now.WithoutScreen != (s.WithoutScreen == id)
+}
+
+// A Party is one database in a Contest.
+type Party struct {
+	*Standing
 	Database  string
-	Installed bool
-	Fixed     bool // the run cannot change what its database has installed
+	Installed map[string]bool // by the ID of each package that the state knows
+	Fixed     bool            // the run cannot change what it has installed
 }
 
-// An Outcome is what a Contest decides for one Entrant. The zero value leaves a package to its filter.
+// An entrant is a Contender in one run.
+type entrant struct {
+	Contender
+	Database         string
+	Installed, Fixed bool
+}
+
+// An Outcome is what a Contest decides for one entrant. The zero value leaves a package to its filter.
 type Outcome struct {
 	Lost bool
 	// WithoutScreen says of a theme that a LoadScreen package takes the place of its own.
@@ -60,23 +81,64 @@ type Outcome struct {
 // A Contest decides between the entrants, and between them and the plugins that other tools installed.
 type Contest struct {
 	outcomes map[[2]string]Outcome
-	Warnings []string
+	warnings []string
+	root     string
 }
 
 // Outcome returns that of a database's package.
 func (c Contest) Outcome(database, id string) Outcome { return c.outcomes[[2]string{database, id}] }
 
-func (c Contest) set(e Entrant, o Outcome) { c.outcomes[[2]string{e.Database, e.ID}] = o }
+func (c Contest) set(e entrant, o Outcome) { c.outcomes[[2]string{e.Database, e.ID}] = o }
 
-// Decide holds a Contest for the drive at root. The entrants are in order of rank.
+// Upsets reports whether the Contest calls for something that a database must be read for.
+func (c Contest) Upsets(p Party) bool {
+	if len(p.Contenders) == 0 { // Earlier releases did not record them.
+		return len(p.Installed) > 0 && loadsANameTwice(c.root)
+	}
+	return c.themeWithoutScreen(p) != p.WithoutScreen || slices.ContainsFunc(p.Contenders, func(contender Contender) bool {
+		outcome := c.Outcome(p.Database, contender.ID)
+		return outcome.Lost == p.Installed[contender.ID] || outcome.Lost && len(outcome.Displaces) > 0
+	})
+}
+
+func (c Contest) themeWithoutScreen(p Party) string {
+	for _, contender := range p.Contenders {
+		if c.Outcome(p.Database, contender.ID).WithoutScreen {
+			return contender.ID
+		}
+	}
+	return ""
+}
+
+// Record brings the Standing of a database that was read up to date.
+func (c Contest) Record(p Party) { p.WithoutScreen = c.themeWithoutScreen(p) }
+
+// Report names the themes and LoadScreens that lost.
+func (c Contest) Report(emit notify.Sink) {
+	for _, warning := range c.warnings {
+		emit.Warnf("edgeless", "%s", warning)
+	}
+}
+
+// Report says so if a database's package lost to the file of another tool.
+func (o Outcome) Report(emit notify.Sink, database, id string) {
+	if o.LostTo != "" {
+		emit.Notef("edgeless", "%s: the package %s is not installed, as the drive has %s", database, id, o.LostTo)
+	}
+}
+
+// Decide holds a Contest for the drive at root. The parties are in order of rank.
 // tracked lists the files that this run can remove as its own; it is called only if that matters.
-func Decide(entrants []Entrant, root string, tracked func() []string) Contest {
-	c, groups := Contest{outcomes: map[[2]string]Outcome{}}, map[string][]Entrant{}
-	for _, e := range entrants {
-		// The plugins of a Fixed entrant count as another tool's.
-		if !e.Fixed || e.Installed && e.Format != filetype.SevenZip {
-			tangle := edgelessKind{}.family(e.descriptor())
-			groups[tangle] = append(groups[tangle], e)
+func Decide(parties []Party, root string, tracked func() []string) Contest {
+	c, groups := Contest{outcomes: map[[2]string]Outcome{}, root: root}, map[string][]entrant{}
+	for _, p := range parties {
+		for _, contender := range p.Contenders {
+			e := entrant{contender, p.Database, p.Installed[contender.ID], p.Fixed}
+			// The plugins of a Fixed party count as another tool's.
+			if !e.Fixed || e.Installed && e.Format != filetype.SevenZip {
+				tangle := edgelessKind{}.family(e.descriptor())
+				groups[tangle] = append(groups[tangle], e)
+			}
 		}
 	}
 	if len(groups) == 0 {
@@ -92,7 +154,7 @@ func Decide(entrants []Entrant, root string, tracked func() []string) Contest {
 			c.chooseLook(group, len(groups[screenFamily]) > 0)
 			continue
 		}
-		best := slices.MaxFunc(group, func(a, b Entrant) int { return versions.ComparePlugins(a.Version, b.Version) })
+		best := slices.MaxFunc(group, func(a, b entrant) int { return versions.ComparePlugins(a.Version, b.Version) })
 		outcome := judgePlugin(best, onDrive[tangle], isOurs)
 		outcome.Tangle = tangle
 		c.set(best, outcome)
@@ -115,18 +177,18 @@ func amongStems(list func() []string) func(pluginFile) bool {
 
 // chooseLook picks one theme or LoadScreen: the first database's, and of those the one that is installed.
 // One that the run cannot remove stays.
-func (c *Contest) chooseLook(group []Entrant, screenOffered bool) {
+func (c *Contest) chooseLook(group []entrant, screenOffered bool) {
 	chosen := group[0]
-	if at := slices.IndexFunc(group, func(e Entrant) bool { return e.Fixed }); at >= 0 {
+	if at := slices.IndexFunc(group, func(e entrant) bool { return e.Fixed }); at >= 0 {
 		chosen = group[at]
-	} else if at := slices.IndexFunc(group, func(e Entrant) bool { return e.Installed && e.Database == chosen.Database }); at >= 0 {
+	} else if at := slices.IndexFunc(group, func(e entrant) bool { return e.Installed && e.Database == chosen.Database }); at >= 0 {
 		chosen = group[at]
 	}
 	c.set(chosen, Outcome{WithoutScreen: chosen.Format == filetype.Theme && screenOffered})
 	what := map[string]string{filetype.Theme: "theme", filetype.LoadScreen: "LoadScreen"}[chosen.Format]
 	for _, e := range group {
 		if e != chosen && !e.Fixed {
-			c.Warnings = append(c.Warnings, fmt.Sprintf("the %s %s of %s is not installed: a drive has only one, and %s of %s is active; choose with filter",
+			c.warnings = append(c.warnings, fmt.Sprintf("the %s %s of %s is not installed: a drive has only one, and %s of %s is active; choose with filter",
 				what, e.Name, e.Database, chosen.Name, chosen.Database))
 		}
 	}
@@ -134,7 +196,7 @@ func (c *Contest) chooseLook(group []Entrant, screenOffered bool) {
 
 // judgePlugin sets the best offer of a name against the files of that name. Another tool's file
 // wins unless it is older. Our own never does, so that a database can go back to an earlier version.
-func judgePlugin(offer Entrant, files pluginFiles, isOurs func(pluginFile) bool) Outcome {
+func judgePlugin(offer entrant, files pluginFiles, isOurs func(pluginFile) bool) Outcome {
 	own, present := files.find(homeOnDrive(offer.descriptor()))
 	loading := files.loading()
 	if present && own.frozen() { // The user may have switched it off to use another version.
@@ -161,7 +223,7 @@ func judgePlugin(offer Entrant, files pluginFiles, isOurs func(pluginFile) bool)
 	}).pathsBut(own)}
 }
 
-// HasTwins reports whether the drive at root would load two plugins of one name.
-func HasTwins(root string) bool {
+// loadsANameTwice reports whether the drive at root would load two plugins of one name.
+func loadsANameTwice(root string) bool {
 	return slices.ContainsFunc(slices.Collect(maps.Values(pluginsOn(root))), func(files pluginFiles) bool { return len(files.loading()) > 1 })
 }

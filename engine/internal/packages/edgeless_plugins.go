@@ -10,7 +10,6 @@ import (
 	"downloader/formats/edgeless"
 	"downloader/install"
 	"downloader/internal/names/order"
-	"downloader/internal/names/relpath"
 	"downloader/internal/names/versions"
 )
 
@@ -87,22 +86,13 @@ func pluginPlace(root string, pkg *db.Package) string {
 	return strings.TrimSuffix(home, path.Ext(home)) + files[0].Extension
 }
 
-// Holds returns the card's holds, and adds one for the name of each plugin that they cover.
+// ImpliedHolds has one for the name of each plugin that is held.
 // Without it, a new version would be installed beside a held one that no run has tracked.
-func Holds(card *install.Card) []install.Hold {
-	if len(card.Head.Holds) == 0 {
-		return nil
-	}
-	holds, held := slices.Clip(card.Head.Holds), map[string]bool{}
-	for _, hold := range holds {
-		held[relpath.Key(hold.Path)] = true
-	}
+func ImpliedHolds(card *install.Card, held func(install.Location, []string) bool) (holds []install.Hold) {
 	for tangle, files := range pluginsOn(rootOf(card)) {
 		for _, f := range files.loading() {
-			for key := relpath.Key(f.path); key != ""; key, _ = relpath.Split(key) {
-				if held[key] {
-					holds = append(holds, install.Hold{Path: f.path, Tangle: []string{tangle}})
-				}
+			if held(install.Location{Path: f.path}, nil) {
+				holds = append(holds, install.Hold{Path: f.path, Tangle: []string{tangle}})
 			}
 		}
 	}

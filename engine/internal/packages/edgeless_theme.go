@@ -9,7 +9,6 @@ import (
 	"maps"
 	"os"
 	"slices"
-	"strings"
 
 	"downloader/db"
 	"downloader/formats"
@@ -17,15 +16,12 @@ import (
 	"downloader/install"
 	"downloader/internal/archive/container"
 	"downloader/internal/archive/filetype"
+	"downloader/internal/names/notes"
 	"downloader/internal/names/relpath"
 )
 
-const (
-	// themeTangle, followed by a name, marks the parts of a theme in the state. Info.txt follows from it.
-	themeTangle = "theme:"
-	// themeNote lists the parts whose lines in Info.txt are ours.
-	themeNote = "theme parts"
-)
+// themeTangle, followed by a name, marks the parts of a theme in the state. Info.txt follows from it.
+const themeTangle = "theme:"
 
 func listTheme(ctx context.Context, o *opening, theme []string) error {
 	for _, item := range o.items {
@@ -80,9 +76,8 @@ func (edgelessKind) derive(d Derivation) error {
 			origins[relpath.Key(row.Path)] = name
 		}
 	}
-	ours := strings.Join(slices.Sorted(maps.Keys(origins)), "\n")
-	for part := range strings.Lines(d.Card.Head.Notes[themeNote]) {
-		part = strings.TrimSuffix(part, "\n")
+	ours := slices.Sorted(maps.Keys(origins))
+	for _, part := range notes.ThemeParts.Get(d.Card) {
 		origins[part] = cmp.Or(origins[part], edgeless.Unknown)
 	}
 	if err != nil || len(origins) == 0 {
@@ -92,7 +87,7 @@ func (edgelessKind) derive(d Derivation) error {
 	old, _ := os.ReadFile(d.Card.Path(at))
 	switch updated, blank := edgeless.UpdateInfo(old, origins); {
 	case bytes.Equal(old, updated), blank && old == nil:
-	case blank && ours == "": // The last of our parts has gone, and the file has nothing left to say.
+	case blank && len(ours) == 0: // The last of our parts has gone, and the file has nothing left to say.
 		err = d.Replace(at, nil)
 	default:
 		err = d.Replace(at, updated)
@@ -100,6 +95,6 @@ func (edgelessKind) derive(d Derivation) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", at.Path, err)
 	}
-	d.Card.Head.SetNote(themeNote, ours)
+	notes.ThemeParts.Set(d.Card, ours)
 	return nil
 }

@@ -6,13 +6,14 @@ import (
 	"strings"
 
 	"downloader/config"
+	"downloader/engine/internal/notify"
 	"downloader/install"
 )
 
 // Installed lists the files and links that packages have on the drives that are present,
 // of the databases that qualify.
 func Installed(card *install.Card, qualifies func(database string) bool) (rows []install.Row, err error) {
-	for _, id := range card.Head.Sources() {
+	for _, id := range card.Sources() {
 		if !IsSource(id) || !qualifies(id.Database) {
 			continue
 		}
@@ -70,6 +71,16 @@ func (d Derivation) Run() (failures error) {
 		failures = errors.Join(failures, k.derive(d))
 	}
 	return failures
+}
+
+// DeriveAfterRollback brings in line what a rollback does not restore itself, which is a browser's registrations.
+func DeriveAfterRollback(card *install.Card, sections []config.Database, emit notify.Sink) {
+	warn := func(message string) { emit.Warnf("crx", "%s", message) }
+	for _, section := range sections {
+		if err := (Derivation{Card: card, Section: section, Warn: warn}).Run(); err != nil {
+			warn(err.Error())
+		}
+	}
 }
 
 func observe(ctx context.Context, card *install.Card, at install.Location, depth install.Depth) install.Observation {

@@ -7,14 +7,12 @@ import (
 	"io"
 	"os"
 	"slices"
-	"strings"
 
 	"downloader/db"
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/archive/container"
 	"downloader/internal/names/content"
-	"downloader/internal/names/relpath"
 )
 
 const (
@@ -61,11 +59,8 @@ func (o *opening) waitsOnHold() bool {
 	if o.pkg.Offer == nil || o.pkg.Unhashed() {
 		return false
 	}
-	tangle, paths := Tangle(o.source.Database, o.pkg), append([]string{o.result.place}, o.displaces...)
-	return slices.ContainsFunc(o.Card.Head.Holds, func(hold install.Hold) bool {
-		return slices.Contains(hold.Tangle, tangle) ||
-			slices.ContainsFunc(paths, func(path string) bool { return strings.HasPrefix(relpath.Key(path)+"/", relpath.Key(hold.Path)+"/") })
-	})
+	tangle, paths := []string{Tangle(o.source.Database, o.pkg)}, append([]string{o.result.place}, o.displaces...)
+	return slices.ContainsFunc(paths, func(path string) bool { return o.Held(install.Location{Path: path}, tangle) })
 }
 
 // listUnfetched lists a package from its record. If the plan installs it all the same, only those bytes will do.

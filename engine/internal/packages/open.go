@@ -34,6 +34,7 @@ type Opener struct {
 	Card    *install.Card
 	Staging *install.Run
 	Locate  func(*db.Entry) install.Location
+	Held    func(at install.Location, tangle []string) bool
 	// Afford makes room for a download on the disk of a location, or says why there is none.
 	Afford func(at install.Location, wanted content.ID, replaces int64) error
 	Emit   notify.Sink

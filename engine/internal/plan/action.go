@@ -10,7 +10,7 @@ import (
 // Kind says what an Action is.
 type Kind uint8
 
-// The kinds of Action. Only the first five change the card.
+// The kinds of Action. The first five change the card, and the others only say why something is not done.
 const (
 	Install Kind = iota
 	BackUp       // copies the version that an install replaces, just before it does
@@ -88,8 +88,8 @@ type Action struct {
 	Source int // an index into Plan.Sources
 	Entry  *db.Entry
 	Seen   *install.Observation // nil if nothing is there
-	// Most installs have none of these and share one empty set, since there can be so many.
-	*Particulars
+	// particulars is nil for most installs, of which there can be so many that it saves megabytes.
+	particulars *Particulars
 
 	index  int32 // into Plan.Actions
 	Kind   Kind
@@ -101,31 +101,39 @@ type Action struct {
 // Particulars are the parts of an Action that only some have.
 type Particulars struct {
 	Err    error
-	Rivals []int // of a Conflict, every claimant; of a Remove, every source that tracked it
-	// Successor, of a removal, is where the same path now is. It must be in place first,
-	// and may turn out to be the same entry on the disk.
+	Rivals []int // of a Conflict, every claimant; of a Remove, every source that tracked the file
+	// Successor is where the path of a removal lives on, on another drive or in another spelling.
+	// The removal waits for it. If the disk takes both for one entry, nothing is removed.
 	Successor *install.Location
-	Backup    *Action          // of an install
-	Kept      install.Location // of an install by a rollback, where its content is
-	MovesBack bool             // Kept itself takes the name, so nothing is written
+	Backup    *Action          // copies the version that an install replaces
+	Kept      install.Location // where a rollback finds the content to restore
+	MovesBack bool             // a rollback renames Kept into place, and so writes nothing
 	IsBackup  bool             // the path holds an earlier version of another file
-	Untracked bool             // no row follows from it
+	Untracked bool             // the state gets no row for the file
 
-	filtered  bool // of a removal: the filter leaves the file out
-	displaced bool // of a removal: the file must make way, even if the user has changed it
+	filtered  bool // a removal is the filter's doing
+	displaced bool // a removal makes way for a package, even if the user has changed the file
 	tangle    []string
 	waits     []*gate
-	ours      []install.Version // of a removal that is not confirmed yet, what runs have put there; else what is Kept
+	// ours are the versions that runs have put at the path. A removal has them until its file is
+	// hashed and compared with them. A rollback's install has the one that Kept must hold.
+	ours []install.Version
 }
 
-var noParticulars Particulars
-
-// particulars returns the action's own, for changing.
-func (a *Action) particulars() *Particulars {
-	if a.Particulars == &noParticulars {
-		a.Particulars = &Particulars{}
+// Particulars returns a copy of the action's, which is empty if it has none.
+func (a *Action) Particulars() Particulars {
+	if a.particulars == nil {
+		return Particulars{}
 	}
-	return a.Particulars
+	return *a.particulars
+}
+
+// amend returns the action's Particulars for changing.
+func (a *Action) amend() *Particulars {
+	if a.particulars == nil {
+		a.particulars = &Particulars{}
+	}
+	return a.particulars
 }
 
 // Tangle lists the names that the file shares with its other versions.
@@ -133,7 +141,7 @@ func (a *Action) Tangle() []string {
 	if a.Entry != nil {
 		return a.Entry.Tangle
 	}
-	return a.tangle
+	return a.Particulars().tangle
 }
 
 // Size is that of the content that the action brings or takes away, if it is known.
@@ -147,23 +155,25 @@ func (a *Action) Size() int64 {
 	return 0
 }
 
-// Unconfirmed reports whether this is a removal whose file has yet to be hashed.
-// That is left until the network is busy, as it can take as long as the downloads.
-func (a *Action) Unconfirmed() bool { return a.Kind == Remove && a.ours != nil }
+// Unconfirmed reports whether this is a removal whose file has yet to be hashed, to see that the user has not changed it.
+// Hashing can take as long as the downloads, so a run does both at once.
+func (a *Action) Unconfirmed() bool { return a.Kind == Remove && a.Particulars().ours != nil }
 
 // Confirm returns what an Unconfirmed removal comes to, given the hashed observation of its file.
-// Only one that is still as a run left it stays a Remove.
+// It stays a Remove only if the file is still as a run left it.
 func (a *Action) Confirm(seen install.Observation) *Action {
 	settled := *a
-	settled.Particulars = new(*a.Particulars)
-	switch settled.ours = nil; {
+	settled.particulars = new(*a.particulars)
+	settled.particulars.ours = nil
+	ours := a.particulars.ours
+	switch {
 	case seen.Err != nil:
-		settled.Kind, settled.Err = Fail, seen.Err
+		settled.refuse(seen.Err)
 	case seen.Kind == install.Absent:
 		settled.Kind, settled.Reason = Leave, 0
-	case a.displaced && !isOurs(a.ours, seen):
+	case a.particulars.displaced && !isOurs(ours, seen):
 		settled.Reason, settled.Own, settled.Seen = ReasonDisplaced, true, &seen
-	case !a.Own && !isOurs(a.ours, seen):
+	case !a.Own && !isOurs(ours, seen):
 		settled.Kind, settled.Reason = Leave, ReasonEdited
 	default:
 		settled.Seen = &seen

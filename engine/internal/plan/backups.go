@@ -29,9 +29,9 @@ func (p *planner) planBackups() {
 			rows = []rowRef{p.keep(int32(a.Source), install.Row{Location: at, Backup: true})}
 		}
 		backup := Action{Kind: BackUp, Reason: ReasonBackup, Source: a.Source, Location: at, Entry: &db.Entry{Path: at.Path, Content: a.Seen.Content}}
-		backup.Particulars = &Particulars{IsBackup: true}
-		a.particulars().Backup = p.add(backup, rows...)
-		backups = append(backups, a.Backup)
+		backup.particulars = &Particulars{IsBackup: true}
+		a.amend().Backup = p.add(backup, rows...)
+		backups = append(backups, a.Particulars().Backup)
 	}
 	for i, seen := range p.card.Observe(HashProbes(backups)) {
 		if a := backups[i]; seen.Kind != install.Absent {

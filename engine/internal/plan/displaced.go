@@ -24,13 +24,13 @@ func (p *planner) planDisplaced() {
 			case p.mayDelete(key) && !p.spokenFor(key, tangle):
 				// It waits, as an older version would, until the package's own files are in place.
 				particulars := &Particulars{Rivals: []int{i}, ours: []install.Version{}, tangle: tangle}
-				p.add(Action{Kind: Remove, Reason: ReasonDisplaced, Own: true, Source: i, Location: at, Particulars: particulars})
+				p.add(Action{Kind: Remove, Reason: ReasonDisplaced, Own: true, Source: i, Location: at, particulars: particulars})
 			}
 		}
 	}
 	for _, a := range p.Actions {
 		if a.Kind == Remove && planned[a.Location] {
-			a.displaced = true
+			a.amend().displaced = true
 		}
 	}
 }
@@ -49,6 +49,6 @@ func (s *Source) displacingTangle() []string {
 // if the file is another version of what displaces it, since that source would give it up too.
 func (p *planner) spokenFor(key string, tangle []string) bool {
 	return slices.ContainsFunc(p.itemsAt(key, false), func(it item) bool {
-		return !it.isRow || p.source(it).Fresh || !ShareTangle(p.row(it).Tangle, tangle)
+		return !it.isRow || p.source(it).Fresh || !shareTangle(p.row(it).Tangle, tangle)
 	})
 }

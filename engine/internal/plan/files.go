@@ -50,7 +50,7 @@ func (p *planner) gatherWant(s *slot, it item) {
 	want := p.want(it)
 	if want.Entry.Problem != nil {
 		s.refused = true
-		p.add(Action{Kind: Fail, Source: int(it.source), Entry: want.Entry, Location: want.location(), Particulars: &Particulars{Err: want.Entry.Problem}})
+		p.add(Action{Kind: Fail, Source: int(it.source), Entry: want.Entry, Location: want.location(), particulars: &Particulars{Err: want.Entry.Problem}})
 		return
 	}
 	s.held = s.held || p.holds.coverFile(s.key, want.Entry.Path, want.Entry.Tangle)
@@ -90,7 +90,7 @@ func (p *planner) planLosers(s *slot) {
 			!winner.isRow && !loser.isRow && (row.Path != p.want(winner).Entry.Path || !p.want(loser).Entry.Content.Matches(p.want(winner).Entry.Content))
 	}
 	if worthSaying {
-		p.add(Action{Kind: Conflict, Source: int(winner.source), Location: p.claim(winner).Location, Particulars: &Particulars{Rivals: rivals}})
+		p.add(Action{Kind: Conflict, Source: int(winner.source), Location: p.claim(winner).Location, particulars: &Particulars{Rivals: rivals}})
 	}
 }
 
@@ -173,7 +173,7 @@ func (p *planner) decide(s *slot, entry *db.Entry, row *install.Row) Action {
 	seen, action := p.look(probe), Action{Kind: Install}
 	switch {
 	case seen.Err != nil:
-		return Action{Kind: Fail, Particulars: &Particulars{Err: seen.Err}}
+		return Action{Kind: Fail, particulars: &Particulars{Err: seen.Err}}
 	case probe.Depth == install.Presence && seen.Kind == install.File:
 		return Action{}
 	case seen.Holds(wanted) && (wanted.Link || seen.Content.Matches(entry.Content)):

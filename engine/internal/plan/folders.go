@@ -34,7 +34,7 @@ func (p *planner) wantFolder(it item, making map[install.Location]*Action) (inst
 	entry, row := p.want(it).Entry, p.claim(it)
 	action := Action{Kind: MakeFolder, Reason: ReasonNew, Source: int(it.source), Entry: entry, Location: row.Location}
 	if entry.Problem != nil {
-		action.Kind, action.Particulars = Fail, &Particulars{Err: entry.Problem}
+		action.Kind, action.particulars = Fail, &Particulars{Err: entry.Problem}
 		p.add(action)
 		return row.Location, false
 	}
@@ -44,7 +44,7 @@ func (p *planner) wantFolder(it item, making map[install.Location]*Action) (inst
 		return row.Location, true
 	}
 	if making[row.Location] == nil {
-		if p.holds.cover(it.key, nil) {
+		if p.holds.coverKey(it.key, nil) {
 			action.Kind, action.Reason = Held, ReasonHeld
 		}
 		making[row.Location] = p.add(action)
@@ -59,14 +59,14 @@ func (p *planner) dropFolder(it item, claimed []install.Location) {
 	grandparent, _ := relpath.Split(parent)
 	switch seen := p.look(install.Probe{Location: row.Location, Folder: true}); {
 	case !row.Installed.Exists:
-	case p.inDoubt(it) || p.source(it).Misfiltered || !p.card.Present(row.Drive) || p.occupied[row.Location] || p.holds.cover(it.key, nil):
+	case p.inDoubt(it) || p.source(it).Misfiltered || !p.card.Present(row.Drive) || p.occupied[row.Location] || p.holds.coverKey(it.key, nil):
 		p.retain(it)
 	case p.in.AllowDelete != config.DeleteAll:
 	case row.Drive.External() && grandparent == "": // These folders are how a user steers files to a drive.
 	case seen.Kind == install.Folder:
-		action := Action{Kind: RemoveFolder, Reason: ReasonDropped, Source: int(it.source), Location: row.Location, Particulars: &Particulars{}}
+		action := Action{Kind: RemoveFolder, Reason: ReasonDropped, Source: int(it.source), Location: row.Location, particulars: &Particulars{}}
 		if at := slices.IndexFunc(claimed, func(at install.Location) bool { return at.Drive == row.Drive }); at >= 0 {
-			action.Reason, action.Successor = ReasonMoved, &claimed[at]
+			action.Reason, action.amend().Successor = ReasonMoved, &claimed[at]
 		}
 		p.addRemoval(action, []item{it})
 	}

@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"maps"
 	"slices"
 
 	"downloader/install"
+	"downloader/internal/names/relpath"
 )
 
 var errNothingToUndo = errors.New("no run on record has changed anything, so there is nothing to roll back")
@@ -15,16 +15,19 @@ var errNothingToUndo = errors.New("no run on record has changed anything, so the
 // A History yields the records of past runs, newest first.
 type History = iter.Seq2[*install.Record, error]
 
-// ChangesToUndo picks the last update, or the last change at or under each of some keys.
-func ChangesToUndo(history History, keys []string) ([]install.Change, error) {
-	if len(keys) == 0 {
+// ChangesToUndo picks the last update, or the last change at or under each of some paths.
+func ChangesToUndo(history History, paths []string) ([]install.Change, error) {
+	if len(paths) == 0 {
 		// A run that only cleared up after another is undone on its own.
 		for changes, err := range updates(history, func(last []install.Change) bool { return slices.ContainsFunc(last, placesFile) }) {
 			return changes, err
 		}
 		return nil, errNothingToUndo
 	}
-	pick := picker{waiting: slices.Clone(keys), taken: map[install.Location]bool{}}
+	pick := picker{taken: map[install.Location]bool{}}
+	for _, path := range paths {
+		pick.waiting = append(pick.waiting, relpath.Key(path))
+	}
 	for changes, err := range updates(history, func([]install.Change) bool { return true }) {
 		if err != nil {
 			return nil, err
@@ -84,6 +87,56 @@ func join(earlier, later []install.Change) []install.Change {
 	return joined
 }
 
+// Concerning narrows each record to the changes at or under a path, and those of its kin.
+func Concerning(history History, name string) History {
+	key := relpath.Key(name)
+	return func(yield func(*install.Record, error) bool) {
+		own := kinSet{}
+		own.add(namesOf(lastTangle(history, key), homeOf(name)))
+		for record, err := range history {
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			changes, names := record.Changes, kinInUpdate(record.Changes)
+			kin := kinOfAsked(changes, names, key)
+			record.Changes = nil
+			for i, change := range changes {
+				if !change.Folder && (within(change.Path, key) || kin.hasAny(names[i]) || own.hasAny(names[i])) {
+					record.Changes = append(record.Changes, change)
+				}
+			}
+			if len(record.Changes) > 0 && !yield(record, nil) {
+				return
+			}
+		}
+	}
+}
+
+// lastTangle is the one that a file had when a run last changed it.
+func lastTangle(history History, key string) []string {
+	for record, err := range history {
+		if err != nil {
+			break // The next pass meets it again.
+		}
+		if at := slices.IndexFunc(record.Changes, func(c install.Change) bool { return relpath.Key(c.Path) == key }); at >= 0 {
+			return record.Changes[at].Tangle
+		}
+	}
+	return nil
+}
+
+// kinOfAsked gathers the names of the files at or under some keys.
+func kinOfAsked(changes []install.Change, names [][]string, keys ...string) kinSet {
+	kin := kinSet{}
+	for i, change := range changes {
+		if !change.Folder && within(change.Path, keys...) {
+			kin.add(names[i])
+		}
+	}
+	return kin
+}
+
 // A picker goes back through the updates in search of some paths.
 type picker struct {
 	waiting []string
@@ -94,32 +147,28 @@ type picker struct {
 
 // from takes the changes that are asked for. A core's old version has another name, and comes back with it.
 func (p *picker) from(changes []install.Change) {
-	asked, kin := slices.Clone(p.waiting), map[string]bool{}
-	for _, change := range changes {
-		if Within(change.Path, asked...) && !change.Folder {
-			p.waiting = slices.DeleteFunc(p.waiting, func(key string) bool { return Within(change.Path, key) })
-			for _, name := range kinNames(change.Path, change.Tangle) {
-				kin[name] = true
-			}
-		}
-	}
+	asked, names := slices.Clone(p.waiting), kinInUpdate(changes)
+	kin, replaced := kinOfAsked(changes, names, asked...), kinSet{}
 	var related []install.Change
-	replaced := map[string]bool{}
-	for _, change := range changes {
-		names := kinNames(change.Path, change.Tangle)
-		if len(names) > 0 {
+	for i, change := range changes {
+		if len(names[i]) > 0 {
 			related = append(related, change)
 		}
-		if Within(change.Path, asked...) || slices.ContainsFunc(names, func(name string) bool { return kin[name] }) {
-			p.take(change)
-			for _, name := range names {
-				replaced[name] = replaced[name] || change.Old.Exists
-			}
+		if !within(change.Path, asked...) && !kin.hasAny(names[i]) {
+			continue
+		}
+		p.take(change)
+		if change.Old.Exists {
+			replaced.add(names[i])
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(kin)) {
-		if !replaced[name] {
-			p.takeLateRemovals(name)
+	for i, change := range changes {
+		if change.Folder || !within(change.Path, asked...) {
+			continue
+		}
+		p.waiting = slices.DeleteFunc(p.waiting, func(key string) bool { return within(change.Path, key) })
+		if len(names[i]) > 0 && !replaced.hasAny(names[i]) {
+			p.takeLateRemovals(change)
 		}
 	}
 	p.newer = append(p.newer, related)
@@ -133,16 +182,19 @@ func (p *picker) take(change install.Change) {
 
 // takeLateRemovals finds the old version of a file that an update only added: doubt or a hold
 // can keep it until a later run.
-func (p *picker) takeLateRemovals(name string) {
+func (p *picker) takeLateRemovals(added install.Change) {
+	own := kinSet{}
+	own.add(kinNames(added.Path, added.Tangle))
 	for _, changes := range slices.Backward(p.newer) {
-		kin := slices.DeleteFunc(slices.Clone(changes), func(c install.Change) bool { return !slices.Contains(kinNames(c.Path, c.Tangle), name) })
+		kin := slices.DeleteFunc(slices.Clone(changes), func(c install.Change) bool { return !own.hasAny(kinNames(c.Path, c.Tangle)) })
 		if slices.ContainsFunc(kin, placesFile) {
 			return
 		}
-		if kin = slices.DeleteFunc(kin, func(c install.Change) bool { return !removesFile(c) }); len(kin) > 0 {
-			for _, change := range kin {
-				p.take(change)
-			}
+		kin = slices.DeleteFunc(kin, func(c install.Change) bool { return !removesFile(c) })
+		for _, change := range kin {
+			p.take(change)
+		}
+		if len(kin) > 0 {
 			return
 		}
 	}

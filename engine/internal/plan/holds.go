@@ -1,34 +1,50 @@
 package plan
 
 import (
+	"fmt"
 	"slices"
-	"strings"
 
 	"downloader/install"
+	"downloader/internal/names/cores"
 	"downloader/internal/names/relpath"
 )
 
-// holds answers whether a path is held.
-type holds struct{ keys, tangles map[string]bool }
+// Holds answers whether a path is held. A hold covers its path, what is under it, the files that
+// share a tangle with it and, of a core, the other versions in its folder.
+type Holds struct {
+	list []install.Hold
+	ways Wayfinder
+	keys map[string]bool
+	kin  kinSet
+}
 
-// newHolds also holds each path by the name that the user's links give it.
-func newHolds(list []install.Hold, ways Wayfinder) holds {
-	h := holds{map[string]bool{}, map[string]bool{}}
+// NewHolds also holds each path by the name that the user's links give it.
+func NewHolds(list []install.Hold, ways Wayfinder) Holds {
+	h := Holds{list, ways, map[string]bool{}, kinSet{}}
 	for _, hold := range list {
-		h.keys[relpath.Key(hold.Path)] = true
-		h.keys[KeyAt(ways, install.Location{Path: hold.Path}, false)] = true
-		if alias := ways.Follow(install.Location{Path: hold.Path}).Alias; alias != "" {
-			h.keys[relpath.Key(alias)] = true
-		}
-		for _, name := range hold.Tangle {
-			h.tangles[strings.ToLower(name)] = true
+		at := install.Location{Path: hold.Path}
+		for _, name := range []string{hold.Path, TruePath(ways, at), ways.Follow(at).Alias} {
+			if name != "" {
+				h.keys[relpath.Key(name)] = true
+				h.kin.add(namesOf(hold.Tangle, cores.FamilyInFolder(name)))
+			}
 		}
 	}
 	return h
 }
 
-func (h holds) cover(key string, tangle []string) bool {
-	if len(h.keys) == 0 {
+// Cover reports whether a file or folder is held, under any of its names.
+func (h Holds) Cover(at install.Location, tangle []string) bool {
+	return len(h.list) > 0 && h.coverFile(KeyAt(h.ways, at, false), at.Path, tangle)
+}
+
+// coverFile is Cover for a caller that has the file's key. Behind a link that differs from its path.
+func (h Holds) coverFile(key, path string, tangle []string) bool {
+	return len(h.list) > 0 && (h.coverKey(key, tangle) || h.coverKey(relpath.Key(path), nil))
+}
+
+func (h Holds) coverKey(key string, tangle []string) bool {
+	if len(h.list) == 0 {
 		return false
 	}
 	for parent := range relpath.Parents(key) {
@@ -36,23 +52,68 @@ func (h holds) cover(key string, tangle []string) bool {
 			return true
 		}
 	}
-	return h.keys[key] || slices.ContainsFunc(tangle, func(name string) bool { return h.tangles[strings.ToLower(name)] })
+	return h.keys[key] || h.kin.hasAny(namesOf(tangle, cores.FamilyInFolder(key)))
 }
 
-// coverFile takes a file's key and the path by which it was named, which differ behind a link.
-func (h holds) coverFile(key, path string, tangle []string) bool {
-	return len(h.keys) > 0 && (h.cover(key, tangle) || h.cover(relpath.Key(path), nil))
+// Paths lists what the holds are on.
+func (h Holds) Paths() (paths []string) {
+	for _, hold := range h.list {
+		paths = append(paths, hold.Path)
+	}
+	return paths
 }
 
-// Within reports whether a path is one of these keys, or under one.
-func Within(path string, keys ...string) bool {
-	key := relpath.Key(path) + "/"
-	return slices.ContainsFunc(keys, func(folder string) bool { return strings.HasPrefix(key, folder+"/") })
+// With returns the list with more holds, and the paths that are new to it.
+func (h Holds) With(more []install.Hold) (all []install.Hold, added []string) {
+	all, index := slices.Clone(h.list), map[string]int{}
+	for i, hold := range all {
+		index[relpath.Key(hold.Path)] = i
+	}
+	for _, hold := range more {
+		i, known := index[relpath.Key(hold.Path)]
+		if !known {
+			i = len(all)
+			index[relpath.Key(hold.Path)] = i
+			all, added = append(all, install.Hold{Path: hold.Path}), append(added, hold.Path)
+		}
+		all[i].Tangle = slices.Compact(slices.Sorted(slices.Values(slices.Concat(all[i].Tangle, hold.Tangle))))
+	}
+	return all, added
 }
 
-// ShareTangle reports whether two lists of tangles have a name in common, ignoring case.
-func ShareTangle(a, b []string) bool {
-	return slices.ContainsFunc(a, func(name string) bool {
-		return slices.ContainsFunc(b, func(other string) bool { return strings.EqualFold(name, other) })
-	})
+// About lists the holds that concern a path: those that a hold on it would cover, and those on a folder above it.
+func (h Holds) About(asked install.Hold) (covered, above []install.Hold) {
+	reach := NewHolds([]install.Hold{asked}, h.ways)
+	for _, hold := range h.list {
+		if reach.Cover(install.Location{Path: hold.Path}, hold.Tangle) {
+			covered = append(covered, hold)
+		} else if within(asked.Path, relpath.Key(hold.Path)) || within(TruePath(h.ways, install.Location{Path: asked.Path}), relpath.Key(hold.Path)) {
+			above = append(above, hold)
+		}
+	}
+	return covered, above
+}
+
+// Without returns the list less the holds that keep some paths, or less all for none, and the paths that leave it.
+func (h Holds) Without(asked []install.Hold) (kept []install.Hold, released []string, err error) {
+	var ending []install.Hold
+	for _, one := range asked {
+		covered, above := h.About(one)
+		switch {
+		case len(covered) == 0 && len(above) > 0:
+			return nil, nil, fmt.Errorf("%s is held with all of %s; release that", one.Path, above[0].Path)
+		case len(covered) == 0:
+			return nil, nil, fmt.Errorf("%s is not held; the history command lists what is", one.Path)
+		}
+		ending = append(ending, covered...)
+	}
+	reach := NewHolds(ending, h.ways) // Their kin would go on holding them.
+	for _, hold := range h.list {
+		if len(asked) == 0 || reach.Cover(install.Location{Path: hold.Path}, hold.Tangle) {
+			released = append(released, hold.Path)
+		} else {
+			kept = append(kept, hold)
+		}
+	}
+	return kept, released, nil
 }

@@ -42,7 +42,7 @@ func (l *Ledger) Done(a *Action, now install.Version) {
 func (l *Ledger) Awaited(a *Action) *Action {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, g := range a.waits {
+	for _, g := range a.Particulars().waits {
 		for ; l.passed[g] < len(g.actions); l.passed[g]++ {
 			if next := g.actions[l.passed[g]]; !l.results[next.index].done {
 				return next
@@ -135,6 +135,6 @@ func (l *Ledger) Changes() (changes []install.Change) {
 func (p *Plan) Change(a *Action) install.Change {
 	return install.Change{
 		Source: p.Sources[a.Source], Location: a.Location, Tangle: a.Tangle(),
-		Folder: a.Kind == MakeFolder, Own: a.Own, Backup: a.IsBackup, Untracked: a.Untracked,
+		Folder: a.Kind == MakeFolder, Own: a.Own, Backup: a.Particulars().IsBackup, Untracked: a.Particulars().Untracked,
 	}
 }

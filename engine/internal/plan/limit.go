@@ -35,7 +35,9 @@ func (p *planner) limitRemovals() {
 
 // losses lists the removals that take a file away, which a new spelling of the same entry does not.
 func (p *planner) losses() []*Action {
-	return slices.DeleteFunc(p.Of(Remove), func(a *Action) bool { return a.Successor != nil && p.card.SameEntry(a.Location, *a.Successor) })
+	return slices.DeleteFunc(p.Of(Remove), func(a *Action) bool {
+		return a.Particulars().Successor != nil && p.card.SameEntry(a.Location, *a.Particulars().Successor)
+	})
 }
 
 // refuseBlocked refuses what needs the name of a file that stays, or of a folder above one.

@@ -79,7 +79,7 @@ func (p *Plan) confine(card Card) {
 	}
 }
 
-func (a *Action) refuse(err error) { a.Kind, a.particulars().Err = Fail, err }
+func (a *Action) refuse(err error) { a.Kind, a.amend().Err = Fail, err }
 
 // checkNewLinks refuses a link that would not lead where its package says, or that others would be written through.
 func (p *planner) checkNewLinks() {

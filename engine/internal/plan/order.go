@@ -23,7 +23,7 @@ type gate struct{ actions []*Action }
 
 func (a *Action) waitAt(g *gate) {
 	if g != nil {
-		own := a.particulars()
+		own := a.amend()
 		own.waits = append(own.waits, g)
 	}
 }
@@ -137,8 +137,8 @@ func (p *Plan) markEarly() {
 		for parent := range relpath.Parents(at.Path) {
 			inTheWay = inTheWay || files[install.Location{Drive: at.Drive, Path: parent}]
 		}
-		if inTheWay && a.Successor == nil {
-			a.early, a.waits = true, nil
+		if inTheWay && a.Particulars().Successor == nil {
+			a.early, a.amend().waits = true, nil
 		}
 	}
 }
@@ -147,7 +147,7 @@ func (p *Plan) markEarly() {
 func (p *Plan) withholdHopeless() {
 	shut := map[*gate]bool{}
 	for _, a := range p.Of(Remove) {
-		for _, g := range a.waits {
+		for _, g := range a.Particulars().waits {
 			if _, known := shut[g]; !known {
 				shut[g] = slices.ContainsFunc(g.actions, func(awaited *Action) bool { return awaited.Kind != Install })
 			}

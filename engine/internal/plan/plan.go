@@ -8,7 +8,6 @@
 package plan
 
 import (
-	"cmp"
 	"slices"
 
 	"downloader/config"
@@ -110,7 +109,7 @@ func (p *Plan) Of(kind Kind) []*Action {
 
 // append adds an action and returns it for further changes.
 func (p *Plan) append(a Action) *Action {
-	a.Particulars, a.index = cmp.Or(a.Particulars, &noParticulars), int32(len(p.Actions))
+	a.index = int32(len(p.Actions))
 	p.Actions = append(p.Actions, new(a))
 	return p.Actions[a.index]
 }
@@ -130,13 +129,13 @@ type Draft struct {
 	input  Input
 	card   Card
 	items  []item
-	holds  holds
+	holds  Holds
 	probes []install.Probe
 }
 
 // NewDraft works out what must be known of the card.
 func NewDraft(in Input, card Card) *Draft {
-	d := &Draft{input: in, card: card, items: sortedItems(in.Sources, card), holds: newHolds(in.Holds, card)}
+	d := &Draft{input: in, card: card, items: sortedItems(in.Sources, card), holds: NewHolds(in.Holds, card)}
 	d.Wake = d.planPaths(true, func(probe install.Probe) install.Observation {
 		d.probes = append(d.probes, probe)
 		return install.Observation{}
@@ -177,7 +176,7 @@ type planner struct {
 	look     func(install.Probe) install.Observation
 	asking   bool // only the questions matter, so nothing is kept
 	scratch  Action
-	holds    holds
+	holds    Holds
 	occupied map[install.Location]bool     // folders that hold files which stay although unwanted
 	backups  map[install.Location][]rowRef // those that earlier runs made
 }

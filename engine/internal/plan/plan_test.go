@@ -200,7 +200,7 @@ func TestOnlyUnchangedTrackedFilesOfFreshSourcesAreRemoved(t *testing.T) {
 					for _, row := range s.Rows {
 						here := row.Path == a.Path && row.Installed.Exists
 						tracked = tracked || here
-						if here && !s.Fresh && a.Successor == nil {
+						if here && !s.Fresh && a.Particulars().Successor == nil {
 							t.Fatalf("removes %s, which a source that was not read has", a.Path)
 						}
 					}

@@ -2,10 +2,10 @@ package plan
 
 import (
 	"slices"
-	"strings"
 
 	"downloader/config"
 	"downloader/install"
+	"downloader/internal/names/cores"
 	"downloader/internal/names/relpath"
 )
 
@@ -63,7 +63,7 @@ func (p *planner) drop(s *slot, records []item, next *successor) {
 
 func (p *planner) dropAt(s *slot, records []item, next *successor) {
 	first := p.row(records[0])
-	action := Action{Kind: Remove, Reason: ReasonDropped, Source: int(records[0].source), Location: first.Location, Particulars: &Particulars{tangle: first.Tangle}}
+	action := Action{Kind: Remove, Reason: ReasonDropped, Source: int(records[0].source), Location: first.Location, particulars: &Particulars{tangle: first.Tangle}}
 	if next != nil && p.staysBeside(first, next.at, next.anyDrive) {
 		for _, it := range records {
 			p.handOver(it, next.source)
@@ -77,25 +77,25 @@ func (p *planner) dropAt(s *slot, records []item, next *successor) {
 		return
 	}
 	if next != nil {
-		if action.Reason, action.Successor = ReasonMoved, new(next.at); next.install != nil {
+		if action.Reason, action.amend().Successor = ReasonMoved, new(next.at); next.install != nil {
 			action.waitAt(&gate{[]*Action{next.install}})
 		}
 	}
 	switch seen := p.look(install.Probe{Location: first.Location}); {
 	case seen.Err != nil:
-		action.Kind, action.Err = Fail, seen.Err
+		action.Kind, action.amend().Err = Fail, seen.Err
 	case seen.Kind == install.Absent, seen.Kind == install.Folder && seen.Link == nil:
 		return
 	case s.held:
 		action.Kind, action.Reason = Held, ReasonHeld
 	case next == nil:
-		action.filtered = slices.ContainsFunc(records, p.excluded)
-		action.Kind, action.Reason = p.fateOfDropped(s, records, action.filtered)
+		action.amend().filtered = slices.ContainsFunc(records, p.excluded)
+		action.Kind, action.Reason = p.fateOfDropped(s, records, action.Particulars().filtered)
 	case !p.mayDelete(s.key) && next.at.Drive != first.Drive: // A new spelling is no deletion.
 		action.Kind, action.Reason = Leave, ReasonSpared
 	}
 	if action.Kind == Remove {
-		action.ours = p.versions(s)
+		action.amend().ours = p.versions(s)
 	}
 	p.addRemoval(action, records)
 }
@@ -116,7 +116,7 @@ func (p *planner) fateOfDropped(s *slot, records []item, filtered bool) (Kind, R
 	switch {
 	case filtered && slices.ContainsFunc(records, func(it item) bool { return p.source(it).Misfiltered }):
 		return Withheld, ReasonMisfiltered
-	case filtered && isBootFile(row.Location):
+	case filtered && row.IsBootFile():
 		return Leave, ReasonBootFile
 	// A package's link holds nothing, and once untracked it would pass for the user's.
 	case !p.mayDelete(s.key) && !row.Installed.Link:
@@ -125,16 +125,10 @@ func (p *planner) fateOfDropped(s *slot, records []item, filtered bool) (Kind, R
 	return Remove, ReasonDropped
 }
 
-// isBootFile reports whether a MiSTer cannot start without the file.
-func isBootFile(at install.Location) bool {
-	key := relpath.Key(at.Path)
-	return !at.Drive.External() && (key == "mister" || key == "menu.rbf")
-}
-
 func (p *planner) addRemoval(action Action, records []item) {
 	var rows []rowRef
 	for _, it := range records {
-		action.Rivals = append(action.Rivals, int(it.source))
+		action.amend().Rivals = append(action.Particulars().Rivals, int(it.source))
 		switch action.Kind {
 		case Leave:
 		case Remove, RemoveFolder:
@@ -160,5 +154,5 @@ func (p *planner) inDoubt(it item) bool {
 }
 
 func (p *planner) mayDelete(key string) bool {
-	return p.in.AllowDelete == config.DeleteAll || p.in.AllowDelete == config.DeleteCores && strings.HasSuffix(key, ".rbf")
+	return p.in.AllowDelete == config.DeleteAll || p.in.AllowDelete == config.DeleteCores && cores.Is(key)
 }

@@ -45,12 +45,12 @@ func NewRollback(changes []install.Change, card Card) (Rollback, error) {
 	}
 	r.confine(card)
 	if refused := r.Of(Fail); len(refused) > 0 {
-		return r, fmt.Errorf("nothing was changed, as %s cannot be put back: %w", refused[0].Path, refused[0].Err)
+		return r, fmt.Errorf("nothing was changed, as %s cannot be put back: %w", refused[0].Path, refused[0].Particulars().Err)
 	}
 	r.awaitSuccessors()
 	restored := &gate{r.Of(Install)}
 	for _, a := range r.Of(Remove) {
-		if len(a.waits) == 0 && len(restored.actions) > 0 {
+		if len(a.Particulars().waits) == 0 && len(restored.actions) > 0 {
 			a.waitAt(restored)
 		}
 	}
@@ -62,8 +62,8 @@ func NewRollback(changes []install.Change, card Card) (Rollback, error) {
 
 func (p *Plan) reverse(change install.Change, seen install.Observation, card Card) {
 	a := Action{Source: p.sourceIndex(change.Source), Location: change.Location, Own: !seen.Holds(change.New)}
-	a.Particulars = &Particulars{IsBackup: change.Backup, Untracked: change.Own || change.Untracked, tangle: change.Tangle}
-	if a.Rivals = []int{a.Source}; seen.Kind != install.Absent {
+	a.particulars = &Particulars{IsBackup: change.Backup, Untracked: change.Own || change.Untracked, tangle: change.Tangle}
+	if a.amend().Rivals = []int{a.Source}; seen.Kind != install.Absent {
 		a.Seen = &seen
 	}
 	switch {
@@ -72,9 +72,9 @@ func (p *Plan) reverse(change install.Change, seen install.Observation, card Car
 	case change.Folder, seen.Holds(change.Old):
 		return
 	case change.Old.Exists:
-		a.Kind, a.Reason, a.Kept = Install, ReasonRestored, change.Kept
+		a.Kind, a.Reason, a.amend().Kept = Install, ReasonRestored, change.Kept
 		a.Entry = &db.Entry{Path: change.Path, Content: content.ID{MD5: change.Old.MD5, Size: change.Old.Size}, Tangle: change.Tangle}
-		a.ours, a.MovesBack = []install.Version{change.Old}, movesBack(change, card)
+		a.amend().ours, a.amend().MovesBack = []install.Version{change.Old}, movesBack(change, card)
 	case seen.Kind == install.Absent, seen.Kind == install.Folder && seen.Link == nil:
 		return
 	case strandsBoard(change):
@@ -98,7 +98,7 @@ func movesBack(change install.Change, card Card) bool {
 
 // strandsBoard reports whether undoing a change would leave nothing in the place of a boot file.
 func strandsBoard(change install.Change) bool {
-	return !change.Old.Exists && isBootFile(change.Location)
+	return !change.Old.Exists && change.IsBootFile()
 }
 
 func (p *Plan) sourceIndex(id install.SourceID) int {
@@ -114,10 +114,10 @@ func (p *Plan) lackingVersions(card Card) (paths []string) {
 	installs := p.Of(Install)
 	probes := make([]install.Probe, len(installs))
 	for i, a := range installs {
-		probes[i] = install.Probe{Location: a.Kept, Depth: install.Hashed}
+		probes[i] = install.Probe{Location: a.Particulars().Kept, Depth: install.Hashed}
 	}
 	for i, kept := range card.Observe(probes) {
-		if !isOurs(installs[i].ours, kept) {
+		if !isOurs(installs[i].Particulars().ours, kept) {
 			paths = append(paths, installs[i].Path)
 		}
 	}

@@ -103,7 +103,7 @@ func costOf(a *Action, disk *Disk, have int64) cost {
 	switch {
 	case a.Kind == MakeFolder:
 		size = disk.Block
-	case a.MovesBack:
+	case a.Particulars().MovesBack:
 		size = 0
 	}
 	c := cost{action: a, disk: disk, need: max(size-disk.taken(have), 0), growth: size}
@@ -117,8 +117,8 @@ func costOf(a *Action, disk *Disk, have int64) cost {
 			c.need, c.frees = c.need+old, old
 		}
 	}
-	if a.Backup != nil {
-		backup := costOf(a.Backup, disk, 0)
+	if a.Particulars().Backup != nil {
+		backup := costOf(a.Particulars().Backup, disk, 0)
 		c.need, c.frees, c.growth = c.need+backup.need, c.frees+backup.frees, c.growth+backup.growth
 	}
 	return c
@@ -142,7 +142,7 @@ func (s *spacePlanner) fitAtOnce() bool {
 func (s *spacePlanner) freed(a *Action) (*Disk, int64) {
 	disk := s.card.DiskOf(a.Location)
 	// The user's file is only put aside, and one that is respelt may turn out to be its successor.
-	if _, known := s.initial[disk]; !known || a.Own || a.Successor != nil {
+	if _, known := s.initial[disk]; !known || a.Own || a.Particulars().Successor != nil {
 		return nil, 0
 	}
 	return disk, disk.taken(a.Size())
@@ -158,7 +158,7 @@ func (s *spacePlanner) credit(budgets map[*Disk]budget, removal *Action) {
 // the filter is how a user makes room.
 func (s *spacePlanner) clearFiltered() {
 	for _, a := range s.Of(Remove) {
-		if a.filtered && len(a.waits) == 0 {
+		if a.Particulars().filtered && len(a.Particulars().waits) == 0 {
 			a.early = true
 			s.credit(s.initial, a)
 		}
@@ -177,7 +177,7 @@ func (s *spacePlanner) admit(database string, costs []cost, budgets map[*Disk]bu
 		}
 	}
 	for _, a := range removals {
-		if len(a.waits) == 0 && len(all.actions) > 0 {
+		if len(a.Particulars().waits) == 0 && len(all.actions) > 0 {
 			a.waitAt(all)
 		}
 	}
@@ -201,7 +201,7 @@ func refuseOn(c cost, short *Shortage) bool {
 	case c.action.Kind == MakeFolder:
 		c.action.postpone()
 	default:
-		c.action.Kind, c.action.particulars().Err = NoRoom, short
+		c.action.Kind, c.action.amend().Err = NoRoom, short
 	}
 	return true
 }
@@ -211,8 +211,8 @@ func refuseOn(c cost, short *Shortage) bool {
 func (s *spacePlanner) orderByGain(costs []cost, removals []*Action) {
 	shares := map[*gate]int64{}
 	for _, a := range removals {
-		if _, bytes := s.freed(a); len(a.waits) > 0 {
-			shares[a.waits[0]] += bytes
+		if _, bytes := s.freed(a); len(a.Particulars().waits) > 0 {
+			shares[a.Particulars().waits[0]] += bytes
 		}
 	}
 	gains := map[*Action]int64{}
@@ -247,7 +247,7 @@ func attachRemovals(costs []cost, removals []*Action) {
 	never, opensAt := len(costs)+1, map[*gate]int{}
 	for _, a := range removals {
 		last := 0
-		for _, g := range a.waits {
+		for _, g := range a.Particulars().waits {
 			if opensAt[g] == 0 {
 				for _, awaited := range g.actions {
 					opensAt[g] = max(opensAt[g], cmp.Or(positions[awaited], never))

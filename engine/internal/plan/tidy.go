@@ -19,26 +19,23 @@ type OldCore struct {
 
 // NewTidy plans to put old cores aside. They are the user's, so they are kept for good, and as
 // no row follows from them a rollback has no need to hold them.
-func NewTidy(cores []OldCore, held []install.Hold, card Card) *Plan {
-	p, holds := &Plan{}, newHolds(held, card)
+func NewTidy(old []OldCore, held []install.Hold, card Card) *Plan {
+	p, holds := &Plan{}, NewHolds(held, card)
 	var probes []install.Probe
-	for _, core := range cores {
+	for _, core := range old {
 		probes = append(probes, install.Probe{Location: core.Location, Depth: install.Hashed}, install.Probe{Location: core.By.Location, Depth: install.Hashed})
 	}
 	found := card.Observe(probes)
-	covered := func(at install.Location, tangle []string) bool {
-		return holds.coverFile(KeyAt(card, at, false), at.Path, tangle)
-	}
-	for i, core := range cores {
+	for i, core := range old {
 		seen, published := found[2*i], found[2*i+1]
 		a := Action{Kind: Remove, Reason: ReasonSuperseded, Own: true, Source: p.sourceIndex(core.Source), Location: core.Location, Seen: &seen}
-		a.Particulars = &Particulars{Untracked: true, Rivals: []int{a.Source}}
+		a.particulars = &Particulars{Untracked: true, Rivals: []int{a.Source}}
 		switch {
 		case seen.Err != nil:
 			a.refuse(seen.Err)
 		case seen.Kind != install.File || seen.Link != nil:
 			continue
-		case covered(core.Location, nil) || covered(core.By.Location, core.By.Tangle):
+		case holds.Cover(core.Location, nil) || holds.Cover(core.By.Location, core.By.Tangle):
 			a.Kind, a.Reason = Held, ReasonHeld
 		case published.Err != nil:
 			a.refuse(fmt.Errorf("%s cannot be read: %w", core.By.Path, published.Err))

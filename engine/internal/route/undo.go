@@ -27,10 +27,10 @@ func (u UndoArea) Supply(ctx context.Context, installs []*plan.Action, _ *plan.L
 }
 
 func (u UndoArea) stage(ctx context.Context, a *plan.Action) (*install.Staged, error) {
-	if a.MovesBack {
-		return u.Staging.StageKept(a.Location, a.Kept, a.Entry.Content)
+	if a.Particulars().MovesBack {
+		return u.Staging.StageKept(a.Location, a.Particulars().Kept, a.Entry.Content)
 	}
-	kept := u.Card.Path(a.Kept)
+	kept := u.Card.Path(a.Particulars().Kept)
 	if target, err := os.Readlink(kept); err == nil {
 		return u.Staging.StageLink(a.Location, filepath.ToSlash(target))
 	}

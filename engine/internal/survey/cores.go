@@ -6,105 +6,142 @@ import (
 	"maps"
 	"os"
 	"path"
-	"regexp"
 	"slices"
-	"strings"
-	"sync"
 
 	"downloader/db"
 	"downloader/engine/internal/notify"
 	"downloader/engine/internal/plan"
 	"downloader/install"
+	"downloader/internal/names/cores"
 	"downloader/internal/names/relpath"
 )
 
 var errTrackingUnknown = errors.New("the record of installed files is damaged, so the untracked ones cannot be told; run an update first")
 
-var coreName = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^(?:arcade-)?(.+?)(?:_([0-9]{8}[a-z]?))?\.rbf$`) })
-
-// parseCore gives the name that all versions of a core share, or "" for another file, and its date if it has one.
-func parseCore(file string) (name, date string) {
-	if match := coreName().FindStringSubmatch(relpath.Key(path.Base(file))); match != nil {
-		return match[1], match[2]
-	}
-	return "", ""
-}
-
 // A coreIndex is the cores that the state knows of.
 type coreIndex struct {
 	*Surveyor
-	tracked map[string]bool
-	folders map[install.Location]map[string]publishedCore // the latest of each name
+	tracked map[string]string                             // the database of each, by key
+	folders map[install.Location]map[string]publishedCore // the latest of each family
 }
 
 type publishedCore struct {
+	cores.Core
 	row    install.Row
 	source install.SourceID
-	date   string
-}
-
-// supersedes takes a core without a date for the latest, as its database replaces it in place.
-// The age of an untracked one without a date is unknown, so no dated core supersedes it.
-func (c publishedCore) supersedes(date string) bool {
-	return c.date == "" || date != "" && date <= c.date
 }
 
 func (s *Surveyor) newCoreIndex() coreIndex {
-	return coreIndex{s, map[string]bool{}, map[install.Location]map[string]publishedCore{}}
+	return coreIndex{s, map[string]string{}, map[install.Location]map[string]publishedCore{}}
+}
+
+func (s *Surveyor) readCoreIndex() (coreIndex, error) {
+	index := s.newCoreIndex()
+	for _, id := range s.card.Sources() {
+		intact, err := s.card.Scan(id, func(row *install.Row) { index.add(id, row, row.Claimed && row.Installed.Exists) })
+		if err != nil || !intact {
+			return index, cmp.Or(err, errTrackingUnknown)
+		}
+	}
+	return index, nil
 }
 
 func (x coreIndex) add(source install.SourceID, row *install.Row, published bool) {
-	if row.Folder || !strings.EqualFold(path.Ext(row.Path), ".rbf") {
+	if row.Folder || !cores.Is(row.Path) {
 		return
 	}
-	x.tracked[plan.KeyAt(x.links, row.Location, false)] = true
-	name, date := parseCore(row.Path)
-	// The menu is loaded by its exact name, so a dated copy is the user's spare.
-	if !published || name == "" || relpath.Key(row.Path) == "menu.rbf" || !x.card.Present(row.Drive) {
+	own := detached(*row)
+	x.tracked[plan.KeyAt(x.links, own.Location, false)] = source.Database
+	core := publishedCore{cores.Parse(own.Path), own, source}
+	if !published || core.Name == "" || !x.card.Present(row.Drive) {
 		return
 	}
-	core := publishedCore{detached(*row), source, date}
-	folder := core.row.Location
-	if folder.Path, _ = relpath.Split(folder.Path); x.folders[folder] == nil {
+	folder := own.Location
+	folder.Path, _ = relpath.Split(folder.Path)
+	if x.folders[folder] == nil {
 		x.folders[folder] = map[string]publishedCore{}
 	}
-	if rival, known := x.folders[folder][name]; !known || !rival.supersedes(date) {
-		x.folders[folder][name] = core
+	if rival, known := x.folders[folder][core.Family()]; !known || !rival.Supersedes(core.Core) {
+		x.folders[folder][core.Family()] = core
 	}
 }
 
-// old looks only beside the published cores. A copy in another folder was put there on purpose.
-func (x coreIndex) old() (cores []plan.OldCore) {
-	found := map[install.Location]bool{} // A link can give a folder two names.
+// A presentCore is one that is on the card, whoever put it there.
+type presentCore struct {
+	cores.Core
+	install.Location
+}
+
+// eachFolder yields the published cores of each folder that has any, and all the cores that are there.
+// A copy in another folder was put there on purpose.
+func (x coreIndex) eachFolder(yield func(map[string]publishedCore, []presentCore) bool) {
 	for _, folder := range slices.SortedFunc(maps.Keys(x.folders), func(a, b install.Location) int {
 		return cmp.Or(cmp.Compare(a.Drive, b.Drive), cmp.Compare(a.Path, b.Path))
 	}) {
 		entries, _ := os.ReadDir(x.card.Path(folder)) // What cannot be listed is left alone.
+		var present []presentCore
 		for _, entry := range entries {
-			name, date := parseCore(entry.Name())
-			core, published := x.folders[folder][name]
-			if !published || !core.supersedes(date) || !entry.Type().IsRegular() {
+			at := install.Location{Drive: folder.Drive, Path: path.Join(folder.Path, entry.Name())}
+			if core := cores.Parse(at.Path); core.Name != "" && entry.Type().IsRegular() {
+				present = append(present, presentCore{core, at})
+			}
+		}
+		if !yield(x.folders[folder], present) {
+			return
+		}
+	}
+}
+
+func (x coreIndex) old() (old []plan.OldCore) {
+	found := map[install.Location]bool{} // A link can give a folder two names.
+	for published, present := range x.eachFolder {
+		for _, core := range present {
+			latest, isPublished := published[core.Family()]
+			if !isPublished || !latest.Supersedes(core.Core) {
 				continue
 			}
-			at := install.Location{Drive: folder.Drive, Path: path.Join(folder.Path, entry.Name())}
-			same := install.Location{Drive: at.Drive, Path: plan.TruePath(x.links, at)}
-			if !x.tracked[relpath.Key(same.Path)] && !found[same] && !db.Protected(at.Path) && !db.Protected(same.Path) {
+			same := install.Location{Drive: core.Drive, Path: plan.TruePath(x.links, core.Location)}
+			if _, tracked := x.tracked[relpath.Key(same.Path)]; !tracked && !found[same] && !db.Protected(core.Path) && !db.Protected(same.Path) {
 				found[same] = true
-				cores = append(cores, plan.OldCore{Location: at, By: core.row, Source: core.source, Hides: core.date == "" && date != ""})
+				old = append(old, plan.OldCore{Location: core.Location, By: latest.row, Source: latest.source, Hides: core.Hides(latest.Core)})
 			}
 		}
 	}
-	return cores
+	return old
+}
+
+// A HiddenCore is a published one in whose place the firmware loads another.
+type HiddenCore struct {
+	Path, Database string
+	By, ByDatabase string // the second is "" if no database tracks it
+}
+
+// HiddenCores lists them, whoever owns the file that is loaded.
+func (s *Surveyor) HiddenCores() (hidden []HiddenCore, err error) {
+	index, err := s.readCoreIndex()
+	for published, present := range index.eachFolder {
+		loaded := map[string]presentCore{}
+		for _, core := range present {
+			if first, met := loaded[core.Name]; !met || core.Hides(first.Core) {
+				loaded[core.Name] = core
+			}
+		}
+		for _, family := range slices.Sorted(maps.Keys(published)) {
+			core := published[family]
+			// The disk may list the published file itself in another case.
+			if by := loaded[core.Name]; by.Hides(core.Core) && relpath.Key(by.Path) != relpath.Key(core.row.Path) {
+				hidden = append(hidden, HiddenCore{core.row.Path, core.source.Database, by.Path, index.tracked[plan.KeyAt(s.links, by.Location, false)]})
+			}
+		}
+	}
+	return hidden, err
 }
 
 // OldCores lists the untracked cores that an installed one supersedes.
 func (s *Surveyor) OldCores() ([]plan.OldCore, error) {
-	index := s.newCoreIndex()
-	for _, id := range s.card.Head.Sources() {
-		intact, err := s.card.Scan(id, func(row *install.Row) { index.add(id, row, row.Claimed && row.Installed.Exists) })
-		if err != nil || !intact {
-			return nil, cmp.Or(err, errTrackingUnknown)
-		}
+	index, err := s.readCoreIndex()
+	if err != nil {
+		return nil, err
 	}
 	return index.old(), nil
 }
@@ -128,6 +165,6 @@ func (s *Surveyor) PointOutOldCores(ledger *plan.Ledger, emit notify.Sink) {
 // WantsCores reports whether a fresh source has any, without which no core can have become old.
 func (inv *Inventory) WantsCores() bool {
 	return slices.ContainsFunc(inv.Sources, func(s plan.Source) bool {
-		return slices.ContainsFunc(s.Wants, func(w plan.Want) bool { return strings.EqualFold(path.Ext(w.Entry.Path), ".rbf") })
+		return slices.ContainsFunc(s.Wants, func(w plan.Want) bool { return cores.Is(w.Entry.Path) })
 	})
 }

@@ -28,7 +28,7 @@ func (inv *Inventory) Covers(row *install.Row) bool {
 func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found Findings) (*Inventory, error) {
 	sources := c.Sources()
 	inv := &Inventory{Findings: found.Merge(Findings{}), ways: s.links}
-	inv.Input = plan.Input{Sources: make([]plan.Source, len(sources)), AllowDelete: s.config.AllowDelete, Holds: packages.Holds(s.card), Verifying: found.Hashed}
+	inv.Input = plan.Input{Sources: make([]plan.Source, len(sources)), AllowDelete: s.config.AllowDelete, Holds: s.HoldsInForce(), Verifying: found.Hashed}
 	doubts, excluded := newDoubts(c), exclusions{}
 	for i, source := range sources {
 		in := &inv.Sources[i]

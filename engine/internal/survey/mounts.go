@@ -7,11 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
-
 	"downloader/install"
 	"downloader/internal/disk"
+	"downloader/internal/names/notes"
 	"downloader/internal/names/relpath"
 )
 
@@ -19,10 +17,7 @@ import (
 // in the free space. So does a link that leads somewhere new. The state remembers what was behind
 // each such folder, and a run hashes the files in those that differ.
 
-const (
-	backingsNote = "folders on other disks"
-	unknownDisk  = "?"
-)
+const unknownDisk = "?"
 
 // backings say what is behind the folders that are mounts or links, by drive, "|" and path.
 type backings map[string]string
@@ -105,10 +100,9 @@ type remounts struct {
 }
 
 func (s *Surveyor) findRemounts() remounts {
-	var before backings
-	known := json.Unmarshal([]byte(s.card.Head.Notes[backingsNote]), &before, jsontext.AllowInvalidUTF8(true)) == nil
+	before := backings(notes.Backings.Get(s.card))
 	now := s.readBackings(before.locations())
-	if !known {
+	if before == nil {
 		before = now
 	}
 	return remounts{now, before.differences(now)}
@@ -127,15 +121,14 @@ func (b backings) covering() func(install.Location) bool {
 	}
 }
 
-// BackingsToRemember is the note that the next run compares with. A folder stays in doubt if it
+// backingsToRemember is what the next run compares with. A folder stays in doubt if it
 // changed during the run, or before a run that did not audit every database.
-func (s *Surveyor) BackingsToRemember(auditedAll bool) (name, note string) {
+func (s *Surveyor) backingsToRemember(auditedAll bool) backings {
 	start := s.remounts()
 	doubted := start.atStart.differences(s.readBackings(start.atStart.locations()))
 	now := s.readBackings(append(start.atStart.locations(), s.links.usersLinks()...))
 	if maps.Copy(now, doubted); !auditedAll {
 		maps.Copy(now, start.changed)
 	}
-	encoded, _ := json.Marshal(now, json.Deterministic(true), jsontext.AllowInvalidUTF8(true)) // Plain data cannot fail.
-	return backingsNote, string(encoded)
+	return now
 }

@@ -5,6 +5,7 @@ import (
 
 	"downloader/config"
 	"downloader/install"
+	"downloader/internal/names/notes"
 )
 
 // spaceNoise is how far free space may move without suggesting that a file came or went.
@@ -25,7 +26,7 @@ const (
 func (s *Surveyor) Scrutiny(exclusive bool) Scrutiny {
 	head, mode, remounted := &s.card.Head, s.config.FileChecking, s.Remounted()
 	switch {
-	case mode == config.VerifyIntegrity, head.Base != "" && head.Base != s.BaseMark():
+	case mode == config.VerifyIntegrity, head.Base != "" && head.Base != s.baseMark():
 		return CheckHashes // Rows say nothing of a base path that they were not written for.
 	case mode == config.Exhaustive, remounted:
 		return CheckPresence
@@ -35,20 +36,33 @@ func (s *Surveyor) Scrutiny(exclusive bool) Scrutiny {
 	return TrustState
 }
 
-// BaseMark is the base path in a form that survives moving it together with the state.
-func (s *Surveyor) BaseMark() string {
+// baseMark is the base path in a form that survives moving it together with the state.
+func (s *Surveyor) baseMark() string {
 	if relative, err := filepath.Rel(s.config.SystemPath, s.config.BasePath); err == nil {
 		return filepath.ToSlash(relative)
 	}
 	return s.config.BasePath
 }
 
-// FreeSpaceToRemember is what the next run should compare with. Noise leaves it as it is, which saves a write.
-func (s *Surveyor) FreeSpaceToRemember() map[install.DriveID]int64 {
-	if free := s.freeSpace(); s.spaceMoved(free, false) {
-		return free
+// RecordBaseline notes in the head what Scrutiny will go by in the next run.
+// whole says that this one was about every database, and clean that nothing failed in it.
+func (s *Surveyor) RecordBaseline(whole, clean, exclusive bool) {
+	notes.Backings.Set(s.card, s.backingsToRemember(whole))
+	head := &s.card.Head
+	if !whole {
+		head.Unsettled = head.Unsettled || !clean
+		return
 	}
-	return s.card.Head.FreeSpace
+	head.Unsettled = !clean
+	if clean || head.Base == "" {
+		head.Base = s.baseMark()
+	}
+	if !exclusive {
+		return
+	}
+	if free := s.freeSpace(); s.spaceMoved(free, false) { // Noise is not worth a write.
+		head.FreeSpace = free
+	}
 }
 
 func (s *Surveyor) freeSpace() map[install.DriveID]int64 {
@@ -71,4 +85,9 @@ func (s *Surveyor) spaceMoved(free map[install.DriveID]int64, signsOfLossOnly bo
 		}
 	}
 	return len(free) != len(before)
+}
+
+// LastRunFailed reports whether it failed, was cut short, or is still under way.
+func (s *Surveyor) LastRunFailed() bool {
+	return s.card.Head.Unsettled && len(s.card.Head.Databases) > 0 // A card with no state yet is unsettled too.
 }

@@ -4,11 +4,13 @@ package survey
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
 	"downloader/config"
 	"downloader/engine/internal/catalog"
+	"downloader/engine/internal/packages"
 	"downloader/engine/internal/plan"
 	"downloader/install"
 	"downloader/internal/disk"
@@ -59,6 +61,29 @@ func (s *Surveyor) Measure(at install.Location) *plan.Disk {
 		measured.Reserve = s.config.ExternalReserve
 	}
 	return measured
+}
+
+// Holds is the card's holds as they are stored, for listing and changing them.
+func (s *Surveyor) Holds() plan.Holds { return plan.NewHolds(s.card.Head.Holds, s.links) }
+
+// Held returns the test that the plan applies to a file. It is safe for concurrent use, while nothing else uses the Surveyor's links.
+func (s *Surveyor) Held() func(at install.Location, tangle []string) bool {
+	holds := sync.OnceValue(func() plan.Holds { return plan.NewHolds(s.HoldsInForce(), s.links) })
+	var following sync.Mutex
+	return func(at install.Location, tangle []string) bool {
+		following.Lock()
+		defer following.Unlock()
+		return holds().Cover(at, tangle)
+	}
+}
+
+// HoldsInForce adds to the stored holds those that follow from them for packages.
+func (s *Surveyor) HoldsInForce() []install.Hold {
+	stored := s.card.Head.Holds
+	if len(stored) == 0 {
+		return nil
+	}
+	return slices.Concat(stored, packages.ImpliedHolds(s.card, s.Holds().Cover))
 }
 
 // Answers is the card as one plan sees it.

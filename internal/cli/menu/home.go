@@ -2,7 +2,6 @@ package menu
 
 import (
 	"context"
-	"slices"
 
 	tea "charm.land/bubbletea/v2"
 )
@@ -34,14 +33,14 @@ func (m *model) ask(question string, lines []string, yes func()) {
 	m.open(&page{title: question, text: lines, firstRow: atTheEnd, items: []item{{label: "No", act: m.back}, {label: "Yes", act: yes}}})
 }
 
-// carryOut runs a command that changes the card.
-func (m *model) carryOut(title string, args ...string) {
+// carryOut runs an Errand that changes the card.
+func (m *model) carryOut(title string, errand Errand) {
 	m.start(title, true, func(ctx context.Context, out Output) jobEnded {
-		outcome := m.program.Command(ctx, out, args...)
+		outcome := errand(ctx, out, false)
 		return func(lines []string) {
 			var offers []item
 			if outcome.NeedsForce {
-				offers = append(offers, item{label: "Remove them anyway", act: func() { m.propose("Update", "Remove these?", "sync", "--force") }})
+				offers = append(offers, item{label: "Remove them anyway", act: func() { m.propose("Update", "Remove these?", m.program.Update(true)) }})
 			}
 			m.goHome()
 			m.show(title+map[bool]string{false: ": done", true: ": not complete"}[outcome.Failed], lines, offers...)
@@ -49,15 +48,15 @@ func (m *model) carryOut(title string, args ...string) {
 	})
 }
 
-// propose shows a command's dry run, and asks before it runs the command itself.
-func (m *model) propose(title, question string, args ...string) {
+// propose shows an Errand's dry run, and asks before it runs it.
+func (m *model) propose(title, question string, errand Errand) {
 	m.start(title, false, func(ctx context.Context, out Output) jobEnded {
-		outcome := m.program.Command(ctx, out, slices.Insert(slices.Clone(args), 1, "--dry-run")...)
+		outcome := errand(ctx, out, true)
 		return func(lines []string) {
 			if outcome.Idle {
 				m.show(title, lines)
 			} else {
-				m.ask(question, lines, func() { m.carryOut(title, args...) })
+				m.ask(question, lines, func() { m.carryOut(title, errand) })
 			}
 		}
 	})
@@ -77,13 +76,13 @@ func load[T any](m *model, title string, read func(context.Context, Output) (T, 
 	})
 }
 
-func (m *model) update() { m.carryOut("Update", "sync") }
+func (m *model) update() { m.carryOut("Update", m.program.Update(false)) }
 
 func (m *model) updateItem() item { return item{label: "Update now", act: m.update} }
 
 func (m *model) preview() {
 	m.start("Preview", false, func(ctx context.Context, out Output) jobEnded {
-		outcome := m.program.Command(ctx, out, "sync", "--dry-run")
+		outcome := m.program.Update(false)(ctx, out, true)
 		return func(lines []string) {
 			if outcome.Idle {
 				m.show("Preview", lines)
@@ -96,12 +95,12 @@ func (m *model) preview() {
 
 func (m *model) checkUp() {
 	m.start("Check-up", false, func(ctx context.Context, out Output) jobEnded {
-		m.program.Command(ctx, out, "doctor")
+		m.program.CheckUp()(ctx, out, false)
 		return func(lines []string) {
 			m.show("Check-up", lines,
-				item{label: "Tidy old cores", act: func() { m.propose("Tidy", "Put these aside?", "tidy") }},
-				item{label: "Verify every file", act: func() { m.propose("Verify", "Repair and update?", "verify") }},
-				item{label: "Update this program", act: func() { m.propose("Program update", "Update this program?", "self-update") }})
+				item{label: "Tidy old cores", act: func() { m.propose("Tidy", "Put these aside?", m.program.Tidy()) }},
+				item{label: "Verify every file", act: func() { m.propose("Verify", "Repair and update?", m.program.Verify()) }},
+				item{label: "Update this program", act: func() { m.propose("Program update", "Update this program?", m.program.UpdateProgram()) }})
 		}
 	})
 }

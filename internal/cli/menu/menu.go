@@ -1,6 +1,6 @@
 // Package menu lets an owner with only Up, Down, Enter and Esc use the commands.
 //
-// It decides nothing about the card: an item runs a command and shows what that prints.
+// It decides nothing about the card: an item calls a use case, and shows what that reports.
 // It draws plain ASCII without colour, and fits 40 columns by 15 rows.
 package menu
 
@@ -23,16 +23,27 @@ type Output interface {
 	ShowBar(line string)
 }
 
-// An Outcome is how a command ended.
+// An Outcome is how an Errand ended.
 type Outcome struct {
 	Failed     bool
 	Idle       bool // a dry run found nothing to do
 	NeedsForce bool // it kept files that --force would remove
 }
 
+// An Errand is a use case with its arguments, which can be tried before it is run.
+type Errand func(ctx context.Context, out Output, dryRun bool) Outcome
+
 // A Program does what the items ask for. A method that reports false has told its Output why.
 type Program interface {
-	Command(ctx context.Context, out Output, args ...string) Outcome
+	Update(force bool) Errand
+	Verify() Errand
+	Rollback(paths ...string) Errand // none is the whole last update
+	Release(paths ...string) Errand  // none is all
+	Uninstall(id string) Errand
+	Tidy() Errand
+	UpdateProgram() Errand
+	CheckUp() Errand
+
 	Past(ctx context.Context, out Output) (Past, bool)
 	Databases(ctx context.Context, out Output) ([]Database, bool)
 	Content(ctx context.Context, out Output) (Content, bool)

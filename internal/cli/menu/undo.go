@@ -29,7 +29,7 @@ func (m *model) undo() {
 	load(m, "Undo", m.program.Past, func(past Past) {
 		var items []item
 		if len(past.Changes) > 0 {
-			items = append(items, item{label: "The whole last update", detail: "Put back all that it changed.", act: func() { m.propose("Undo", "Undo the last update?", "rollback") }})
+			items = append(items, item{label: "The whole last update", detail: "Put back all that it changed.", act: func() { m.propose("Undo", "Undo the last update?", m.program.Rollback()) }})
 		}
 		if len(past.Held) > 0 {
 			items = append(items, item{label: "Held paths", figure: fmt.Sprint(len(past.Held)), detail: "What you undo is held: updates leave it alone until you release it.", act: func() { m.held(past.Held) }})
@@ -53,19 +53,19 @@ func (m *model) changeItem(change Change) item {
 	return item{
 		label: marks[change.Action] + name, figure: change.Time.Format("Jan _2"), isPath: true,
 		detail: change.Time.Format("2006-01-02 15:04") + ", " + what,
-		act:    func() { m.propose("Undo", "Undo this change?", "rollback", "--", change.Path) },
+		act:    func() { m.propose("Undo", "Undo this change?", m.program.Rollback(change.Path)) },
 	}
 }
 
 func (m *model) held(paths []string) {
-	release := func(what string, args ...string) func() {
+	release := func(what string, paths ...string) func() {
 		return func() {
-			m.ask("Release?", []string{"The next update may replace or remove " + what + "."}, func() { m.carryOut("Release", args...) })
+			m.ask("Release?", []string{"The next update may replace or remove " + what + "."}, func() { m.carryOut("Release", m.program.Release(paths...)) })
 		}
 	}
-	items := []item{{label: "Release all", detail: "Let updates in again.", act: release(text.Count(len(paths), "held path"), "release", "--all")}}
+	items := []item{{label: "Release all", detail: "Let updates in again.", act: release(text.Count(len(paths), "held path"))}}
 	for _, held := range paths {
-		items = append(items, item{label: "= " + held, detail: held, isPath: true, act: release(held, "release", "--", held)})
+		items = append(items, item{label: "= " + held, detail: held, isPath: true, act: release(held, held)})
 	}
 	m.open(&page{title: "Held paths", items: items})
 }
@@ -89,7 +89,7 @@ func (m *model) databases() {
 			detail := text.Count(d.Files, "file") + ", " + updated
 			p.items = append(p.items, item{label: d.ID, figure: text.Bytes(d.Bytes), detail: detail, act: func() {
 				m.show(d.ID, []string{cmp.Or(d.Description, d.ID), text.Bytes(d.Bytes) + " in " + detail},
-					item{label: "Uninstall", act: func() { m.propose("Uninstall", "Uninstall "+d.ID+"?", "uninstall", "--", d.ID) }})
+					item{label: "Uninstall", act: func() { m.propose("Uninstall", "Uninstall "+d.ID+"?", m.program.Uninstall(d.ID)) }})
 			}})
 		}
 		p.items = append(p.items, m.backItem())

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"path"
 	"slices"
 	"strings"
 
+	"downloader/internal/names/cores"
 	"downloader/internal/names/order"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
@@ -23,9 +23,6 @@ type Item struct {
 	Size int64
 	Line string // how it is named
 }
-
-// IsCore reports whether a path is of the kind that lists put first.
-func IsCore(name string) bool { return strings.EqualFold(path.Ext(name), ".rbf") }
 
 // A bundle is the cores, or the other files, under one folder.
 type bundle struct {
@@ -50,9 +47,9 @@ func (r *Reporter) Outline(items []Item, base string, most int) (counted bool) {
 	return counted
 }
 
-func outline(items []Item, base string, cores, others int) (lines []string, counted bool) {
+func outline(items []Item, base string, mostCores, others int) (lines []string, counted bool) {
 	var named []Item
-	folders, partly, room := map[string][]Item{}, map[string]bool{}, map[bool]int{true: cores, false: others}
+	folders, partly, room := map[string][]Item{}, map[string]bool{}, map[bool]int{true: mostCores, false: others}
 	for _, b := range bundles(items, base) {
 		single := b.cores || b.folder == base || len(b.items) <= fewInFolder
 		if len(items) <= min(others, fewPlanned) || single && len(b.items) <= room[b.cores] {
@@ -90,7 +87,7 @@ func outline(items []Item, base string, cores, others int) (lines []string, coun
 // SortItems puts cores first, and otherwise goes by path.
 func SortItems(items []Item) {
 	slices.SortStableFunc(items, func(a, b Item) int {
-		return cmp.Or(order.FalseFirst(IsCore(b.Path), IsCore(a.Path)), strings.Compare(a.Path, b.Path))
+		return cmp.Or(order.FalseFirst(cores.Is(b.Path), cores.Is(a.Path)), strings.Compare(a.Path, b.Path))
 	})
 }
 
@@ -110,7 +107,7 @@ func bundles(items []Item, base string) []*bundle {
 		if parts := strings.SplitN(item.Path, "/", depth+1); len(parts) > depth {
 			folder = strings.Join(parts[:depth], "/")
 		}
-		k := key{relpath.Key(folder), IsCore(item.Path)}
+		k := key{relpath.Key(folder), cores.Is(item.Path)}
 		if found[k] == nil {
 			found[k] = &bundle{folder: folder, cores: k.cores}
 			list = append(list, found[k])

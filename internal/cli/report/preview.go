@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"downloader/engine/event"
+	"downloader/internal/names/cores"
 	"downloader/internal/names/text"
 )
 
@@ -17,8 +18,18 @@ const (
 
 // A preview gathers a dry run's plan, which can be laid out only when all of it is known.
 type preview struct {
+	subject string
 	changes []event.Planned
+	edits   []event.Planned // of INIs, which are always listed
 	total   *event.PlanTotal
+}
+
+func (p *preview) add(change event.Planned) {
+	if change.Action == "edit" {
+		p.edits = append(p.edits, change)
+	} else {
+		p.changes = append(p.changes, change)
+	}
 }
 
 func describePlanned(e event.Planned) string {
@@ -51,17 +62,17 @@ func (p *preview) list(verbose bool) (lines []line) {
 		}
 		return lines
 	}
-	cores := 0
+	named := 0
 	for _, item := range files {
-		if IsCore(item.Path) {
-			cores++
+		if cores.Is(item.Path) {
+			named++
 		}
 	}
 	others := namesInGroup
-	if cores > fewCores {
-		cores, others = 0, 0
+	if named > fewCores {
+		named, others = 0, 0
 	}
-	outlined, counted := outline(files, "", cores, others)
+	outlined, counted := outline(files, "", named, others)
 	for _, l := range outlined {
 		lines = append(lines, line{l, answer})
 	}
@@ -90,10 +101,13 @@ func (p *preview) whyRemoved() (lines []line) {
 }
 
 // ending gives the cost, and last the counts in the words of a real run's summary.
-func (p *preview) ending(subject string, failed int) (lines []line) {
+func (p *preview) ending(failed int) (lines []line) {
 	total, others := p.total, map[string]int{}
 	if total == nil {
 		return nil
+	}
+	for _, edit := range p.edits {
+		lines = append(lines, line{describePlanned(edit), answer})
 	}
 	for _, change := range p.changes {
 		others[change.Action]++
@@ -108,9 +122,12 @@ func (p *preview) ending(subject string, failed int) (lines []line) {
 	if packages := others["fetch package"]; packages > 0 {
 		counts = append(counts, "the files of "+text.Count(packages, "package")+" not yet counted")
 	}
-	switch subject = cmp.Or(subject, "A run"); {
+	subject := cmp.Or(p.subject, "A run")
+	switch {
 	case len(counts) > 0:
 		return append(lines, linef(answer, "%s would end with %s", subject, strings.Join(counts, ", ")))
+	case len(p.edits) > 0:
+		return append(lines, linef(answer, "%s would change only the INI.", subject))
 	case total.Changes > 0:
 		return append(lines, linef(answer, "%s would change no file.", subject))
 	}

@@ -15,8 +15,7 @@ import (
 // Options say which output is wanted.
 type Options struct {
 	Stdout, Stderr io.Writer
-	Columns        int    // 0 asks the terminal
-	Subject        string // of the last line of a dry run, such as "The rollback"
+	Columns        int // 0 asks the terminal
 	Quiet          bool
 	Verbose        bool
 	Bench          bool
@@ -24,19 +23,19 @@ type Options struct {
 	LTSV           bool
 	// ShowBar, if not nil, draws the progress bar in place of a terminal. It is given "" at the end.
 	ShowBar func(line string)
-	Observe func(event.Event) // if not nil, sees every event
 }
 
 // A Reporter renders one run. It is safe for concurrent use.
 type Reporter struct {
 	options Options
 
-	mu      sync.Mutex
-	console *console // nil under JSON
-	log     *logFile
-	summary *summary
-	preview preview
-	terms   []event.Term // those that wait to be laid out for a screen
+	mu        sync.Mutex
+	listeners []event.Sink
+	console   *console // nil under JSON
+	log       *logFile
+	summary   *summary
+	preview   preview
+	terms     []event.Term // those that wait to be laid out for a screen
 }
 
 // New returns a Reporter, which the caller must close.
@@ -55,8 +54,12 @@ func (r *Reporter) Configure(verbose, bench bool) {
 	r.options.Verbose, r.options.Bench = r.options.Verbose || verbose, bench
 }
 
-// Verbose reports whether debug lines are wanted.
-func (r *Reporter) Verbose() bool { return r.options.Verbose }
+// Listen has hear told of every event from now on, one at a time.
+func (r *Reporter) Listen(hear event.Sink) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.listeners = append(r.listeners, hear)
+}
 
 // Emit renders an event.
 func (r *Reporter) Emit(e event.Event) {
@@ -69,8 +72,9 @@ func (r *Reporter) Emit(e event.Event) {
 	case r.options.LTSV && inLTSV(e):
 		_, _ = r.options.Stdout.Write(ltsvLine(e))
 	}
-	if r.summary.add(e); r.options.Observe != nil {
-		r.options.Observe(e)
+	r.summary.add(e)
+	for _, hear := range r.listeners {
+		hear(e)
 	}
 	if progress, ok := e.(event.Progress); ok {
 		r.log.flushNowAndThen()
@@ -91,7 +95,7 @@ func (r *Reporter) keepForLayout(e event.Event) bool {
 	}
 	switch e := e.(type) {
 	case event.Planned:
-		r.preview.changes = append(r.preview.changes, e)
+		r.preview.add(e)
 	case event.PlanTotal:
 		r.preview.total = &e
 	case event.Term:
@@ -150,10 +154,18 @@ func (r *Reporter) Summarise(ifNothing string) {
 	r.writeAround(r.summary.lines(r.log.path, ifNothing))
 }
 
+// SummariseDryRun closes a dry run. subject begins its last line, as in "The rollback".
+func (r *Reporter) SummariseDryRun(subject string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.preview.subject = subject
+	r.writeAround(r.summary.lines(r.log.path, ""))
+}
+
 // writeAround puts what was kept for layout around the summary, so that a dry run ends with its counts.
 func (r *Reporter) writeAround(summary []line) {
 	r.writeTerms()
-	for _, l := range slices.Concat(r.preview.list(r.options.Verbose), summary, r.preview.ending(r.options.Subject, r.summary.failed)) {
+	for _, l := range slices.Concat(r.preview.list(r.options.Verbose), summary, r.preview.ending(r.summary.failed)) {
 		r.write(l)
 	}
 	r.preview = preview{}

@@ -1,0 +1,98 @@
+// Package cores reads the file names of FPGA cores. It tells which are versions of one core,
+// and which of them the firmware loads. Many databases give no tangle, so the name is all there is.
+package cores
+
+import (
+	"path"
+	"regexp"
+	"strings"
+	"sync"
+
+	"downloader/internal/names/relpath"
+)
+
+// A Build is a line of versions. One succeeds only its own kind.
+type Build string
+
+// The kinds of Build.
+const (
+	Release  Build = ""
+	Unstable Build = "unstable"
+	DB9      Build = "db9"
+	Snapshot Build = "snapshot" // named by a commit, and nothing more
+)
+
+// A Core is what a file's name says.
+type Core struct {
+	Name  string // lower case, and the same in every version and Build
+	Build Build
+	Date  string // "" if its database replaces it in place
+
+	commit, file string
+}
+
+var pattern = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^(?:arcade-)?(.+?)(_unstable)?(?:_([0-9]{8}[a-z]?)(?:_([0-9a-f]{6,40}))?)?(_db9)?\.rbf$`)
+})
+
+// Is reports whether a path is that of a core.
+func Is(file string) bool { return strings.EqualFold(path.Ext(file), ".rbf") }
+
+// Parse takes a path on the card. The Core of any other file is the zero value.
+func Parse(file string) Core {
+	if !Is(file) {
+		return Core{}
+	}
+	key := relpath.Key(file)
+	if key == "menu.rbf" { // It is loaded by its exact name, so a dated copy is the user's spare.
+		return Core{Name: key, file: file}
+	}
+	match := pattern().FindStringSubmatch(path.Base(key))
+	if match == nil {
+		return Core{}
+	}
+	c := Core{Name: match[1], Date: match[3], commit: match[4], file: path.Base(file)}
+	switch {
+	case match[2] != "" && match[5] != "":
+		c.Build = Unstable + DB9
+	case match[2] != "":
+		c.Build = Unstable
+	case match[5] != "":
+		c.Build = DB9
+	case c.commit != "":
+		c.Build = Snapshot
+	}
+	return c
+}
+
+// Family is equal for the versions that succeed each other. It is "" for the zero Core.
+func (c Core) Family() string {
+	if c.Name == "" {
+		return ""
+	}
+	return c.Name + "/" + string(c.Build)
+}
+
+// FamilyInFolder is Family for the files of one folder. An arcade and a console core can share a name.
+func FamilyInFolder(file string) string {
+	if family := Parse(file).Family(); family != "" {
+		return relpath.Key(path.Dir(file)) + "/" + family
+	}
+	return ""
+}
+
+// Supersedes reports whether a published core is at least as new as another of its Family.
+// Without a date it is the latest. The age of any other without one is unknown, and so is the order of two commits of one day.
+func (c Core) Supersedes(other Core) bool {
+	switch {
+	case c.Family() != other.Family():
+		return false
+	case c.Date == "":
+		return true
+	}
+	return other.Date != "" && (other.Date < c.Date || other.Date == c.Date && other.commit == c.commit)
+}
+
+// Hides reports whether the firmware loads this one in place of another in the same folder.
+// It takes the greatest file name, whatever the Build.
+func (c Core) Hides(other Core) bool { return c.Name == other.Name && c.file > other.file }
