@@ -46,7 +46,8 @@ func setLevel[T ~int](into *T, value, never string, wordsForTwo ...string) error
 }
 
 func setMaxRemovals(c *Config, value string) error {
-	if c.MaxRemovals = nil; value == "" || strings.EqualFold(value, "unlimited") {
+	c.MaxRemovals = nil
+	if value == "" || strings.EqualFold(value, "unlimited") {
 		return nil
 	}
 	// Words such as "none" and "off" could mean no limit or no removals.
@@ -74,7 +75,8 @@ func setMegabytes(into *int64, value string) error {
 	number, unit := strings.TrimSuffix(strings.ToLower(value), "ib"), int64(1<<20)
 	for _, suffix := range []string{"gb", "g", "mb", "m"} {
 		if rest, found := strings.CutSuffix(number, suffix); found {
-			if number = ini.Trim(rest); suffix[0] == 'g' {
+			number = ini.Trim(rest)
+			if suffix[0] == 'g' {
 				unit = 1 << 30
 			}
 			break

@@ -73,7 +73,8 @@ type wallClock struct{ spec cron.SpecSchedule }
 
 func (w wallClock) Next(after time.Time) time.Time {
 	zone, steady := w.spec.Location, w.spec
-	if steady.Location = time.UTC; zone == time.Local {
+	steady.Location = time.UTC
+	if zone == time.Local {
 		zone = after.Location() // As the library does.
 	}
 	in := func(t time.Time, zone *time.Location) time.Time {

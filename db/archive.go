@@ -128,7 +128,8 @@ func invalidDescriptor(err error) error {
 }
 
 func (a *Archive) setTarget(written *string, p *problems) {
-	if p.require("target_folder", written != nil); written == nil {
+	p.require("target_folder", written != nil)
+	if written == nil {
 		return
 	}
 	target, external := strings.CutPrefix(*written, "|")

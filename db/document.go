@@ -129,7 +129,8 @@ type rationed struct {
 }
 
 func (r *rationed) ReadAt(p []byte, at int64) (int, error) {
-	if r.left -= int64(len(p)); r.left < 0 {
+	r.left -= int64(len(p))
+	if r.left < 0 {
 		return 0, limitError("1 MiB for the index of a zipped database")
 	}
 	return r.ReaderAt.ReadAt(p, at)

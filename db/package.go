@@ -154,18 +154,21 @@ func (d *Database) newPackage(s *scale, raw *rawPackage) *Package {
 	pkg.ExtensionID = strings.ToLower(pkg.ExtensionID)
 	d.setUnpacked(s, raw)
 	pkg.checkIdentity(p)
-	if pkg.Description = text.Shorten(pkg.Description); p.err() != nil {
+	pkg.Description = text.Shorten(pkg.Description)
+	if p.err() != nil {
 		pkg.Problem = invalidDescriptor(p.err())
 	}
 	return pkg
 }
 
 func (d *Database) setPackageTarget(raw *rawPackage) {
-	if raw.problems.require("target", raw.hasTarget); !raw.hasTarget {
+	raw.problems.require("target", raw.hasTarget)
+	if !raw.hasTarget {
 		return
 	}
 	written := raw.Target
-	if raw.Target = strings.TrimPrefix(written, "./"); raw.Install == Unpacked {
+	raw.Target = strings.TrimPrefix(written, "./")
+	if raw.Install == Unpacked {
 		if raw.Target = strings.TrimSuffix(raw.Target, "/"); raw.Target == "" || raw.Target == "." {
 			raw.Target = ""
 			return

@@ -53,7 +53,8 @@ func (g *guarded) Read(p []byte) (int, error) {
 		return 0, errTooLong
 	}
 	n, err := g.input.Read(p)
-	if g.read += int64(n); unfinished > ordinary {
+	g.read += int64(n)
+	if unfinished > ordinary {
 		err = cmp.Or(g.reader.scale.add(ofTexts, times(bufferWeight, n)), err)
 	}
 	return n, err

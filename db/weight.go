@@ -56,7 +56,8 @@ type load [burdens]atomic.Int64
 
 func (l *load) total() (sum int64, heaviest burden) {
 	for b := range burdens {
-		if sum += l[b].Load(); l[b].Load() > l[heaviest].Load() {
+		sum += l[b].Load()
+		if l[b].Load() > l[heaviest].Load() {
 			heaviest = b
 		}
 	}
@@ -86,7 +87,8 @@ type scale struct {
 func (s *scale) add(b burden, weight int64) error {
 	const batch = 256 << 10
 	s.pending[b] += weight
-	if s.sum += weight; s.sum-s.settled > batch {
+	s.sum += weight
+	if s.sum-s.settled > batch {
 		s.settle()
 	}
 	return s.err

@@ -128,7 +128,8 @@ func (u checkUp) checkDrive(c *config.Config, card *install.Card, drive *install
 		reserve, key = c.SystemReserve, "minimum_system_free_space_mb"
 	}
 	space, err := install.Measure(drive.Root)
-	if f.Message = text.Bytes(space.Free) + " free"; disk.IsFAT(drive.Root) {
+	f.Message = text.Bytes(space.Free) + " free"
+	if disk.IsFAT(drive.Root) {
 		f.Message += ", exFAT or the like"
 	}
 	switch info, absent := os.Stat(drive.Root); {
@@ -180,7 +181,8 @@ func (u checkUp) checkDatabases(ctx context.Context, e *Engine) {
 		case event.Progress:
 			u.emit(ev)
 		case event.FileFail:
-			if refused++; refused <= pathsNamed {
+			refused++
+			if refused <= pathsNamed {
 				heard = append(heard, event.Finding{Topic: "next_run", Status: problem, Path: ev.Path, Message: ev.Err.Error(), Advice: "Move what is in its way, or tell the maintainer of " + ev.DB + "."})
 			}
 		case event.Error:

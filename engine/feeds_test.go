@@ -314,7 +314,8 @@ func TestTwoFeedsLeaveOneVersionWhereverItIsMoved(t *testing.T) {
 	w.Must(os.Rename(filepath.Join(w.Card, resources+"/Tool_1.0.0.0-10_x.7z"), filepath.Join(w.Card, moved)))
 	second.TakeHits()
 	fetchesFiles(w, w.Sync(), 0)
-	if w.Holds(drive.With(Files{moved: newest})); len(second.TakeHits().For("/store/")) > 0 {
+	w.Holds(drive.With(Files{moved: newest}))
+	if len(second.TakeHits().For("/store/")) > 0 {
 		t.Error("it was fetched again")
 	}
 }
@@ -346,7 +347,8 @@ func TestAMirrorOfFeedsIsAnOrdinaryDatabase(t *testing.T) {
 		t.Helper()
 		r := w.RunBare(t.Context(), "--config", filepath.Join(out, "downloader.ini"), "--base-path", w.Card).Exits(0)
 		objects, _ := filepath.Glob(filepath.Join(out, "objects/*/*"))
-		if w.Holds(drive.With(want)); len(r.Hits) > 0 || len(objects) != len(want) {
+		w.Holds(drive.With(want))
+		if len(r.Hits) > 0 || len(objects) != len(want) {
 			t.Fatalf("asked %v, with the objects %q", r.Hits, objects)
 		}
 	}
@@ -400,7 +402,8 @@ func buildExtensions(w *World, baseURL string, files Files) Result {
 func TestBuildWritesAnUpdateManifest(t *testing.T) {
 	w := world(t)
 	manifest := filepath.Join(w.Site.Root, "updates.xml")
-	if buildExtensions(w, "", nil); !os.IsNotExist(os.Remove(manifest)) {
+	buildExtensions(w, "", nil)
+	if !os.IsNotExist(os.Remove(manifest)) {
 		t.Fatal("it was written without a CRX")
 	}
 	first := newRelease(w, "key", "1.2")
@@ -408,11 +411,13 @@ func TestBuildWritesAnUpdateManifest(t *testing.T) {
 	followExtensions(w, "", first.id)
 	w.Sync()
 	w.Holds(first.files())
-	if buildExtensions(w, "", nil); strings.Contains(w.Contents(manifest), first.id) {
+	buildExtensions(w, "", nil)
+	if strings.Contains(w.Contents(manifest), first.id) {
 		t.Error("it still lists a package that has gone")
 	}
 	w.Write(w.Site.Root, Files{"updates.xml": "mine"})
-	if buildExtensions(w, "", Files{"x.crx": first.data}).Says("left as it is"); w.Contents(manifest) != "mine" {
+	buildExtensions(w, "", Files{"x.crx": first.data}).Says("left as it is")
+	if w.Contents(manifest) != "mine" {
 		t.Error("it replaced the user's own")
 	}
 }

@@ -64,7 +64,8 @@ func TestAPatchFindsItsOldVersionByPathTangleOrName(t *testing.T) {
 	w.Sync("rollback")
 	w.Holds(old)
 
-	if build(w, updated); len(publishedFrames(w)) > 0 {
+	build(w, updated)
+	if len(publishedFrames(w)) > 0 {
 		t.Fatalf("%q outlived the database that named them", publishedFrames(w))
 	}
 }
@@ -101,7 +102,8 @@ func TestABadFrameCostsOneRequestAndThenTheFile(t *testing.T) {
 			if hits := w.Sync().Hits; len(frames) != 4 || len(hits.For("zstd/")) != 4 || len(hits.For("files/")) != 3 {
 				t.Fatalf("for %d frames it asked for %+v", len(frames), hits)
 			}
-			if w.Holds(updated); !lint() {
+			w.Holds(updated)
+			if !lint() {
 				t.Fatal("lint passes them")
 			}
 		})
@@ -210,11 +212,13 @@ func TestAMirrorServesCompressedCopiesOfADatabaseThatHasNone(t *testing.T) {
 	mirror("--compress")
 	copies := func() []string { names, _ := filepath.Glob(out + "/objects/*/*.zst"); return names }
 	w.Configure("mirror = "+w.Site.URL+"/mirror/", "main")
-	if checkFetched(w, w.Sync().Hits.For("mirror/"), mebibyte/2, mebibyte/2+50_000); len(copies()) != 1 {
+	checkFetched(w, w.Sync().Hits.For("mirror/"), mebibyte/2, mebibyte/2+50_000)
+	if len(copies()) != 1 {
 		t.Fatalf("the mirror has %q", copies())
 	}
 	w.Holds(files)
-	if mirror(); len(copies()) > 0 {
+	mirror()
+	if len(copies()) > 0 {
 		t.Fatalf("the mirror still has %q", copies())
 	}
 }

@@ -88,7 +88,8 @@ func (e *Engine) FetchLinux(ctx context.Context, offer *Linux, use func(io.Reade
 	}
 	bar := p.emit.Progress("Fetching", offer.File.Content.Size)
 	err = offer.from.Download(ctx, offer.File, fetch.Counting(staged, bar.Add))
-	if bar.End(); err != nil {
+	bar.End()
+	if err != nil {
 		staged.Suspend()
 		return err
 	}

@@ -195,7 +195,8 @@ type tripwire struct {
 func (w *tripwire) Write(p []byte) (int, error) {
 	n, err := w.Writer.Write(p)
 	if count := bytes.Count(p, []byte(`"event":"file_`)); w.left > 0 {
-		if w.left -= count; w.left <= 0 {
+		w.left -= count
+		if w.left <= 0 {
 			w.spring()
 		}
 	}
@@ -282,7 +283,8 @@ func (o outcome) changed() []string { return differing(o.before, o.after) }
 // command runs one, and checks the promises that hold for all.
 func (m *model) command(stop mishap, args ...string) outcome {
 	ours := []string{m.Card, m.linkTarget("")}
-	if m.awaitCache(); m.plugged {
+	m.awaitCache()
+	if m.plugged {
 		ours = append(ours, usbOf(m.World))
 	}
 	o, rescued, outside := outcome{before: m.view()}, m.rescued(), m.stamps(ours...)

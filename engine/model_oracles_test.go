@@ -47,7 +47,8 @@ func (m *model) checkUsersFiles(o outcome, rescuedBefore []string) {
 		if !isUsers(data) || m.versions[data] != keyOf(name) || hasName(o.after, func(other string) bool { return keyOf(other) == keyOf(name) && o.after[other] == data }) {
 			continue
 		}
-		if m.untold[keyOf(name)] = true; !slices.Contains(rescued, data) {
+		m.untold[keyOf(name)] = true
+		if !slices.Contains(rescued, data) {
 			m.failf("the user's %q at %s is lost", data, name)
 		}
 	}
@@ -152,7 +153,8 @@ func (m *model) checkEqualsModel(o outcome, verified bool) {
 // checkSecondRun: it changes nothing, and fetches nothing unless work is being held back.
 func (m *model) checkSecondRun() {
 	o := m.command(mishap{}, "sync")
-	if m.checkIdle(o, "a second run"); len(m.holds) > 0 || m.filter == misspeltFilter {
+	m.checkIdle(o, "a second run")
+	if len(m.holds) > 0 || m.filter == misspeltFilter {
 		return
 	}
 	for _, hit := range o.hits {

@@ -88,11 +88,13 @@ func (m *model) listApp(p *publisher) {
 		app["cur"] = anyOf(m, "-> lib", "-> lib", "-> main")
 	}
 	for _, name := range append(names, "main", "lib/x") {
-		if app[name] = p.app[name]; app[name] == "" || strings.HasPrefix(app[name], "-> ") || m.oneIn(2) {
+		app[name] = p.app[name]
+		if app[name] == "" || strings.HasPrefix(app[name], "-> ") || m.oneIn(2) {
 			app[name] = m.newContent("apps/" + p.id + "/" + name)
 		}
 	}
-	if p.app = app; m.oneIn(6) {
+	p.app = app
+	if m.oneIn(6) {
 		p.app = nil
 	}
 	m.tell("%s lists a package of %q, cur %q", p.id, namesOf(p.app), titleOf(p.app["cur"]))
@@ -205,7 +207,8 @@ func (m *model) switchDatabase() {
 func (m *model) hold() {
 	name := anyOf(m, m.usersPick(), m.usersPick(), "docs/old", "games/nes", "apps/one/cur", "apps/two/lib")
 	m.checkIdle(m.command(mishap{}, "hold", name), "hold")
-	if m.readHolds(); !m.isHeld(name) {
+	m.readHolds()
+	if !m.isHeld(name) {
 		m.failf("%s is not among the holds %q", name, m.holds)
 	}
 }
@@ -255,7 +258,8 @@ func (m *model) run(stop mishap, command string) outcome {
 // cleanRun is one that nothing disturbs.
 func (m *model) cleanRun(command string) outcome {
 	o := m.run(mishap{}, command)
-	if m.checkFailuresHaveCause(o); o.code == 0 {
+	m.checkFailuresHaveCause(o)
+	if o.code == 0 {
 		m.checkEqualsModel(o, command == "verify")
 		m.checkSecondRun()
 	}
@@ -331,7 +335,8 @@ func (m *model) syncOnFullDisk() {
 	free := m.FreeOnCard()
 	o := m.run(mishap{}, "sync")
 	m.checkRefusalRemovesNothing(o)
-	if m.checkWhatFitsArrives(o, free); o.code == 0 {
+	m.checkWhatFitsArrives(o, free)
+	if o.code == 0 {
 		m.checkEqualsModel(o, false)
 	}
 }

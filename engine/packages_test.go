@@ -279,7 +279,8 @@ func TestChromiumInstallsWhatWePackedSyncedAndRegistered(t *testing.T) {
 	installed := filepath.Join(profile, "Default", "Extensions", id, "1.2.3_0", "manifest.json")
 	<-interruptWhen(t, func() bool { _, err = os.Stat(installed); return err == nil }).Done()
 	stop()
-	if _ = command.Wait(); err != nil {
+	_ = command.Wait()
+	if err != nil {
 		t.Fatalf("%v\n%s", err, command.Stderr)
 	}
 }

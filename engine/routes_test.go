@@ -135,7 +135,8 @@ func TestRequestsInFlightAreLimited(t *testing.T) {
 		w.Configure(test.settings, "main")
 		w.PublishFiles(Many("a", 60, 10))
 		w.Site.SetFaults(&Fault{Match: "files/", Before: func() { time.Sleep(50 * time.Millisecond) }})
-		if w.Sync(); w.Site.Peak() < test.least || w.Site.Peak() > test.most {
+		w.Sync()
+		if w.Site.Peak() < test.least || w.Site.Peak() > test.most {
 			t.Errorf("%s %q: %d at once, want %d to %d", w.Site.URL, test.settings, w.Site.Peak(), test.least, test.most)
 		}
 	}

@@ -57,7 +57,8 @@ func TestTheLoginOfADatabaseServesItsOriginAndNoOther(t *testing.T) {
 			w.Publish("main", Database{Files: entries, Linux: linux})
 			useServer(w, "verbose = true", strings.Replace(private.URL, "//", "//hushname:"+password+"@", 1))
 			checkNoSecret(w, w.Sync().Output, w.Sync("list").Output, w.Sync("--json", "list").Output)
-			if w.Holds(want); leaked.Load() > 0 {
+			w.Holds(want)
+			if leaked.Load() > 0 {
 				t.Fatalf("another origin got the login %d times", leaked.Load())
 			}
 		})

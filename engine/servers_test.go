@@ -90,7 +90,8 @@ func TestRequestsAskToShareTheConnection(t *testing.T) {
 	defer server.Close()
 	publishRelative(w, Files{"a": "1"})
 	useServer(w, "", server.URL)
-	if w.Sync(); plain.Load() > 0 {
+	w.Sync()
+	if plain.Load() > 0 {
 		t.Fatalf("%d requests had no Priority", plain.Load())
 	}
 }

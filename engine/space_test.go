@@ -169,12 +169,14 @@ func TestABrokenDownloadIsKeptOnlyWhileSomethingMayWantIt(t *testing.T) {
 	w.Site.SetFaults(&Fault{Match: "a/big", StallAfter: 2 * mebibyte})
 	w.RunUntil(interruptWhen(t, func() bool { return len(kept(w, "state/partial")) > 0 })).Exits(130)
 	w.Site.SetFaults(&Fault{Match: "main.json", Status: 404})
-	if w.Run().Exits(21); len(kept(w, "state/partial")) != 1 {
+	w.Run().Exits(21)
+	if len(kept(w, "state/partial")) != 1 {
 		t.Fatal("the download went while its database could not be read")
 	}
 	w.Site.SetFaults()
 	w.PublishFiles(nil)
-	if w.Run().Exits(21); len(kept(w, "state/partial")) != 0 {
+	w.Run().Exits(21)
+	if len(kept(w, "state/partial")) != 0 {
 		t.Fatal("a dead database keeps a download that nothing wants")
 	}
 }

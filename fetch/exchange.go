@@ -75,7 +75,8 @@ func (c *Client) awaitTurn(ctx context.Context, h *host, t *transfer) (*ticket, 
 		} else if err == nil {
 			c.requests.Release(1)
 		}
-		if h.release(); err != nil {
+		h.release()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -140,7 +141,8 @@ func (x *exchange) answered(response *http.Response) {
 // judge tells the pacer of a failure, and the transfer what follows from it.
 func (x *exchange) judge(f failure) {
 	v, reason := x.host.failed(x.ticket, f)
-	if x.ticket.verdict = v; reason != "" && x.client.options.Warn != nil {
+	x.ticket.verdict = v
+	if reason != "" && x.client.options.Warn != nil {
 		x.client.options.Warn(fmt.Sprintf("%s is given up for this run: %s", x.host.name, reason))
 	}
 }
@@ -214,7 +216,8 @@ func (x *exchange) noteBytes() {
 		x.host.reads.Add(1)
 	} else if !x.judged {
 		x.judged, x.delivered = true, true
-		if x.host.delivered(x.ticket); x.got.http2.Load() {
+		x.host.delivered(x.ticket)
+		if x.got.http2.Load() {
 			x.host.http2Works()
 		}
 	}

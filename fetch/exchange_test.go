@@ -25,7 +25,8 @@ func TestFilesThatBreakTheConnectionDoNotCondemnAHostThatIsNew(t *testing.T) {
 func TestAHostThatBreaksEveryConnectionIsGivenUp(t *testing.T) {
 	onFakeNet(t, 3, resetsBad, func(n *fakeNet) {
 		_, _ = n.getAll(128, files("a.test/bad", 2000))
-		if n.endedBetween(0, 10*time.Second); n.count(&n.said, "given up") != 1 || n.count(&n.asked, "") > 50 {
+		n.endedBetween(0, 10*time.Second)
+		if n.count(&n.said, "given up") != 1 || n.count(&n.asked, "") > 50 {
 			n.Fatalf("after %d requests it said %q", n.count(&n.asked, ""), n.said)
 		}
 	})

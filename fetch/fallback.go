@@ -55,7 +55,8 @@ func (x *exchange) trace() *httptrace.ClientTrace {
 			http2 := ok && secure.ConnectionState().NegotiatedProtocol == "h2"
 			p.connected.Store(true)
 			p.reused.Store(info.Reused)
-			if p.http2.Store(http2); !info.Reused || h.multiplexes.Load() != http2 {
+			p.http2.Store(http2)
+			if !info.Reused || h.multiplexes.Load() != http2 {
 				h.multiplexes.Store(http2)
 				h.connected(http2)
 			}

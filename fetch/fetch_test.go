@@ -108,7 +108,8 @@ func TestThePacerGrowsWhileItHelpsAndHalvesOncePerRound(t *testing.T) {
 	for range 48 {
 		p.speedUp(10 * time.Millisecond)
 	}
-	if p.speedUp(time.Second); p.limit != 64 {
+	p.speedUp(time.Second)
+	if p.limit != 64 {
 		t.Fatalf("the limit is %v after 48 prompt answers and a late one", p.limit)
 	}
 	sent := time.Now().Add(-time.Second)

@@ -104,7 +104,8 @@ func (p *pacer) hasAnswered() bool {
 // accepted records an answer that is no failure. A request from before an outage does not end it.
 func (p *pacer) accepted(t *ticket) {
 	p.update(func() {
-		if p.answered, p.throttles = true, p.throttles || t.turnedAway; t.probe {
+		p.answered, p.throttles = true, p.throttles || t.turnedAway
+		if t.probe {
 			p.resume(t)
 		}
 		if p.outage == nil {
@@ -149,7 +150,8 @@ func (p *pacer) failed(t *ticket, f failure) (v verdict, reason string) {
 		case p.gaveUp != nil:
 			v = hopeless
 		case t.request.Optional && p.spares(f):
-			if v = hopeless; t.probe {
+			v = hopeless
+			if t.probe {
 				p.pause(0) // So that another can be the probe.
 			}
 			return
@@ -180,7 +182,8 @@ func (p *pacer) isOutage(t *ticket, f failure) bool {
 	if f.status != http.StatusTooManyRequests && (f.status != http.StatusServiceUnavailable || !p.servedFile) || f.unreachable {
 		return f.unreachable
 	}
-	if t.turnedAway = true; t.successesSeen != p.successes {
+	t.turnedAway = true
+	if t.successesSeen != p.successes {
 		t.successesSeen, t.passedOver = p.successes, t.passedOver+1
 	}
 	return t.passedOver <= p.mostPassedOver(f)
@@ -272,10 +275,12 @@ func (p *pacer) blameURL(t *ticket, f failure) (verdict, string) {
 	if len(p.failing) == 0 && t.tries == 0 && (f.status == http.StatusTooManyRequests || f.status == http.StatusServiceUnavailable) {
 		p.slowDown()
 	}
-	if p.failing[t.request.URL] = true; !sample {
+	p.failing[t.request.URL] = true
+	if !sample {
 		return charged, ""
 	}
-	if p.failedSamples++; p.failedSamples >= samples {
+	p.failedSamples++
+	if p.failedSamples >= samples {
 		return p.giveUp(f), fmt.Sprintf("%d different files failed, and nothing arrived", len(p.failing))
 	}
 	p.pause(backoff(firstBackoff, p.failedSamples-1))

@@ -67,7 +67,8 @@ func TestAThrottleIsWaitedOutWithOneRequestAtATime(t *testing.T) {
 			return http.StatusOK
 		}, func(n *fakeNet) {
 			n.mustGetAll(128, files("a.test", 300))
-			if n.endedBetween(2*time.Minute, 130*time.Second); len(n.asked) > 360 {
+			n.endedBetween(2*time.Minute, 130*time.Second)
+			if len(n.asked) > 360 {
 				n.Fatalf("it took %d requests", len(n.asked))
 			}
 		})
@@ -87,7 +88,8 @@ func TestRequestsAreSpacedToTheRateThatAHostAccepts(t *testing.T) {
 			n.mustGetAll(128, files("a.test", c.count))
 			least := time.Duration(c.count-1) * time.Second / time.Duration(c.perSecond)
 			n.Logf("%+v: %s, %d requests", c, n.elapsed(), len(n.asked))
-			if n.endedBetween(least, least*3/2+10*time.Second); len(n.asked) > c.count*5/4+40 {
+			n.endedBetween(least, least*3/2+10*time.Second)
+			if len(n.asked) > c.count*5/4+40 {
 				n.Fatalf("%+v took %d requests", c, len(n.asked))
 			}
 		})
@@ -117,7 +119,8 @@ func TestBrokenFilesDoNotCostTheHealthyOnes(t *testing.T) {
 func TestAHostOnWhichEveryFileFailsIsGivenUp(t *testing.T) {
 	onFakeNet(t, 3, func(*http.Request, time.Duration) int { return http.StatusServiceUnavailable }, func(n *fakeNet) {
 		failed, _ := n.getAll(128, files("a.test", 5000))
-		if n.endedBetween(0, 10*time.Second); len(failed) != 5000 || len(n.asked) > 50 || n.count(&n.said, "given up") != 1 || n.count(&n.asked, "/127") != 1 {
+		n.endedBetween(0, 10*time.Second)
+		if len(failed) != 5000 || len(n.asked) > 50 || n.count(&n.said, "given up") != 1 || n.count(&n.asked, "/127") != 1 {
 			n.Fatalf("%d failed after the requests %q; it said %q", len(failed), n.asked, n.said)
 		}
 	})

@@ -109,7 +109,8 @@ func (p *pacer) update(change func()) {
 		} else {
 			p.waiting = slices.Delete(p.waiting, at, at+1)
 		}
-		if t.sent, t.probe, p.notBefore = now, probe, now.Add(p.spacing); probe {
+		t.sent, t.probe, p.notBefore = now, probe, now.Add(p.spacing)
+		if probe {
 			p.notBefore = now.Add(probeTime)
 		}
 		p.inFlight++
@@ -165,7 +166,8 @@ func (p *pacer) connected(multiplexed bool) {
 func (p *pacer) speedUp(latency time.Duration) {
 	// The spacing shrinks slowly at first, which stays near a true limit, and then fast, which forgets a false one.
 	p.streak++
-	if p.spacing -= p.spacing * time.Duration(min(p.streak, 500)) / 1000; p.spacing < time.Millisecond {
+	p.spacing -= p.spacing * time.Duration(min(p.streak, 500)) / 1000
+	if p.spacing < time.Millisecond {
 		p.spacing = 0
 	}
 	if p.quickest == 0 || latency < p.quickest {

@@ -115,7 +115,8 @@ func (r *Remote) ReadAt(p []byte, at int64) (int, error) {
 			return done, io.EOF
 		}
 		n, err := r.readSome(p[done:], at)
-		if done, at = done+n, at+int64(n); err != nil {
+		done, at = done+n, at+int64(n)
+		if err != nil {
 			return done, err
 		}
 	}
@@ -207,7 +208,8 @@ func (w *Window) Read(p []byte) (int, error) {
 			}
 		}
 		n, err := w.answer.Read(p[:min(int64(len(p)), w.end-w.at)])
-		if w.at += int64(n); w.at == w.end {
+		w.at += int64(n)
+		if w.at == w.end {
 			w.hangUp()
 			return n, nil
 		}

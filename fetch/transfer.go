@@ -193,7 +193,8 @@ func (t *transfer) spendRetry(err error) bool {
 	if !ok || !failure.transient || t.verdict == hopeless {
 		return false
 	}
-	if t.tries, t.pause = t.tries+1, 0; t.verdict == excused {
+	t.tries, t.pause = t.tries+1, 0
+	if t.verdict == excused {
 		t.verdict = charged
 		return true
 	}

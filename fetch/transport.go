@@ -86,7 +86,8 @@ func (c *Client) newTransport(h *host, d dialect) *http.Transport {
 	}
 	protocols, curves, helloTime := new(http.Protocols), []tls.CurveID(nil), min(c.options.Timeout/2, longestLargeHello)
 	protocols.SetHTTP1(true)
-	if protocols.SetHTTP2(!d.noHTTP2); d.smallHello {
+	protocols.SetHTTP2(!d.noHTTP2)
+	if d.smallHello {
 		curves, helloTime = classicCurves, min(c.options.Timeout, longestDial)
 	}
 	window := func(most int64) int {

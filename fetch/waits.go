@@ -56,13 +56,15 @@ func (h *host) news() string {
 	switch answering := h.answeredAnew(); {
 	case why == "" || answering:
 		told := !w.told.IsZero()
-		if w.since, w.told = (time.Time{}), (time.Time{}); told && (answering || h.sinceDelivery() < longestSilentWait) {
+		w.since, w.told = (time.Time{}), (time.Time{})
+		if told && (answering || h.sinceDelivery() < longestSilentWait) {
 			return h.name + " is answering again."
 		}
 	case w.since.IsZero():
 		w.since = now.Add(-time.Second)
 	case now.Sub(w.since) >= longestSilentWait && now.Sub(w.told) >= reminderEvery:
-		if w.told = now; left == 0 {
+		w.told = now
+		if left == 0 {
 			left = time.Duration(w.patience.Load()) - now.Sub(w.lastListen)
 		}
 		return fmt.Sprintf("Waiting for %s, for up to %s more: %s.", h.name, max(left, time.Second).Round(time.Second), why)

@@ -21,7 +21,8 @@ func TestAHostThatAnswersWithoutBodiesIsNotCalledSilent(t *testing.T) {
 		return http.StatusNotFound
 	}, func(n *fakeNet) {
 		_, _ = n.getAll(128, files("a.test", 300))
-		if n.endedBetween(10*time.Second, time.Minute); n.count(&n.said, "") != 0 {
+		n.endedBetween(10*time.Second, time.Minute)
+		if n.count(&n.said, "") != 0 {
 			n.Fatalf("it said %q", n.said)
 		}
 	})

@@ -55,7 +55,8 @@ type exact struct {
 
 func (e *exact) Read(p []byte) (int, error) {
 	n, err := e.body.Read(p)
-	if e.left -= int64(n); e.left < 0 {
+	e.left -= int64(n)
+	if e.left < 0 {
 		return 0, fmt.Errorf("it grows past the limit of its declared size, %d bytes", e.size)
 	}
 	if errors.Is(err, io.EOF) && e.left > 0 {

@@ -198,7 +198,8 @@ func (s *saboteur) SyncedWhole()         {}
 
 func (s *saboteur) Before(step, path string) error {
 	s.mu.Lock()
-	if s.left--; s.left == 0 {
+	s.left--
+	if s.left == 0 {
 		s.struck = step + " " + path
 	}
 	if s.left == 0 || s.left < 0 && s.lasting {

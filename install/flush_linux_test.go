@@ -236,7 +236,8 @@ func TestOnExFATAnUpdateWritesEachByteOnceAndFlushesTheWholeDisk(t *testing.T) {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	ratio := float64(bytesWritten(w, w.Card)-before) / (count * size)
-	if t.Logf("%.3f bytes written for each one installed", ratio); ratio < 1 || ratio > 1.1 {
+	t.Logf("%.3f bytes written for each one installed", ratio)
+	if ratio < 1 || ratio > 1.1 {
 		t.Fail()
 	}
 	lastPlaced := 0

@@ -94,7 +94,8 @@ func (h *Head) SetNote(name, note string) {
 	if h.Notes == nil {
 		h.Notes = map[string]string{}
 	}
-	if h.Notes[name] = note; note == "" {
+	h.Notes[name] = note
+	if note == "" {
 		delete(h.Notes, name)
 	}
 }

@@ -67,7 +67,8 @@ func (j *journal) write() error {
 }
 
 func (j *journal) writeLocked() error {
-	if j.sealWaiting(); j.torn != nil || len(j.sealed) == 0 {
+	j.sealWaiting()
+	if j.torn != nil || len(j.sealed) == 0 {
 		return j.torn
 	}
 	path, rest := j.state.journalPath(), j.sealed

@@ -37,7 +37,8 @@ func (r *Run) keepOld(ctx context.Context, step *Step) error {
 		step.Kept, step.moveToKept = kept, &place
 	default:
 		err := duplicate(ctx, c.disk, path, place.path)
-		if c.undo.settleKept(place, err == nil); err == nil {
+		c.undo.settleKept(place, err == nil)
+		if err == nil {
 			step.Kept = kept
 		}
 	}

@@ -88,7 +88,8 @@ func (ds *driveSet) observe(ctx context.Context, probes []Probe, hashed func(byt
 	folders := slices.Collect(maps.Keys(byFolder))
 	left := make([][]int, len(folders))
 	inParallel(len(folders), func(i int) {
-		if left[i] = byFolder[folders[i]]; !ds.present(folders[i].Drive) {
+		left[i] = byFolder[folders[i]]
+		if !ds.present(folders[i].Drive) {
 			left[i] = nil
 		} else if ctx.Err() == nil {
 			left[i] = glance(ds.path(folders[i]), probes, left[i], found)

@@ -47,7 +47,8 @@ func TestASecondCutAtAnyStepOfTheRecoveryLosesNothing(t *testing.T) {
 	u := setUpSmallUpdate(w)
 	count := 0
 	for _, first := range record(t, w, disktest.FAT) {
-		if restore(t, w, first); len(first.Twins) == 0 && len(u.findGaps(w, first.Files)) == 0 {
+		restore(t, w, first)
+		if len(first.Twins) == 0 && len(u.findGaps(w, first.Files)) == 0 {
 			continue
 		}
 		for _, second := range diskOf(w, disktest.FAT).Record(t, func() { recoverCard(w) }) {
@@ -89,7 +90,8 @@ func TestASecondCutAtAnyStepOfPuttingTheINIBackLosesNothing(t *testing.T) {
 			restore(t, w, second)
 			w.Sync()
 			games, ini := play(w), w.Contents(w.INI)
-			if w.Holds(games.With(Files{"downloader.ini": ini})); ini != before && ini != after {
+			w.Holds(games.With(Files{"downloader.ini": ini}))
+			if ini != before && ini != after {
 				w.Fatalf("the INI holds %q", ini)
 			}
 		}
@@ -212,7 +214,8 @@ func TestARenameThatADiskErrorLeftHalfDoneFreesNothing(t *testing.T) {
 		card := diskOf(w, disktest.FAT)
 		struck := card.FailRenameHalfWay(t, nth, syscall.EIO)
 		w.Run()
-		if card.SkipFlushes(t); *struck == "" {
+		card.SkipFlushes(t)
+		if *struck == "" {
 			break
 		}
 		w.TB = disktest.Labelled{TB: t, Where: "an error in the rename to " + *struck}

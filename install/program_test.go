@@ -27,7 +27,8 @@ type stopper struct {
 }
 
 func (s *stopper) Before(step, _ string) error {
-	if s.left--; s.left == -1 || s.left < 0 && s.kills {
+	s.left--
+	if s.left == -1 || s.left < 0 && s.kills {
 		s.stopped = true
 		return syscall.EIO
 	}
@@ -45,7 +46,8 @@ func startProgram(path string) string {
 
 func replaceWith(path, word string, s *stopper) error {
 	return ReplaceProgram(path, strings.NewReader("#!/bin/sh\necho "+word+"\n"), func(staged string) error {
-		if s.done = append(s.done, "try"); startProgram(staged) != word {
+		s.done = append(s.done, "try")
+		if startProgram(staged) != word {
 			return errors.New("it did not start")
 		}
 		return nil

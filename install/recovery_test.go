@@ -142,7 +142,8 @@ func TestRecoveryClearsOnlyItsOwnFilesFromAmongTheUsers(t *testing.T) {
 		if step != "rename" || path != filepath.Join(w.Card, "a/x") {
 			return nil
 		}
-		if renames++; renames == 1 {
+		renames++
+		if renames == 1 {
 			return syscall.EXDEV // So that the file is staged again, beside its target.
 		}
 		left.Files, err = Read(w.Card)

@@ -109,7 +109,8 @@ func (r *Run) secureOld(ctx context.Context, step *Step) error {
 	if err := r.lookAgain(ctx, step); err != nil {
 		return err
 	}
-	if step.Old, step.rechecked = step.Seen.Version(), true; !step.Old.Exists {
+	step.Old, step.rechecked = step.Seen.Version(), true
+	if !step.Old.Exists {
 		return nil
 	}
 	if path := r.card.Path(step.Location); step.Staged != nil {

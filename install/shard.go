@@ -92,7 +92,8 @@ func decodeShard(data []byte, visit func(row *Row, left int)) (SourceID, error) 
 	for left := int(count); left > 0; left-- {
 		r.Location = d.location()
 		d.flags(&r.Claimed, &r.Folder, &r.AnyDrive, &r.Yielded, &r.Suspect, &r.Backup)
-		if r.Installed, r.Tangle = d.version(), d.texts(); d.broken {
+		r.Installed, r.Tangle = d.version(), d.texts()
+		if d.broken {
 			return id, errDamaged
 		}
 		visit(&r, left)
@@ -101,14 +102,16 @@ func decodeShard(data []byte, visit func(row *Row, left int)) (SourceID, error) 
 }
 
 func (e *encoder) version(v Version) {
-	if e.flags(v.Exists, v.Link); v.Exists {
+	e.flags(v.Exists, v.Link)
+	if v.Exists {
 		e.sum(v.MD5)
 		e.number(v.Size)
 	}
 }
 
 func (d *decoder) version() (v Version) {
-	if d.flags(&v.Exists, &v.Link); v.Exists {
+	d.flags(&v.Exists, &v.Link)
+	if v.Exists {
 		v.MD5, v.Size = d.sum(), d.number()
 	}
 	return v

@@ -18,7 +18,8 @@ func BenchmarkUndoArea(b *testing.B) {
 						card.undo.ownBytes = 0
 					}
 					file, admitted := card.undo.admit(card.state.folder, fmt.Sprint(i), int64(1+i/count), 1)
-					if card.undo.settleKept(file, true); !admitted {
+					card.undo.settleKept(file, true)
+					if !admitted {
 						b.Fatal("file ", i, " was turned away")
 					}
 				}

@@ -90,7 +90,8 @@ func (vs *volumeSet) area(home Location, name string) Location {
 func (vs *volumeSet) areas(name string) []string {
 	areas := []string{filepath.Join(vs.state.folder, name)}
 	for _, d := range vs.drives.list {
-		if areas = append(areas, vs.drives.path(vs.area(Location{d.ID, driveFolder}, name))); vs.state.id.isHeir {
+		areas = append(areas, vs.drives.path(vs.area(Location{d.ID, driveFolder}, name)))
+		if vs.state.id.isHeir {
 			areas = append(areas, filepath.Join(d.Root, driveFolder, name))
 		}
 	}

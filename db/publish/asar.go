@@ -81,12 +81,14 @@ func (b *builder) compareUnpacked(f *unpackedFolder, declared []asar.Outside) {
 	for i, m := range f.outside {
 		want, known := unseen[m.Name]
 		same := want.SHA256 != nil && m.SHA256 != nil && *want.SHA256 == *m.SHA256
-		if delete(unseen, m.Name); !known {
+		delete(unseen, m.Name)
+		if !known {
 			warn(m.Name, "the header does not name it, and it is published all the same")
 		} else if want.SHA256 != nil && !same {
 			warn(m.Name, "it has changed since it was packed, as signing does, and is published as it is")
 		}
-		if m.Executable = m.Executable || want.Executable; !same && m.Link == "" { // A copy through some disks loses the bit.
+		m.Executable = m.Executable || want.Executable
+		if !same && m.Link == "" { // A copy through some disks loses the bit.
 			fmt.Fprintf(&unsettled, "%q %s\n", m.Name, m.SHA256)
 		}
 		f.outside[i] = m

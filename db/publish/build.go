@@ -236,7 +236,8 @@ func (b *builder) list(items []tree.Item, archiveID, root string) (listing, erro
 		if err != nil {
 			return l, err
 		}
-		if e.blob, e.ArchiveID = blobOf(id, ""), archiveID; archiveID != "" {
+		e.blob, e.ArchiveID = blobOf(id, ""), archiveID
+		if archiveID != "" {
 			e.Member = strings.TrimPrefix(item.Name, root)
 		}
 		l.Files[item.Name], b.files = e, b.files+1
@@ -270,7 +271,8 @@ func (b *builder) addArchive(written string, selective bool, items []tree.Item) 
 			rest = append(rest, item)
 			continue
 		}
-		if inside = append(inside, item); item.Kind == formats.File {
+		inside = append(inside, item)
+		if item.Kind == formats.File {
 			item.Name, item.Executable = item.Name[len(root):], false
 			members = append(members, item)
 		}

@@ -89,7 +89,8 @@ func (b *builder) expandPackages() error {
 func (r packageRecipe) forMatch(name string) packageRecipe {
 	fixed, _ := doublestar.SplitPattern(cleanGlob(r.File))
 	below := strings.TrimPrefix(name, fixed+"/")
-	switch r.File = name; {
+	r.File = name
+	switch {
 	case r.Target == "":
 	case r.Install == "" || r.Install == string(db.AsFile):
 		r.Target = path.Join(r.Target, below)

@@ -61,7 +61,8 @@ func eachDownload(d *db.Database, parts []part, visit func(where string, blob db
 		}
 	}
 	for _, a := range d.Archives {
-		if visit("the archive "+a.ID, a.File); a.Summary != nil {
+		visit("the archive "+a.ID, a.File)
+		if a.Summary != nil {
 			visit("the archive "+a.ID+"'s summary", *a.Summary)
 		}
 	}

@@ -76,7 +76,8 @@ func (l *Linter) Lint(ctx context.Context, file io.ReaderAt, size int64) []Findi
 		l.fail("the database", "%v", cmp.Or(pageProblem(fmt.Sprint(l.URL)), err))
 	} else {
 		parts := l.checkStructure(ctx, d)
-		if l.checkHosting(d, parts); l.Beside != nil {
+		l.checkHosting(d, parts)
+		if l.Beside != nil {
 			l.checkSurroundings(ctx, d, parts, io.NewSectionReader(file, 0, size))
 		}
 		if l.Online {
@@ -157,7 +158,8 @@ func (l *Linter) checkEntry(e *db.Entry, spellings map[string]*db.Entry) {
 	}
 	l.checkName(e.Path)
 	key := relpath.Key(e.Path)
-	if l.checkAgainst(e, spellings[key]); spellings[key] == nil {
+	l.checkAgainst(e, spellings[key])
+	if spellings[key] == nil {
 		spellings[key] = e
 	}
 	if !e.Folder && e.Place == db.OnAnyDrive && strings.Count(e.Path, "/") < 2 {

@@ -37,7 +37,8 @@ func (l *Linter) checkContent(ctx context.Context, d *db.Database, parts []part)
 				if d.Linux == nil || blob.URL != d.Linux.File.URL { // A system image's host keys are no secret.
 					l.checkKey(where, secrets.In(ctx, where, file, size))
 				}
-				if l.checkSize(where, blob, size); inspect == nil {
+				l.checkSize(where, blob, size)
+				if inspect == nil {
 					return nil
 				}
 				return inspect(file, size)
@@ -117,7 +118,8 @@ func (l *Linter) checkMembers(ctx context.Context, p part, file io.ReaderAt, siz
 	}
 	hashes, listed := map[string]content.ID{}, map[string]bool{}
 	if err := container.EachHash(ctx, archive, func(m formats.Member, id content.ID, err error) {
-		if hashes[m.Name] = id; err != nil {
+		hashes[m.Name] = id
+		if err != nil {
 			l.fail("the archive "+p.archive.ID, "%s: %v", m.Name, err)
 		}
 	}); err != nil {
@@ -125,7 +127,8 @@ func (l *Linter) checkMembers(ctx context.Context, p part, file io.ReaderAt, siz
 	}
 	for _, e := range p.listing.Entries {
 		got, present := hashes[e.Member]
-		switch listed[e.Member] = true; {
+		listed[e.Member] = true
+		switch {
 		case e.Folder || e.Problem != nil:
 		case !present:
 			l.fail(e.Path, "the archive %s has no member %q", p.archive.ID, text.Shorten(e.Member))

@@ -53,7 +53,8 @@ func (b *builder) addPackage(recipe packageRecipe) error {
 		record.Unpacked = b.addUnpacked(outside, file.name)
 	}
 	record.File, b.files = b.blobAt(file), b.files+1
-	if b.document.Packages[id] = record; err != nil {
+	b.document.Packages[id] = record
+	if err != nil {
 		return err
 	}
 	return b.shortener.shorten([]*version{{path: packagePath(id), tangle: packageKin(record.Name, record.ExtensionID, record.Target), content: file.id, file: source, record: record.File}})

@@ -58,7 +58,8 @@ func TestTheSchemaTakesTheDemoAndRefusesMistakes(t *testing.T) {
 	for _, name := range summaries {
 		w.Must(validate("#/$defs/summary", unzip(name, "summary.json")))
 	}
-	if w.Must(validate("", database)); len(summaries) != 2 {
+	w.Must(validate("", database))
+	if len(summaries) != 2 {
 		t.Errorf("the demo has %d summaries", len(summaries))
 	}
 	for _, change := range [][2]string{{`"hash":"`, `"hash":"x`}, {"docs/README", "../README"}, {"target_folder", "x"}, {"extension_id", "x"}, {`"v":1`, `"v":2`}} {
@@ -216,11 +217,13 @@ func TestAMirrorHasWhatTheFilterSelectsAndNoMore(t *testing.T) {
 	}
 	w.Holds(packed.With(Files{"a": "1", "b": "2", "app/a.node": "native"}))
 	publish(Files{"a": "one"}, false)
-	if w.Sync("mirror", "--out", usb); objects() != 4 {
+	w.Sync("mirror", "--out", usb)
+	if objects() != 4 {
 		t.Errorf("there are %d objects", objects())
 	}
 	w.Site.SetFaults(&Fault{Status: 404})
-	if w.Run("mirror", "--out", usb).Exits(21); objects() != 4 {
+	w.Run("mirror", "--out", usb).Exits(21)
+	if objects() != 4 {
 		t.Errorf("a failure left %d objects", objects())
 	}
 	w.Run("mirror", "--out", w.Dir).Exits(1).Says("is not a mirror's own")

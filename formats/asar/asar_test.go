@@ -152,7 +152,8 @@ func FuzzOpen(f *testing.F) {
 	f.Fuzz(func(t *testing.T, header, body string) {
 		data := withHeader(header, body)
 		archive, err := open(data)
-		if testformat.Exercise(t, len(data))(archive, err); err == nil {
+		testformat.Exercise(t, len(data))(archive, err)
+		if err == nil {
 			archive.(*asar.Archive).Blocks()
 		}
 	})

@@ -84,7 +84,8 @@ func quote(out []byte, s string) []byte {
 }
 
 func (e *packed) appendFile(out []byte) []byte {
-	if out = fmt.Appendf(out, `{"size":%d,`, e.Size); e.unpacked {
+	out = fmt.Appendf(out, `{"size":%d,`, e.Size)
+	if e.unpacked {
 		out = append(out, `"unpacked":true,`...)
 	} else {
 		out = fmt.Appendf(out, `"offset":"%d",`, e.offset)

@@ -158,7 +158,8 @@ func (r *indexReader) classify(n node, m *formats.Member, d *detail) (err error)
 		if *n.link == "" || len(target) > maxName {
 			return errors.New("is a link without a usable target")
 		}
-		if d.link = target; !path.IsAbs(target) { // An absolute one stays so, to be refused as leaving the archive.
+		d.link = target
+		if !path.IsAbs(target) { // An absolute one stays so, to be refused as leaving the archive.
 			d.link = relpath.Toward(m.Name, target)
 		}
 		m.Kind, m.Size, d.unpacked = formats.Link, int64(len(d.link)), n.unpacked
@@ -177,7 +178,8 @@ func (r *indexReader) classify(n node, m *formats.Member, d *detail) (err error)
 		if err != nil {
 			return fmt.Errorf("has the impossible offset %.30q", *n.offset)
 		}
-		if m.Start, m.End = r.dataStart+int64(offset), r.dataStart+int64(offset)+m.Size; m.End > r.size {
+		m.Start, m.End = r.dataStart+int64(offset), r.dataStart+int64(offset)+m.Size
+		if m.End > r.size {
 			return fmt.Errorf("ends at byte %d of %d, so the archive is cut short or damaged", m.End, r.size)
 		}
 	}

@@ -62,12 +62,14 @@ func Open(file io.ReaderAt, size int64) (*Package, error) {
 	}
 	// Opera's store wraps a whole version 2 file in a version 3 header.
 	var head [4]byte
-	if _, _ = payload.ReadAt(head[:], 0); Is(head[:]) {
+	_, _ = payload.ReadAt(head[:], 0)
+	if Is(head[:]) {
 		inner, innerPayload, err := verify(payload)
 		if err != nil {
 			return nil, fmt.Errorf("the CRX inside it: %w", err)
 		}
-		if payload = innerPayload; inner.ID != p.ID {
+		payload = innerPayload
+		if inner.ID != p.ID {
 			return nil, fmt.Errorf("it is signed as %s, but the CRX inside it as %s", p.ID, inner.ID)
 		}
 	}
@@ -90,7 +92,8 @@ type padded struct {
 
 func (p padded) ReadAt(b []byte, at int64) (int, error) {
 	blank := int(min(max(p.lead-at, 0), int64(len(b))))
-	if clear(b[:blank]); blank == len(b) {
+	clear(b[:blank])
+	if blank == len(b) {
 		return blank, nil
 	}
 	n, err := p.payload.ReadAt(b[blank:], at+int64(blank)-p.lead)

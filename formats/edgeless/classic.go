@@ -78,7 +78,8 @@ func checkTheme(theme formats.Archive) error {
 			_, err = OpenPart(kind, body)
 		default: // Icon packs can be large and have no rules but their format.
 			head := make([]byte, 8)
-			if _, _ = io.ReadFull(body, head); !sevenzip.Is(head) {
+			_, _ = io.ReadFull(body, head)
+			if !sevenzip.Is(head) {
 				err = errors.New("it is not a 7z")
 			}
 		}

@@ -79,7 +79,8 @@ func (p *Package) inBundle(name string, toEnd bool, read func(*tar.Reader) error
 			if found {
 				return fmt.Errorf("it has %s twice", name)
 			}
-			if found, err = true, decompress(outer, true, func(inner io.Reader) error { return read(tar.NewReader(inner)) }); err != nil {
+			found, err = true, decompress(outer, true, func(inner io.Reader) error { return read(tar.NewReader(inner)) })
+			if err != nil {
 				return err
 			}
 		}
@@ -163,7 +164,8 @@ func (p *Package) readMetadata(bundle *tar.Reader) error {
 		case name == manifestName:
 			p.Manifest, err = ReadManifest(bundle)
 		}
-		if seen[name] = true; err != nil {
+		seen[name] = true
+		if err != nil {
 			return err
 		}
 	}

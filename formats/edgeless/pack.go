@@ -70,7 +70,8 @@ func listContent(items []tree.Item, manifest []byte) (mountlist []byte, unique [
 			return nil, nil, err
 		}
 		name := fmt.Sprintf("%x", hash.Sum(nil))
-		if mountlist = fmt.Appendf(mountlist, "%s  %s\n", name, item.Name); !stored[name] {
+		mountlist = fmt.Appendf(mountlist, "%s  %s\n", name, item.Name)
+		if !stored[name] {
 			item.Name, stored[name] = name, true
 			unique = append(unique, item)
 		}

@@ -265,7 +265,8 @@ func (s *screener) folder() (coders []coder) {
 				return nil
 			}
 		}
-		if inputs += in; flags&hasProperties != 0 {
+		inputs += in
+		if flags&hasProperties != 0 {
 			c.properties = s.take(s.count(1))
 		}
 		s.judge(c)

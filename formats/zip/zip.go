@@ -102,7 +102,8 @@ func (s *source) ReadAt(p []byte, at int64) (int, error) {
 	if s.indexLeft < 0 {
 		return s.ReaderAt.ReadAt(p, at)
 	}
-	if s.indexLeft -= int64(len(p)); s.indexLeft < 0 {
+	s.indexLeft -= int64(len(p))
+	if s.indexLeft < 0 {
 		return 0, fmt.Errorf("its directory is past the limit of %d MiB", maxIndexBytes>>20)
 	}
 	const entrySignature, entryBytes = "PK\x01\x02", 320

@@ -14,7 +14,8 @@ func TestAfterRunComesBeforeTheReboot(t *testing.T) {
 	files := b.Loose(Files{"driver": "firmware"})
 	files["driver"].Reboot = true
 	b.Publish("main", Database{Files: files})
-	if b.Sync(); b.commands() != "after_run reboot now" {
+	b.Sync()
+	if b.commands() != "after_run reboot now" {
 		t.Errorf("it ran %q", b.commands())
 	}
 }

@@ -200,7 +200,8 @@ func TestRebooting(t *testing.T) {
 			command, b.Sleep = "daemon", func(context.Context, time.Duration) error { stop(); return ctx.Err() }
 		}
 		b.RunUntil(ctx, command).Exits(0)
-		if stop(); (b.commands() == "reboot now" && b.waited == 5*time.Second) != reboots || b.flagged("MiSTer_downloader_needs_reboot") == reboots {
+		stop()
+		if (b.commands() == "reboot now" && b.waited == 5*time.Second) != reboots || b.flagged("MiSTer_downloader_needs_reboot") == reboots {
 			t.Errorf("%q: it ran %q after %s", setting, b.commands(), b.waited)
 		}
 	}

@@ -136,7 +136,8 @@ func (s Stores) writeStore(drive *install.Drive, contents stock) error {
 	}()
 	err = s.Card.WriteFileFrom(plain, body)
 	_ = body.Close()
-	if <-rendered; err == nil && path != plain {
+	<-rendered
+	if err == nil && path != plain {
 		err = s.Card.RemoveFile(path) // The original would prefer it to the new one.
 	}
 	if err == nil {

@@ -10,7 +10,8 @@ import (
 func (d Device) UpdateLinuxFailingRename(n int, fetch func(func(io.ReaderAt, int64) error) error) (struck bool, err error) {
 	u := d.newLinuxUpdate()
 	u.rename = func(from, to string) error {
-		if n--; n == 0 {
+		n--
+		if n == 0 {
 			return errors.New("the rename failed")
 		}
 		return u.writer.Rename(from, to)

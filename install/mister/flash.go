@@ -165,7 +165,8 @@ func (u *linuxUpdate) runFlasher() error {
 			continue
 		}
 		u.watcher().Say(flasherName + ": " + line)
-		if last = line; first == "" && complaint.MatchString(harmless.ReplaceAllString(line, "")) {
+		last = line
+		if first == "" && complaint.MatchString(harmless.ReplaceAllString(line, "")) {
 			first = line
 		}
 	}

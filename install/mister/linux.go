@@ -194,7 +194,8 @@ func (m *meteredArchive) Extract(wanted []int, visit formats.Visit) error {
 }
 
 func (m *meteredArchive) Write(p []byte) (int, error) {
-	if m.done += int64(len(p)); m.done < m.total {
+	m.done += int64(len(p))
+	if m.done < m.total {
 		m.watcher.Unpacked(m.done, m.total)
 	}
 	return len(p), nil

@@ -99,7 +99,8 @@ func TestAFailedFlashIsToldAndBarsEveryReboot(t *testing.T) {
 
 		b.Write(b.Root(), Files{"MiSTer.version": "250402"}) // Even the running version is flashed now.
 		b.offerLinux("new image", "")
-		if b.Sync(); b.image() != "new image" || !strings.HasSuffix(b.commands(), "reboot now") {
+		b.Sync()
+		if b.image() != "new image" || !strings.HasSuffix(b.commands(), "reboot now") {
 			t.Errorf("a second try ran %q", b.commands())
 		}
 	}
@@ -111,7 +112,8 @@ func TestAFailureBeforeTheFlashIsLikeThatOfAFile(t *testing.T) {
 	b.Configure("", "main", "cores")
 	b.publishCore("cores", "1")
 	b.offerLinux("", "")
-	if b.Sync().Says("the system is untouched"); b.commands() != "reboot now" {
+	b.Sync().Says("the system is untouched")
+	if b.commands() != "reboot now" {
 		t.Errorf("it ran %q", b.commands())
 	}
 }
@@ -138,7 +140,8 @@ func TestTheFirstOfferInTheINICounts(t *testing.T) {
 	b.offerFrom(official, "250402")
 	passesOver := func(result Result, reason string) {
 		t.Helper()
-		if result.Says("Linux 250402 from " + official + " is passed over: first comes first in the INI and " + reason); b.image() != "old image" {
+		result.Says("Linux 250402 from " + official + " is passed over: first comes first in the INI and " + reason)
+		if b.image() != "old image" {
 			t.Fatalf("it flashed %q", b.image())
 		}
 	}
@@ -157,7 +160,8 @@ func TestTheFirstOfferInTheINICounts(t *testing.T) {
 	b.Site.SetFaults(&Fault{Match: "first.json", Status: 404})
 	passesOver(b.Run().Exits(21).Says("240101 from first is passed over: that database could not be read"), "offers")
 	b.Site.SetFaults()
-	if b.Sync(); b.image() != "240101" {
+	b.Sync()
+	if b.image() != "240101" {
 		t.Errorf("it flashed %q", b.image())
 	}
 }
@@ -189,7 +193,8 @@ func TestNoRebootOnceTheOutputHasClosed(t *testing.T) {
 	for _, closes := range []string{"never", "at the start", "during the wait"} {
 		for _, linux := range []bool{false, true} {
 			b := newBoard(t)
-			if b.publishCore("main", "1"); linux {
+			b.publishCore("main", "1")
+			if linux {
 				b.offerLinux("new image", "set -e; echo one; echo two")
 			}
 			reader, writer, err := os.Pipe()
@@ -199,7 +204,8 @@ func TestNoRebootOnceTheOutputHasClosed(t *testing.T) {
 			}
 			waited := false
 			b.Sleep = func(context.Context, time.Duration) error {
-				if waited = true; closes == "during the wait" {
+				waited = true
+				if closes == "during the wait" {
 					return reader.Close()
 				}
 				return nil
@@ -291,7 +297,8 @@ func TestAfterAKillAtAnyStepTheNextRunFinishes(t *testing.T) {
 	if root := os.Getenv("UPDATE_ROOT"); root != "" {
 		n, _ := strconv.Atoi(os.Getenv("UPDATE_KILL"))
 		if err := (mister.Device{Root: root}).UpdateLinuxWatchingRenames(os.Getenv("UPDATE_ARCHIVE"), func(_, _ string) {
-			if n--; n == 0 {
+			n--
+			if n == 0 {
 				_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
 			}
 		}); err != nil {
@@ -370,7 +377,8 @@ func TestAFullCardStopsTheUpdateBeforeTheFlash(t *testing.T) {
 		b.system["zImage_dtb"] += noise(sizes.oldKernel)
 		b.Write(filepath.Join(b.Card, "linux"), b.system)
 		b.offerLinux("new"+noise(sizes.packed)+strings.Repeat("\x00", sizes.blank), "")
-		if b.Run().Exits(20).Says("space", "the system is untouched"); strings.Contains(b.commands(), "updateboot") {
+		b.Run().Exits(20).Says("space", "the system is untouched")
+		if strings.Contains(b.commands(), "updateboot") {
 			t.Errorf("%s: it ran %q", step, b.commands())
 		}
 		b.checkUntouched()

@@ -150,7 +150,8 @@ func (s Stores) adopt(theirs store, drive *install.Drive) error {
 		basis = s.foreignBasis()
 	}
 	notes.StoreBasis.Set(s.Card, basis)
-	if s.Card.Enrol(drive); !drive.ID.External() {
+	s.Card.Enrol(drive)
+	if !drive.ID.External() {
 		notes.StoreShared.Set(s.Card, true)
 	}
 	return s.merge(theirs, drive)

@@ -73,11 +73,13 @@ func (o *historyOptions) run(ctx context.Context, args []string) error {
 			if err != nil {
 				return err
 			}
-			if runs++; runs > shownOfEach && !o.ShowsAll() {
+			runs++
+			if runs > shownOfEach && !o.ShowsAll() {
 				o.Out.Printf("Earlier runs are shown with --verbose.")
 				break
 			}
-			if counted = o.printRun(record, under, most) || counted; under == "" {
+			counted = o.printRun(record, under, most) || counted
+			if under == "" {
 				most = shownOfEach
 			}
 		}

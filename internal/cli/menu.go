@@ -176,7 +176,8 @@ func (p menuProgram) Content(ctx context.Context, out menu.Output) (content menu
 		lines, result, err := e.FilterLines(ctx)
 		space, _ := install.Measure(e.Config.BasePath) // Then it shows as none.
 		content = menu.Content{Lines: lines, Free: space.Free, Incomplete: command.ExitOf(result, true) != command.ExitOK}
-		if s.Out.Summarise(""); len(lines) == 0 {
+		s.Out.Summarise("")
+		if len(lines) == 0 {
 			return cmp.Or(err, errors.New("no database could be read, so there is nothing to choose from"))
 		}
 		return err

@@ -51,7 +51,8 @@ func (o *searchOptions) run(ctx context.Context, words []string) error {
 		matches, result, err := e.Search(ctx, words)
 		var terms, paths []event.Match
 		for _, m := range matches {
-			if o.Out.Emit(m); m.Term != "" {
+			o.Out.Emit(m)
+			if m.Term != "" {
 				terms = append(terms, m)
 			} else {
 				paths = append(paths, m)

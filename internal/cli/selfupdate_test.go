@@ -24,7 +24,8 @@ func installed(t *testing.T, kind string) (w *World, bin string, publish func(Fi
 		t.Skip("the programs are shell scripts")
 	}
 	w = New(t)
-	if bin = filepath.Join(w.Dir, "bin"); kind != "" {
+	bin = filepath.Join(w.Dir, "bin")
+	if kind != "" {
 		w.Mount(kind, bin, 16)
 	}
 	key, public := newKey(w, "release")

@@ -17,7 +17,8 @@ import (
 func undoable(history iter.Seq2[*install.Record, error]) (changes []menu.Change, err error) {
 	runs, passed := 0, map[string]bool{}
 	for record, err := range history {
-		if runs++; err != nil || runs > shownOfEach {
+		runs++
+		if err != nil || runs > shownOfEach {
 			return changes, err
 		}
 		var last []menu.Change

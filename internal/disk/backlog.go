@@ -58,7 +58,8 @@ func (b *Backlog) Spill(file io.Writer) error {
 			rest = [][]byte{rest[0][done:]}
 		}
 		n, err := writeSome(file, rest)
-		if b.written += n; err != nil {
+		b.written += n
+		if err != nil {
 			return err
 		}
 	}

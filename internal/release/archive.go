@@ -38,7 +38,8 @@ func (p platform) contents(files payload) (items []tree.Item, err error) {
 	folder, name := "downloader/", "downloader"
 	add := func(name, source string, executable bool) {
 		info, statErr := os.Stat(source)
-		if err = errors.Join(err, statErr); statErr == nil {
+		err = errors.Join(err, statErr)
+		if statErr == nil {
 			items = append(items, tree.Item{Member: formats.Member{Name: name, Size: info.Size(), Executable: executable}, Path: source})
 		}
 	}

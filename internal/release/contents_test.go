@@ -35,7 +35,8 @@ func TestWindowsArchive(t *testing.T) {
 		got = append(got, strings.TrimPrefix(file.Name, "downloader/"))
 	}
 	want := []string{"README.md", noticesName, "docs/page.md", "downloader.exe", "downloader.ini.example", "extra/a picture.png", "extra/notes.md", "update-card.cmd"}
-	if slices.Sort(got); !slices.Equal(got, want) {
+	slices.Sort(got)
+	if !slices.Equal(got, want) {
 		t.Errorf("the members: %q", got)
 	}
 	if notices, err := fs.ReadFile(archive, "downloader/"+noticesName); !strings.Contains(string(notices), "==== Go: LICENSE ====\n\nCopyright") {

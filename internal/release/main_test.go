@@ -61,7 +61,8 @@ func TestOnlyMister(t *testing.T) {
 	const folder = "Scripts/.config/downloader-go/"
 	want := []string{folder + "README.md false", folder + noticesName + " false", folder + "docs/page.md false", folder + "downloader true",
 		folder + "downloader.ini.example false", "Scripts/one.sh true", "Scripts/two.sh true"}
-	if slices.Sort(got); !slices.Equal(got, want) {
+	slices.Sort(got)
+	if !slices.Equal(got, want) {
 		t.Errorf("the members, and whether they may run: %q", got)
 	}
 }

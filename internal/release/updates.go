@@ -31,7 +31,8 @@ func newUpdates(version, baseURL, keyFile string) (u updates, err error) {
 	if _, err := versions.ParseDotted(version); err != nil {
 		return u, fmt.Errorf("--version: %w", err)
 	}
-	if u.Version = version; baseURL == "" && keyFile == "" {
+	u.Version = version
+	if baseURL == "" && keyFile == "" {
 		return u, nil
 	}
 	if baseURL == "" || keyFile == "" {

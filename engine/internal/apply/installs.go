@@ -19,7 +19,8 @@ func (x *execution) announce() {
 		totals[a.Source].Bytes += a.Size()
 	}
 	for i, total := range totals {
-		if total.DB, total.Archive, total.Source = x.plan.Sources[i].Database, catalog.Label(x.plan.Sources[i]), "db"; total.Archive != "" {
+		total.DB, total.Archive, total.Source = x.plan.Sources[i].Database, catalog.Label(x.plan.Sources[i]), "db"
+		if total.Archive != "" {
 			total.Source = "zip"
 		}
 		if total.Files > 0 {

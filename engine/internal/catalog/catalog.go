@@ -109,7 +109,8 @@ func (c *Catalog) Map(replace func(*Database) *Database) *Catalog {
 func (c *Catalog) Without(typed []string) (*Catalog, error) {
 	var known []string
 	rest := c.Map(func(d *Database) *Database {
-		if known = append(known, d.ID); names(typed, d.ID) {
+		known = append(known, d.ID)
+		if names(typed, d.ID) {
 			return d.Leaving()
 		}
 		d = d.clone()

@@ -73,7 +73,8 @@ func (c *Catalog) knows(term string) bool {
 func (c *Catalog) warnOfFilters(emit notify.Sink) {
 	var asked []string
 	for _, d := range c.Selected() {
-		if asked = append(asked, d.terms...); d.Condition == Read && d.filteredToNothing() {
+		asked = append(asked, d.terms...)
+		if d.Condition == Read && d.filteredToNothing() {
 			emit.Warnf("filter_empty", "%s nothing of %s", d.whatLeaves(), d.ID)
 		}
 	}

@@ -28,7 +28,8 @@ func (r Reader) ChoosePackages(ctx context.Context, c *Catalog) {
 		}
 	}
 	for _, d := range c.Selected() {
-		if d.takeOutcomes(c.contest); d.Condition == Read && ctx.Err() == nil {
+		d.takeOutcomes(c.contest)
+		if d.Condition == Read && ctx.Err() == nil {
 			d.choosePackages(c.selection, owners)
 		}
 	}
@@ -116,7 +117,8 @@ func (r Reader) readPackages(ctx context.Context, c *Catalog) {
 	}
 	opened, failures := r.OpenPackages(ctx, requests)
 	for i, s := range stale {
-		if s.Opened = opened[i]; failures[i] != nil {
+		s.Opened = opened[i]
+		if failures[i] != nil {
 			s.settle(nil, failures[i])
 		} else {
 			s.settle(s.Opened.Listing, nil)

@@ -107,7 +107,8 @@ func (r Reader) open(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 	if d.Err = r.read(ctx, c, d, ifChanged); d.Err != nil {
 		d.Condition, d.Body = Failed, nil
 	}
-	if d.Origin = origin.New(r.Client, r.Config.Mirror, d.URL, d.Reading.Reach); d.Condition == Read {
+	d.Origin = origin.New(r.Client, r.Config.Mirror, d.URL, d.Reading.Reach)
+	if d.Condition == Read {
 		c.scales.admit(d, before)
 	}
 }

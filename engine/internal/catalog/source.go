@@ -107,7 +107,8 @@ func (d *Database) matchSources() {
 	}
 	match := func(name string) *Source {
 		s := unmatched[name]
-		if delete(unmatched, name); s == nil {
+		delete(unmatched, name)
+		if s == nil {
 			s = &Source{Database: d, ID: install.SourceID{Database: d.ID, Name: name}, Condition: Stale}
 			d.Sources = append(d.Sources, s)
 		}
@@ -116,7 +117,8 @@ func (d *Database) matchSources() {
 	match("").settle(d.Parsed.Loose, nil)
 	for _, archive := range d.Parsed.Archives {
 		s := match(install.ArchiveSource(cmp.Or(archive.ID, "?")))
-		if s.Archive = archive; archive.Inline != nil || archive.Problem != nil {
+		s.Archive = archive
+		if archive.Inline != nil || archive.Problem != nil {
 			s.settle(archive.Inline, archive.Problem)
 		} else if s.last.Identity != s.Identity() {
 			s.Condition = Stale
@@ -124,7 +126,8 @@ func (d *Database) matchSources() {
 	}
 	for _, pkg := range d.Parsed.Packages {
 		s := match(packages.SourceName(pkg.ID))
-		if s.Package, s.unfiltered = pkg, true; s.last.Identity != s.Identity() {
+		s.Package, s.unfiltered = pkg, true
+		if s.last.Identity != s.Identity() {
 			s.Condition = Stale
 		}
 	}

@@ -86,7 +86,8 @@ func (w *scales) settle(s *Source, listing *db.Listing, err error) {
 	if w.inHand[s.Database] == nil {
 		return
 	}
-	if s.settle(listing, err); memory.IsShortage(err) {
+	s.settle(listing, err)
+	if memory.IsShortage(err) {
 		w.refuse(s.Database, fmt.Errorf("the archive %s: %w", text.Shorten(Label(s.ID)), err))
 	}
 	w.shed(whileReading())
@@ -104,7 +105,8 @@ func (w *scales) shed(limit int64) {
 		var sum int64
 		var heaviest *Database
 		for d := range w.inHand {
-			if sum += w.weight(d); heaviest == nil || cmp.Or(cmp.Compare(w.weight(d), w.weight(heaviest)), cmp.Compare(d.ID, heaviest.ID)) > 0 {
+			sum += w.weight(d)
+			if heaviest == nil || cmp.Or(cmp.Compare(w.weight(d), w.weight(heaviest)), cmp.Compare(d.ID, heaviest.ID)) > 0 {
 				heaviest = d
 			}
 		}

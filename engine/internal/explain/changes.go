@@ -22,14 +22,16 @@ func Changes(p *plan.Plan, sources []*catalog.Source, card *install.Card) (chang
 		change := event.Planned{DB: p.Sources[a.Source].Database, Path: a.Path, Size: a.Size(), Reason: a.Reason.String()}
 		switch a.Kind {
 		case plan.Install, plan.NoRoom:
-			if change.Action = "add"; a.Seen != nil {
+			change.Action = "add"
+			if a.Seen != nil {
 				change.Action = "replace"
 			}
 			if a.Seen != nil && a.Own {
 				change.Reason += "; what is there would be kept aside"
 			}
 		case plan.Remove:
-			if change.Action = "remove"; a.Reason == plan.ReasonDropped {
+			change.Action = "remove"
+			if a.Reason == plan.ReasonDropped {
 				change.Reason = words.whyDropped(sources[a.Source], a)
 			}
 		case plan.MakeFolder:
@@ -82,7 +84,8 @@ func Counts(p *plan.Plan) (total event.PlanTotal) {
 				}
 				continue
 			}
-			switch ledger.Done(a, install.Version{}); {
+			ledger.Done(a, install.Version{})
+			switch {
 			case a.Kind == plan.Remove:
 				total.Removed++
 			case a.Kind == plan.Install && a.Seen == nil:

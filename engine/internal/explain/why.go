@@ -42,7 +42,8 @@ func entriesAt(key string, s *catalog.Source, card *install.Card) (found []db.En
 	}
 	var tags []db.Tag
 	if s.Package != nil {
-		if tags = s.Package.Tags; relpath.Key(s.Package.Target) == key {
+		tags = s.Package.Tags
+		if relpath.Key(s.Package.Target) == key {
 			found = append(found, db.Entry{Path: s.Package.Target, Tags: tags, Problem: s.Err})
 		}
 	}

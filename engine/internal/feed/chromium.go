@@ -103,7 +103,8 @@ func (c Chromium) add(l *Listing, id string, answers []*app) {
 		it.offer = db.Offer{Key: offerKey(id+" "+best.version, best.size, best.sha256), Size: best.size, SHA256: best.sha256}
 		l.addOffered(it, c.Records)
 	case it.problem == nil && installed >= 0:
-		if l.addStanding(it, c.Installed[installed], c.Records); absence != "" {
+		l.addStanding(it, c.Installed[installed], c.Records)
+		if absence != "" {
 			l.warnings = append(l.warnings, fmt.Sprintf("%s stays as it is: %s", id, absence))
 		}
 	default:
@@ -127,7 +128,8 @@ func parseManifest(data []byte) (apps []*app, err error) {
 		}
 		switch element := token.(type) {
 		case xml.StartElement:
-			switch depth++; {
+			depth++
+			switch {
 			case depth > maxNesting:
 				return nil, fmt.Errorf("it is past the limit of %d levels of nesting", maxNesting)
 			case depth == 1 && !is(element, "gupdate"):
@@ -143,7 +145,8 @@ func parseManifest(data []byte) (apps []*app, err error) {
 				open.checks, open.problem = open.checks+1, cmp.Or(open.problem, open.readCheck(element))
 			}
 		case xml.EndElement:
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return apps, nil
 			} else if depth == 1 && open != nil {
 				if open.checks != 1 && open.problem == nil {

@@ -149,7 +149,8 @@ func (e *Edgeless) add(l *Listing, name string, named bool, files []string, offe
 		}
 		l.addOffered(it, e.Records)
 	case at >= 0:
-		if l.addStanding(pluginItem(name, pluginAt(e.Installed[at].Path)), e.Installed[at], e.Records); offered == nil {
+		l.addStanding(pluginItem(name, pluginAt(e.Installed[at].Path)), e.Installed[at], e.Records)
+		if offered == nil {
 			l.warnings = append(l.warnings, fmt.Sprintf("%s stays as it is: the feed does not list it", name))
 		}
 	case len(files) == 0:

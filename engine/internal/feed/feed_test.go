@@ -116,7 +116,8 @@ func checkListing(t *testing.T, l *Listing) (fetched int) {
 			continue
 		}
 		u, err := url.Parse(pkg.File.URL)
-		if fetched++; err != nil || address.Check(u, address.Public) != nil || !pkg.Unhashed() || strings.ContainsAny(pkg.Name+pkg.Version+pkg.Author, `/\`) ||
+		fetched++
+		if err != nil || address.Check(u, address.Public) != nil || !pkg.Unhashed() || strings.ContainsAny(pkg.Name+pkg.Version+pkg.Author, `/\`) ||
 			pkg.Target != "" && relpath.Check(pkg.Target) != nil {
 			t.Fatalf("%+v", pkg)
 		}

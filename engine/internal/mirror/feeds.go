@@ -34,7 +34,8 @@ func FetchOffers(ctx context.Context, from *catalog.Catalog, opener packages.Ope
 		}
 		opened, failures := opener.OpenAll(ctx, requests)
 		for i, s := range sources {
-			if s.Package.Problem = failures[i]; failures[i] != nil {
+			s.Package.Problem = failures[i]
+			if failures[i] != nil {
 				continue
 			}
 			id := opened[i].Content()

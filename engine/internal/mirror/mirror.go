@@ -134,7 +134,8 @@ func (m *Mirror) Naming(emit notify.Sink, withFailures bool) notify.Sink {
 		switch e := e.(type) {
 		case event.FileDuplicate, event.FileSkip:
 		case event.FileFail:
-			if e.Path = cmp.Or(m.names[e.Path], e.Path); withFailures {
+			e.Path = cmp.Or(m.names[e.Path], e.Path)
+			if withFailures {
 				emit(e)
 			}
 		case event.Planned:

@@ -48,7 +48,8 @@ type expandingFrame struct {
 func (e *expandingFrame) Size() int64 { return e.size }
 
 func (e *expandingFrame) Write(p []byte) (int, error) {
-	if e.size += int64(len(p)); e.size > e.limit {
+	e.size += int64(len(p))
+	if e.size > e.limit {
 		return 0, errFrameTooLong
 	}
 	if e.feed == nil {

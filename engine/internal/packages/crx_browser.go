@@ -33,7 +33,8 @@ func (crxKind) derive(d Derivation) error {
 	var failures error
 	ours := map[string]bool{}
 	for _, file := range notes.Registered(section.ID).Get(card) {
-		if ours[file] = true; packed[file] != "" {
+		ours[file] = true
+		if packed[file] != "" {
 			continue
 		}
 		if err := card.RemoveFile(file); err != nil {

@@ -101,7 +101,8 @@ func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened
 			return
 		}
 		o.result.Close(ctx.Err() != nil)
-		if failures[i] = err; !errors.Is(err, context.Canceled) {
+		failures[i] = err
+		if !errors.Is(err, context.Canceled) {
 			failures[i] = fmt.Errorf("the package %s: %w", text.Shorten(o.pkg.ID), err)
 		}
 	})
@@ -147,7 +148,8 @@ func (o *opening) open(ctx context.Context, database *db.Database, checking chan
 	if err == nil {
 		o.result.Listing, err = database.PackageListing(o.entries, o.leads)
 	}
-	if o.items = nil; o.result.place != "" && !slices.ContainsFunc(o.entries, func(e db.Entry) bool { return e.Member != "" }) {
+	o.items = nil
+	if o.result.place != "" && !slices.ContainsFunc(o.entries, func(e db.Entry) bool { return e.Member != "" }) {
 		o.result.Archive = nil // Nothing is taken out of it, so its index need not be held.
 	}
 	return err

@@ -18,7 +18,8 @@ func (p *planner) planDisplaced() {
 			if planned[at] || p.holds.coverFile(key, path, tangle) || PackageLinkAt(p.card, at, false) != "" {
 				continue
 			}
-			switch planned[at] = true; {
+			planned[at] = true
+			switch {
 			case !p.mayDelete(key) && s.Supplants != "":
 				p.Warnings = append(p.Warnings, fmt.Sprintf("%s stays beside another version, as allow_delete spares it; remove one of them", path))
 			case p.mayDelete(key) && !p.spokenFor(key, tangle):

@@ -133,7 +133,8 @@ func (p *planner) planWanted(s *slot) {
 	action := p.decide(s, entry, &row)
 	var installing *Action
 	ref := p.keep(owner.source, row)
-	switch action.Source, action.Entry, action.Location = int(owner.source), entry, row.Location; {
+	action.Source, action.Entry, action.Location = int(owner.source), entry, row.Location
+	switch {
 	case action.Kind == Yield:
 		p.add(action)
 	case action.Reason != 0 || action.Kind == Fail:
@@ -189,7 +190,8 @@ func (p *planner) decide(s *slot, entry *db.Entry, row *install.Row) Action {
 	case !seen.Version().Exists:
 		action.Reason = ReasonNew
 	case entry.KeepExisting:
-		if row.Yielded = true; p.oursByAnotherName(s, row.Location, seen) {
+		row.Yielded = true
+		if p.oursByAnotherName(s, row.Location, seen) {
 			row.Installed = seen.Version()
 		}
 		return Action{Kind: Yield, Reason: ReasonOverwrite}

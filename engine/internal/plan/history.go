@@ -32,7 +32,8 @@ func ChangesToUndo(history History, paths []string) ([]install.Change, error) {
 		if err != nil {
 			return nil, err
 		}
-		if pick.from(changes); len(pick.waiting) == 0 {
+		pick.from(changes)
+		if len(pick.waiting) == 0 {
 			return pick.chosen, nil
 		}
 	}
@@ -59,7 +60,8 @@ func updates(history History, mayJoin func(later []install.Change) bool) iter.Se
 				yield(nil, err)
 				return
 			}
-			if later = nil; !record.Rollback {
+			later = nil
+			if !record.Rollback {
 				later = new(*record)
 			}
 		}

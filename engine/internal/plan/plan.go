@@ -147,7 +147,8 @@ func NewDraft(in Input, card Card) *Draft {
 func (d *Draft) Decide() *Plan {
 	seen, next := d.card.Observe(d.probes), -1
 	p := d.planPaths(false, func(probe install.Probe) install.Observation {
-		if next++; d.probes[next] != probe {
+		next++
+		if d.probes[next] != probe {
 			panic("the planner's questions depend on the answers")
 		}
 		return seen[next]
@@ -188,14 +189,16 @@ func (d *Draft) planPaths(asking bool, look func(install.Probe) install.Observat
 		holds: d.holds, occupied: map[install.Location]bool{}, backups: map[install.Location][]rowRef{},
 	}
 	for i, s := range d.input.Sources {
-		if p.Sources = append(p.Sources, s.ID); !asking {
+		p.Sources = append(p.Sources, s.ID)
+		if !asking {
 			rows := max(len(s.Wants), len(s.Rows))
 			p.next[i] = nextState{rows: make([]install.Row, 0, rows), changer: make([]int32, 0, rows), fresh: s.Fresh}
 		}
 	}
 	for items := d.items; len(items) > 0; {
 		same := leadingPath(items)
-		if items = items[len(same):]; same[0].folder {
+		items = items[len(same):]
+		if same[0].folder {
 			p.planFolder(same)
 		} else {
 			p.planFile(same)

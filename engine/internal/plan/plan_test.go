@@ -145,7 +145,8 @@ func drawHistory(t *rapid.T, check func(*model, Input, *Plan)) *model {
 	for range rapid.IntRange(1, 4).Draw(t, "runs") {
 		var fresh [3]bool
 		for i := range fresh {
-			if fresh[i] = rapid.Bool().Draw(t, "fresh"); fresh[i] {
+			fresh[i] = rapid.Bool().Draw(t, "fresh")
+			if fresh[i] {
 				m.wants[i] = drawWants(t)
 			}
 		}
@@ -268,7 +269,8 @@ func TestTheOrderOfRowsDoesNotMatter(t *testing.T) {
 			slices.Reverse(shuffled.Sources[i].Rows)
 		}
 		a, b := changes(m.plan(in)), changes(m.plan(shuffled))
-		if slices.Sort(a); !slices.Equal(a, slices.Sorted(slices.Values(b))) {
+		slices.Sort(a)
+		if !slices.Equal(a, slices.Sorted(slices.Values(b))) {
 			t.Fatalf("%q, but shuffled %q", a, b)
 		}
 	})

@@ -77,7 +77,8 @@ func (p *planner) dropAt(s *slot, records []item, next *successor) {
 		return
 	}
 	if next != nil {
-		if action.Reason, action.amend().Successor = ReasonMoved, new(next.at); next.install != nil {
+		action.Reason, action.amend().Successor = ReasonMoved, new(next.at)
+		if next.install != nil {
 			action.waitAt(&gate{[]*Action{next.install}})
 		}
 	}

@@ -54,7 +54,8 @@ func NewRollback(changes []install.Change, card Card) (Rollback, error) {
 			a.waitAt(restored)
 		}
 	}
-	if r.schedule(make([]Source, len(r.Sources)), card); len(r.Shortages) > 0 {
+	r.schedule(make([]Source, len(r.Sources)), card)
+	if len(r.Shortages) > 0 {
 		return r, fmt.Errorf("nothing was changed: %w", r.Shortages[0])
 	}
 	return r, nil
@@ -63,7 +64,8 @@ func NewRollback(changes []install.Change, card Card) (Rollback, error) {
 func (p *Plan) reverse(change install.Change, seen install.Observation, card Card) {
 	a := Action{Source: p.sourceIndex(change.Source), Location: change.Location, Own: !seen.Holds(change.New)}
 	a.particulars = &Particulars{IsBackup: change.Backup, Untracked: change.Own || change.Untracked, tangle: change.Tangle}
-	if a.amend().Rivals = []int{a.Source}; seen.Kind != install.Absent {
+	a.amend().Rivals = []int{a.Source}
+	if seen.Kind != install.Absent {
 		a.Seen = &seen
 	}
 	switch {

@@ -69,7 +69,8 @@ func (s *spacePlanner) price(sources []Source) {
 	resumed, files := map[content.Sum]bool{}, map[*Disk]int64{}
 	for i, a := range installs {
 		disk := s.card.DiskOf(a.Location)
-		if s.costs[i] = (cost{action: a}); disk == nil {
+		s.costs[i] = (cost{action: a})
+		if disk == nil {
 			continue
 		}
 		have := int64(0)
@@ -110,7 +111,8 @@ func costOf(a *Action, disk *Disk, have int64) cost {
 	if a.Seen != nil {
 		switch old := disk.taken(a.Seen.Content.Size); {
 		case !a.Own:
-			if c.frees, c.growth = old, size-old; disk.Copies && !disk.Moves {
+			c.frees, c.growth = old, size-old
+			if disk.Copies && !disk.Moves {
 				c.undo = old
 			}
 		case disk.Copies: // The user's version is kept for good, and is there twice for a moment.
@@ -324,7 +326,8 @@ func (s *spacePlanner) takeTurn(costs []cost, budgets map[*Disk]budget) []cost {
 		}
 		room := budgets[c.disk].room
 		// Once an unchecked disk is full, taking turns gains nothing.
-		if used[c.disk] += c.need + c.undo; i > 0 && room > 0 && used[c.disk] > max(room-c.disk.Reserve, room/2) {
+		used[c.disk] += c.need + c.undo
+		if i > 0 && room > 0 && used[c.disk] > max(room-c.disk.Reserve, room/2) {
 			return costs[:i]
 		}
 	}
@@ -334,7 +337,8 @@ func (s *spacePlanner) takeTurn(costs []cost, budgets map[*Disk]budget) []cost {
 func (s *spacePlanner) newRound(costs []cost, budgets map[*Disk]budget) (round Round) {
 	needs, frees := map[*Disk]int64{}, map[*Disk]int64{}
 	for _, c := range costs {
-		if needs[c.disk], frees[c.disk] = needs[c.disk]+c.need, frees[c.disk]+c.frees; c.action.Kind == MakeFolder {
+		needs[c.disk], frees[c.disk] = needs[c.disk]+c.need, frees[c.disk]+c.frees
+		if c.action.Kind == MakeFolder {
 			round.NewFolders = append(round.NewFolders, c.action)
 		} else {
 			round.Installs = append(round.Installs, c.action)

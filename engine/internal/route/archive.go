@@ -182,7 +182,8 @@ func (v *visit) stageWhole() (sink fetch.Sink, err error) {
 	return fetch.Counting(v.whole, func(int64) {
 		for ; next < len(v.attempts); next++ {
 			job, due := v.attempts[next].job, int64(float64(v.whole.Size())*scale)-passed
-			if v.meter.reach(job, due); due < job.content.Size {
+			v.meter.reach(job, due)
+			if due < job.content.Size {
 				return
 			}
 			passed += job.content.Size

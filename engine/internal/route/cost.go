@@ -96,7 +96,8 @@ var emptySum = md5.Sum(nil)
 func (job *Job) untried() []way {
 	ways, bit := make([]way, 0, 4), uint64(1)
 	addWay := func(w way) {
-		if w.bit = bit; job.tried&bit == 0 {
+		w.bit = bit
+		if job.tried&bit == 0 {
 			ways = append(ways, w)
 		}
 		bit <<= 1

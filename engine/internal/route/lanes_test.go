@@ -21,7 +21,8 @@ func TestTasksAreBoundedOverAllHostsAndNoneIsHeldUp(t *testing.T) {
 		stall("first")
 		served := false
 		l.add(false, task{host: "healthy", run: func(func()) { served = true }})
-		if synctest.Wait(); !served {
+		synctest.Wait()
+		if !served {
 			t.Error("a stalled host held up another")
 		}
 		for i := range 20 {
@@ -31,7 +32,8 @@ func TestTasksAreBoundedOverAllHostsAndNoneIsHeldUp(t *testing.T) {
 			t.Errorf("%d tasks ran at once", started.Load())
 		}
 		close(stalled)
-		if l.wait(); started.Load() != 21*200 {
+		l.wait()
+		if started.Load() != 21*200 {
 			t.Errorf("only %d tasks ran", started.Load())
 		}
 	})

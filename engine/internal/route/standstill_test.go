@@ -27,7 +27,8 @@ func TestStuckLargeDownloadsMakeWayForABoundedNumberOfOthers(t *testing.T) {
 		if started.Load() != largeStreams {
 			t.Errorf("%d started while bytes arrived", started.Load())
 		}
-		if time.Sleep(time.Minute); started.Load() != largeStreams+mostSetAside {
+		time.Sleep(time.Minute)
+		if started.Load() != largeStreams+mostSetAside {
 			t.Errorf("%d started at a standstill", started.Load())
 		}
 		close(stuck)

@@ -62,7 +62,8 @@ func (s *Surveyor) Audit(ctx context.Context, ids []install.SourceID, level Scru
 		bar := emit.Progress("Verifying", total)
 		a.hashed = bar.Add
 		defer func() {
-			if bar.End(); ctx.Err() == nil {
+			bar.End()
+			if ctx.Err() == nil {
 				emit.Notef("verified", "verified %s: %d intact, %d missing or damaged", text.Count(a.checked, "file"), a.checked-a.damaged, a.damaged)
 			}
 		}()
@@ -91,7 +92,8 @@ func (a *audit) check(ctx context.Context, id install.SourceID) error {
 	for i, row := range rows {
 		probes[i] = install.Probe{Location: row.Location, Folder: row.Folder}
 		if !row.Folder && !row.Yielded {
-			if probes[i].Depth = a.depth; a.remounted(row.Location) {
+			probes[i].Depth = a.depth
+			if a.remounted(row.Location) {
 				probes[i].Depth = install.Hashed
 			}
 		}

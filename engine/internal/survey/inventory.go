@@ -33,7 +33,8 @@ func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found 
 	for i, source := range sources {
 		in := &inv.Sources[i]
 		in.Displaces, in.Supplants = source.Supplanted(), source.Outcome.Tangle
-		if in.ID, in.Departed = source.ID, source.Database.LeftINI && !source.Fresh(); !source.Fresh() {
+		in.ID, in.Departed = source.ID, source.Database.LeftINI && !source.Fresh()
+		if !source.Fresh() {
 			// Only its listing can tell a file that a mistaken filter leaves out from one that was dropped.
 			if source.Database.Misfiltered && source.Archive != nil && source.Condition == catalog.Unchanged {
 				inv.Stale[source.ID] = true
@@ -44,7 +45,8 @@ func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found 
 		if in.Rows, _, err = s.card.Rows(source.ID); err != nil {
 			return nil, err
 		}
-		if s.followMoves(ctx, in.Rows); packages.IsSource(source.ID) {
+		s.followMoves(ctx, in.Rows)
+		if packages.IsSource(source.ID) {
 			packages.FollowRenames(ctx, s.card, in.Rows)
 			describePackage(in, source, sources)
 		}

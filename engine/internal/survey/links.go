@@ -69,7 +69,8 @@ func (l *links) resolve(at install.Location) folder {
 }
 
 func (l *links) step(parent folder, name, whole string) (f folder) {
-	if f.PackageLink = parent.PackageLink; parent.Alias != "" {
+	f.PackageLink = parent.PackageLink
+	if parent.Alias != "" {
 		f.Alias = path.Join(parent.Alias, name)
 	}
 	if parent.real == "" {

@@ -127,7 +127,8 @@ func (s *Surveyor) backingsToRemember(auditedAll bool) backings {
 	start := s.remounts()
 	doubted := start.atStart.differences(s.readBackings(start.atStart.locations()))
 	now := s.readBackings(append(start.atStart.locations(), s.links.usersLinks()...))
-	if maps.Copy(now, doubted); !auditedAll {
+	maps.Copy(now, doubted)
+	if !auditedAll {
 		maps.Copy(now, start.changed)
 	}
 	return now

@@ -57,7 +57,8 @@ func (s *Surveyor) throughLinks(e *db.Entry, drive install.DriveID, d *catalog.D
 	if err := s.checkReached(at, reached, d); err != nil {
 		judged.Problem = fmt.Errorf("a link on the card leads it elsewhere, and %w", err)
 	}
-	if at.Path = e.Backup; e.Backup != "" && s.checkReached(at, db.Entry{Path: plan.TruePath(s.links, at)}, d) != nil {
+	at.Path = e.Backup
+	if e.Backup != "" && s.checkReached(at, db.Entry{Path: plan.TruePath(s.links, at)}, d) != nil {
 		judged.Backup = ""
 	}
 	return &judged

@@ -44,7 +44,8 @@ func (f *inflater) Read(p []byte) (int, error) {
 		}
 	}
 	n := copy(p, f.out[f.given:])
-	if f.given += n; f.given < len(f.out) {
+	f.given += n
+	if f.given < len(f.out) {
 		return n, nil
 	}
 	return n, f.err
@@ -71,7 +72,8 @@ func (f *inflater) fill(n uint) {
 }
 
 func (f *inflater) take(n uint) int {
-	if f.fill(n); f.held < n {
+	f.fill(n)
+	if f.held < n {
 		f.fail(io.ErrUnexpectedEOF)
 		return 0
 	}

@@ -36,7 +36,8 @@ func (d *delta) Read(p []byte) (int, error) {
 	for i := range p[:n] {
 		p[i] += d.past[d.at]
 		d.past[d.at] = p[i]
-		if d.at++; d.at == len(d.past) {
+		d.at++
+		if d.at == len(d.past) {
 			d.at = 0
 		}
 	}
@@ -74,7 +75,8 @@ func (b *branches) Read(p []byte) (int, error) {
 			filled, b.err = filled+n, err
 		}
 		done := b.undo(b.buffer[:filled], b.pc)
-		if b.pc += uint32(done); b.err != nil {
+		b.pc += uint32(done)
+		if b.err != nil {
 			done = filled
 		}
 		b.ready, b.rest = b.buffer[:done], b.buffer[done:filled]

@@ -84,7 +84,8 @@ func Entries(archive formats.Archive, items []Item, folder string) (entries []db
 	entries, leads = make([]db.Entry, len(items)), map[string]string{}
 	for i, item := range items {
 		e := &entries[i]
-		switch e.Path = path.Join(folder, item.Name); item.Kind {
+		e.Path = path.Join(folder, item.Name)
+		switch item.Kind {
 		case formats.Folder:
 			e.Folder = true
 		case formats.File:

@@ -114,7 +114,8 @@ func follow(name string, targets map[string]string) (string, error) {
 	ahead := strings.Split(name, "/")
 	for hops := 0; len(ahead) > 0; {
 		segment := ahead[0]
-		switch ahead = ahead[1:]; {
+		ahead = ahead[1:]
+		switch {
 		case segment == "" || segment == ".":
 		case segment == ".." && len(reached) == 0:
 			return "", errors.New("it leads outside the package")
@@ -128,7 +129,8 @@ func follow(name string, targets map[string]string) (string, error) {
 				reached = append(reached, segment)
 				continue
 			}
-			if hops++; hops > maxLinkHops {
+			hops++
+			if hops > maxLinkHops {
 				return "", errors.New("it leads in a circle")
 			}
 			if target == "" || target[0] == '/' || len(target) > maxLinkBytes {
@@ -157,7 +159,8 @@ func Hash(ctx context.Context, archive formats.Archive, items []Item, limit int6
 				return fmt.Errorf("%s: %w", text.Shorten(byMember[members[0]].Name), err)
 			}
 		}
-		if left -= max(hasher.Size(), archive.Members()[members[0]].Size); left < 0 {
+		left -= max(hasher.Size(), archive.Members()[members[0]].Size)
+		if left < 0 {
 			return fmt.Errorf("it unpacks to more than the limit of %s, which is the space that there is", text.Bytes(limit))
 		}
 		for _, i := range members {
@@ -179,7 +182,8 @@ func WithoutLinks(items []Item) ([]Item, error) {
 	steps := 0
 	var place func(item Item, name string, via []string)
 	place = func(item Item, name string, via []string) {
-		if steps++; item.Kind != formats.Link {
+		steps++
+		if item.Kind != formats.Link {
 			item.Name = name
 			plain = append(plain, item)
 			return

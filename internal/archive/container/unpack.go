@@ -237,7 +237,8 @@ func (u *unpacking) create(name string, attempt func(name string) error) (made s
 	}
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if u.made = append(u.made, made); made != name {
+	u.made = append(u.made, made)
+	if made != name {
 		u.replaced = append(u.replaced, name)
 	}
 	return made, nil

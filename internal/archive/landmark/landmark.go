@@ -29,7 +29,8 @@ func ZipEnd(file io.ReaderAt, size int64) (end int64, laterPart bool) {
 		}
 		disk := uint32(binary.LittleEndian.Uint16(tail[at+4:]))
 		if disk == 0xffff { // The locator of Zip64 has the number.
-			if disk = 0; at >= locatorBytes && bytes.HasPrefix(tail[at-locatorBytes:], []byte("PK\x06\x07")) {
+			disk = 0
+			if at >= locatorBytes && bytes.HasPrefix(tail[at-locatorBytes:], []byte("PK\x06\x07")) {
 				disk = binary.LittleEndian.Uint32(tail[at-locatorBytes+4:])
 			}
 		}

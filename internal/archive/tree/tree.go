@@ -76,7 +76,8 @@ func (w *walker) walk(folder, prefix string) error {
 		if err := w.describe(&item, entry); err != nil {
 			return fmt.Errorf("%s: %w", item.Path, err)
 		}
-		if w.items = append(w.items, item); item.Kind == formats.Folder {
+		w.items = append(w.items, item)
+		if item.Kind == formats.Folder {
 			if err := w.walk(item.Path, item.Name+"/"); err != nil {
 				return err
 			}

@@ -126,7 +126,8 @@ func (a *namedArchive) Extract(wanted []int, visit formats.Visit) error {
 	for _, i := range wanted {
 		window := a.remote.Window(a.Members()[i].Start, a.Members()[i].End)
 		err := a.Archive.Extract([]int{i}, visit)
-		if window.Close(); err != nil {
+		window.Close()
+		if err != nil {
 			return err
 		}
 	}

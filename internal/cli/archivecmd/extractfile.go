@@ -45,7 +45,8 @@ func (o *extractOptions) runForFile(ctx context.Context, args []string) error {
 		if item, err = findFile(a, name); err != nil { // The members may have changed.
 			return err
 		}
-		if item.Name = path.Base(name); o.dryRun {
+		item.Name = path.Base(name)
+		if o.dryRun {
 			return o.previewExtraction(a, []container.Item{item}, nil, ".", nil)
 		}
 		return container.Unpack(ctx, a, []container.Item{item}, nil, ".")

@@ -197,7 +197,8 @@ func (o *packOptions) signingKey(file string, dry *command.DryRun) ([]byte, erro
 	if !errors.Is(err, fs.ErrNotExist) {
 		return key, err
 	}
-	if key, err = crx.NewKey(); o.dryRun {
+	key, err = crx.NewKey()
+	if o.dryRun {
 		dry.Write(file, 0, "a new secret key")
 		return key, err
 	}

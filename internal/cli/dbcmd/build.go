@@ -83,7 +83,8 @@ func (o *buildOptions) run(ctx context.Context, args []string) (err error) {
 		return o.previewBuild(ctx, build)
 	}
 	built, err := build.Run(ctx)
-	if printFindings(o.Out, built.Findings); err != nil {
+	printFindings(o.Out, built.Findings)
+	if err != nil {
 		return err
 	}
 	result := databaseBuilt{filepath.Join(o.out, publish.DatabaseName), built.Files, built.Changed}
@@ -101,7 +102,8 @@ func (o *buildOptions) previewBuild(ctx context.Context, build publish.Build) er
 	built, err := build.Preview(ctx,
 		func(name string, size int64) { dry.Write(name, size, "into "+build.Out) },
 		func(name string) { dry.Remove(name, "left by an earlier build") })
-	if printFindings(o.Out, built.Findings); err == nil {
+	printFindings(o.Out, built.Findings)
+	if err == nil {
 		dry.Finish()
 	}
 	return err

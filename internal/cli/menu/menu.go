@@ -98,7 +98,8 @@ func (m *model) Update(message tea.Msg) (tea.Model, tea.Cmd) {
 		}
 	case jobEnded:
 		ended := m.job
-		if m.job = nil; ended.careful || !ended.stopping {
+		m.job = nil
+		if ended.careful || !ended.stopping {
 			message(ended.lines)
 		}
 	}

@@ -47,7 +47,8 @@ func (b *bar) figures() string {
 	if last.done > first.done {
 		rate = float64(last.done-first.done) / last.at.Sub(first.at).Seconds()
 		seconds := min(float64(b.Total-b.Done)/rate, 1e9)
-		if left = span(time.Duration(seconds) * time.Second); seconds < 10 {
+		left = span(time.Duration(seconds) * time.Second)
+		if seconds < 10 {
 			left = fmt.Sprintf("%ds", int(seconds)+1)
 		}
 	}

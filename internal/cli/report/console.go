@@ -96,7 +96,8 @@ func (c *console) schedule() {
 		if c.bar != current {
 			return
 		}
-		if c.bar.sample(time.Now()); c.terminal != nil {
+		c.bar.sample(time.Now())
+		if c.terminal != nil {
 			c.bar.render(c.width())
 			c.draw()
 		} else if c.options.ShowBar != nil {
@@ -127,7 +128,8 @@ func (c *console) endBar() {
 	if c.bar != nil {
 		c.timer.Stop()
 		c.erase()
-		if c.bar = nil; c.options.ShowBar != nil {
+		c.bar = nil
+		if c.options.ShowBar != nil {
 			c.options.ShowBar("")
 		}
 	}

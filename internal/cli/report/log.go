@@ -112,7 +112,8 @@ func (l *logFile) flush() {
 }
 
 func (l *logFile) close() {
-	if l.flush(); l.file != nil {
+	l.flush()
+	if l.file != nil {
 		_ = l.file.Close()
 		l.file = nil
 	}

@@ -88,7 +88,8 @@ func (p *preview) whyRemoved() (lines []line) {
 	counts := map[string]int{}
 	for _, change := range p.changes {
 		if change.Action == "remove" && !strings.HasSuffix(change.Path, "/") {
-			if counts[change.Reason]++; counts[change.Reason] == 1 {
+			counts[change.Reason]++
+			if counts[change.Reason] == 1 {
 				reasons = append(reasons, change.Reason)
 			}
 		}

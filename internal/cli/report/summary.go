@@ -71,7 +71,8 @@ func (s *summary) add(e event.Event) {
 	case event.SizeAdd:
 		s.bulky[[2]string{e.DB, e.Archive}] = e.Archive != "" && e.Files > listedMembers
 	case event.FileDone:
-		if s.bytes += e.Size; e.Target == "new" {
+		s.bytes += e.Size
+		if e.Target == "new" {
 			s.added++
 		} else {
 			s.updated++

@@ -28,7 +28,8 @@ func (f *fake) serve(t *testing.T, until time.Time) string {
 	defer stop()
 	f.Now, f.Say = func() time.Time { return f.now }, func(line string) { f.said = append(f.said, line) }
 	f.Sleep = func(ctx context.Context, d time.Duration) error {
-		if f.now = f.now.Add(d); f.onWaking != nil {
+		f.now = f.now.Add(d)
+		if f.onWaking != nil {
 			f.onWaking(f)
 		}
 		if f.now.After(until) {
@@ -82,7 +83,8 @@ func TestTiming(t *testing.T) {
 			"10 13:00:00, 11 04:00:00, 12 04:00:00",
 		},
 	} {
-		if test.spec = "0 4 * * *"; test.now.IsZero() {
+		test.spec = "0 4 * * *"
+		if test.now.IsZero() {
 			test.now = start
 		}
 		if got := test.serve(t, start.Add(2*day)); got != test.want {
@@ -97,7 +99,8 @@ func TestJitterSpreadsRunsWithoutLosingAny(t *testing.T) {
 	delays := map[time.Duration]bool{}
 	for i, at := range f.runs {
 		delay := at.Sub(start.Add(time.Duration(i+1) * time.Hour))
-		if delays[delay] = true; delay < 0 || delay > f.jitter {
+		delays[delay] = true
+		if delay < 0 || delay > f.jitter {
 			t.Fatalf("run %d was %s late", i, delay)
 		}
 	}

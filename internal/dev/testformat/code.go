@@ -7,7 +7,8 @@ func MachineCode(size int) string {
 	const telling = "\xe8\xe8\xe9\x00\x00\xff\xf0\xf8\xef\x17\x97\x31\x50\x16"
 	random, code := rand.New(rand.NewPCG(1, 2)), make([]byte, size)
 	for i := range code {
-		if code[i] = byte(random.Uint32()); random.IntN(3) > 0 {
+		code[i] = byte(random.Uint32())
+		if random.IntN(3) > 0 {
 			code[i] = telling[random.IntN(len(telling))]
 		}
 	}

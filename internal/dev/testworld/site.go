@@ -61,7 +61,8 @@ func NewSite(root string, secure bool) *Site {
 	s := &Site{Root: root}
 	s.server = httptest.NewUnstartedServer(s)
 	s.server.Config.ErrorLog = log.New(io.Discard, "", 0)
-	if s.server.EnableHTTP2 = secure; secure {
+	s.server.EnableHTTP2 = secure
+	if secure {
 		s.server.StartTLS()
 	} else {
 		s.server.Start()

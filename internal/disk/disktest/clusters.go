@@ -72,7 +72,8 @@ type halfRenamer struct {
 func (h *halfRenamer) Rename(from, to string) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.left--; h.left != 0 {
+	h.left--
+	if h.left != 0 {
 		return h.watched.Rename(from, to)
 	}
 	h.struck = to

@@ -47,7 +47,8 @@ func TestAnOpenFileIsWaitedFor(t *testing.T) {
 			var held *os.File
 			pauses := 0
 			setUp(t, func(time.Duration) {
-				if pauses++; pauses == 3 {
+				pauses++
+				if pauses == 3 {
 					must(t, held.Close())
 				}
 			})
@@ -115,7 +116,8 @@ func TestTheAttributeIsLiftedForEachStep(t *testing.T) {
 			must(t, os.Chmod("old", 0o444))
 			held, err := windows.CreateFile(windows.StringToUTF16Ptr("old"), windows.GENERIC_READ, 0, nil, windows.OPEN_EXISTING, 0, 0)
 			must(t, err)
-			if must(t, call()); !lifted {
+			must(t, call())
+			if !lifted {
 				t.Error("the file stayed read-only")
 			}
 		})

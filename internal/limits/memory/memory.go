@@ -77,7 +77,8 @@ type Index struct{ bytes, checked int64 }
 
 // Grow fails unless there is room for the whole index once more, which sorting and searching it take.
 func (i *Index) Grow(bytes int64) error {
-	if i.bytes += bytes; i.bytes < i.checked+i.checked/4+smallNeed {
+	i.bytes += bytes
+	if i.bytes < i.checked+i.checked/4+smallNeed {
 		return nil
 	}
 	if !Fits(i.bytes) {

@@ -25,7 +25,8 @@ func Refuse(ctx context.Context, items []tree.Item, wayOut string) error {
 	for i, item := range items {
 		if item.Kind == formats.File {
 			group.Go(func() error {
-				if results[i] = InFile(ctx, item.Path); errors.As(results[i], new(*Key)) {
+				results[i] = InFile(ctx, item.Path)
+				if errors.As(results[i], new(*Key)) {
 					return nil
 				}
 				return results[i]

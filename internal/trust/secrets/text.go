@@ -44,7 +44,8 @@ func hasKey(text []byte, limit int) bool {
 	anyAt := func(mark string, isKey func(before, from []byte) bool) bool {
 		for at := 0; at < limit; at++ {
 			next := bytes.Index(text[at:], []byte(mark))
-			if at += next; next < 0 || at >= limit {
+			at += next
+			if next < 0 || at >= limit {
 				break
 			}
 			if isKey(text[max(0, at-64):at], text[at:min(len(text), at+longestKey/2)]) {

@@ -142,7 +142,8 @@ func (r *Release) Install(ctx context.Context, client *fetch.Client, program str
 	body := fetch.NewSpool(&r.Content, maxProgramBytes, "")
 	defer body.Close()
 	_, err := client.Download(ctx, r.request, fetch.Counting(body, func(int64) { fetched(min(body.Size(), r.Content.Size-1)) }))
-	if fetched(r.Content.Size); err != nil {
+	fetched(r.Content.Size)
+	if err != nil {
 		return fmt.Errorf("cannot fetch release %s: %w", r.Version, err)
 	}
 	return install.ReplaceProgram(program, body.Reader(), func(staged string) error { return r.try(ctx, staged) })

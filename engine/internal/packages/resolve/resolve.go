@@ -124,7 +124,8 @@ func (r *resolver) pick(roots []string) {
 		r.clashes = map[string][]demand{}
 		for name, demands := range r.demands(roots) {
 			_, isRoot := slices.BinarySearch(roots, name)
-			if next[name] = r.best(name, demands, isRoot); next[name] == nil {
+			next[name] = r.best(name, demands, isRoot)
+			if next[name] == nil {
 				next[name], r.clashes[name] = r.best(name, nil, isRoot), demands
 			}
 		}
@@ -187,7 +188,8 @@ func (r *resolver) check(offer *Offer, chain []*Offer) (err error) {
 		}
 		choice.Needs, choice.Depth = append(choice.Needs, need), max(choice.Depth, r.Chosen[need].Depth+1)
 	}
-	if r.verdicts[offer] = err; err == nil {
+	r.verdicts[offer] = err
+	if err == nil {
 		r.Chosen[offer] = choice
 	}
 	return err

@@ -49,7 +49,8 @@ func TestResolve(t *testing.T) {
 		for _, offer := range result.Unfit {
 			got = append(got, "unfit "+offer.String())
 		}
-		if slices.Sort(got); strings.Join(got, "; ") != want {
+		slices.Sort(got)
+		if strings.Join(got, "; ") != want {
 			t.Errorf("got  %s\nwant %s", strings.Join(got, "; "), want)
 		}
 	}
