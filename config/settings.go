@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"downloader/internal/names/address"
+	"downloader/internal/address"
 	"downloader/internal/names/ini"
 	"downloader/internal/names/text"
 )

@@ -14,8 +14,8 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
+	"downloader/internal/address"
+	"downloader/internal/content"
 	"downloader/internal/names/text"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // mostPatches bounds those of one file. Any more are ignored.

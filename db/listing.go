@@ -9,7 +9,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 	"downloader/internal/names/text"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"downloader/internal/archive/filetype"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 	"downloader/internal/names/versions"

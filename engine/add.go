@@ -16,7 +16,7 @@ import (
 	"downloader/engine/internal/catalog"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/names/address"
+	"downloader/internal/address"
 	"downloader/internal/names/text"
 )
 

@@ -13,7 +13,7 @@ import (
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/archive/container"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // Linux is a system update that a database offers. Installing it is the device's business.

@@ -18,7 +18,7 @@ import (
 	"downloader/engine/internal/survey"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // ErrDriveGone says that a drive was unplugged or unmounted.

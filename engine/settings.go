@@ -7,8 +7,8 @@ import (
 	"downloader/config"
 	"downloader/engine/event"
 	"downloader/engine/internal/catalog"
-	"downloader/engine/internal/choice"
 	"downloader/engine/internal/explain"
+	"downloader/internal/choice"
 )
 
 // The values of FilterLines.

@@ -18,7 +18,7 @@ import (
 	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 
-	"downloader/internal/names/address"
+	"downloader/internal/address"
 )
 
 const (

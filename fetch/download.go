@@ -7,8 +7,8 @@ import (
 	"strings"
 	"sync"
 
+	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/content"
 )
 
 // A Sink receives a download and judges it. It may begin with the first bytes of an earlier try.

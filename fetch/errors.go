@@ -10,7 +10,7 @@ import (
 	"net/http"
 	"time"
 
-	"downloader/internal/names/address"
+	"downloader/internal/address"
 )
 
 // Kind says how far a failed request got.

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"downloader/internal/names/address"
+	"downloader/internal/address"
 )
 
 func TestAWrongClockIsNamed(t *testing.T) {

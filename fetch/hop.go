@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"downloader/internal/names/address"
+	"downloader/internal/address"
 )
 
 type reachKey struct{}

@@ -8,8 +8,8 @@ import (
 	"io"
 	"os"
 
+	"downloader/internal/content"
 	"downloader/internal/disk/fileop"
-	"downloader/internal/names/content"
 )
 
 const spoolInMemory = 2 << 20

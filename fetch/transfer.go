@@ -15,8 +15,8 @@ import (
 
 	"github.com/hashicorp/go-retryablehttp"
 
+	"downloader/internal/address"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/address"
 )
 
 // A transfer is all the tries for one stretch of bytes, which share one count of retries.

@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/net/http/httpproxy"
 
-	"downloader/internal/names/address"
+	"downloader/internal/address"
 )
 
 // Receive windows bound the memory that unread bodies hold. A stream gets only part of the

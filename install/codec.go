@@ -9,7 +9,7 @@ import (
 	"hash/crc32"
 	"io"
 
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // stateVersion is the format of the head, the shards and the journal.

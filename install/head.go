@@ -6,7 +6,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // The Head is the small part of the state that alone can say that nothing changed.

@@ -14,10 +14,10 @@ import (
 	"strings"
 	"sync"
 
+	"downloader/internal/content"
 	"downloader/internal/disk"
 	"downloader/internal/limits/interruptible"
 	"downloader/internal/limits/parallel"
-	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"downloader/internal/content"
 	"downloader/internal/disk"
-	"downloader/internal/names/content"
 )
 
 // A Partial is a large download that waits in a staging folder, whole or in part.

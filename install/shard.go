@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"downloader/internal/content"
 	"downloader/internal/disk"
-	"downloader/internal/names/content"
 )
 
 // A SourceID names a database's loose files (Name is ""), or one of its archives or packages.

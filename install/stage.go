@@ -10,8 +10,8 @@ import (
 	"path/filepath"
 	"strconv"
 
+	"downloader/internal/content"
 	"downloader/internal/disk"
-	"downloader/internal/names/content"
 )
 
 const (

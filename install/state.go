@@ -16,8 +16,8 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"downloader/internal/content"
 	"downloader/internal/disk"
-	"downloader/internal/names/content"
 )
 
 // A state is the head and the shards in the state folder.

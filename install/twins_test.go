@@ -16,10 +16,10 @@ import (
 	"time"
 
 	"downloader/install"
+	"downloader/internal/content"
 	. "downloader/internal/dev/testworld"
 	"downloader/internal/disk"
 	"downloader/internal/disk/disktest"
-	"downloader/internal/names/content"
 )
 
 // These tests take single cuts and errors on FAT that the recorded crashes do not reach.

@@ -12,10 +12,10 @@ import (
 	"downloader/formats"
 	"downloader/formats/asar"
 	"downloader/internal/archive/container"
-	"downloader/internal/archive/tree"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
+	"downloader/internal/tree"
 	"downloader/internal/trust/secrets"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/klauspost/compress/zip"
 
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // These types are the format as it is written. docs/database.schema.json describes the same.

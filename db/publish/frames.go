@@ -17,10 +17,10 @@ import (
 	"downloader/db"
 	"downloader/internal/archive/container"
 	"downloader/internal/archive/frame"
+	"downloader/internal/content"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/limits/memory"
 	"downloader/internal/limits/parallel"
-	"downloader/internal/names/content"
 	"downloader/internal/names/text"
 )
 

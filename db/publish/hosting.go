@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"downloader/db"
-	"downloader/internal/names/address"
+	"downloader/internal/address"
 	"downloader/internal/trust/secrets"
 	"downloader/internal/trust/signing"
 )

@@ -13,8 +13,8 @@ import (
 
 	"downloader/db"
 	"downloader/formats/asar"
+	"downloader/internal/address"
 	"downloader/internal/archive/filetype"
-	"downloader/internal/names/address"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 )

@@ -13,11 +13,11 @@ import (
 	"downloader/db"
 	"downloader/formats"
 	"downloader/formats/asar"
+	"downloader/internal/address"
 	"downloader/internal/archive/container"
 	"downloader/internal/archive/frame"
+	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
 	"downloader/internal/names/text"
 	"downloader/internal/trust/secrets"
 )

@@ -12,11 +12,11 @@ import (
 	"strings"
 
 	"downloader/db"
+	"downloader/internal/address"
 	"downloader/internal/archive/container"
+	"downloader/internal/content"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
 )
 

@@ -14,9 +14,9 @@ import (
 	"downloader/formats/crx"
 	"downloader/formats/edgeless"
 	"downloader/internal/archive/container"
-	"downloader/internal/archive/tree"
 	"downloader/internal/limits/interruptible"
 	"downloader/internal/names/text"
+	"downloader/internal/tree"
 	"downloader/internal/trust/secrets"
 )
 

@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 	"slices"
 
+	"downloader/internal/address"
 	"downloader/internal/archive/filetype"
-	"downloader/internal/names/address"
 )
 
 const (

@@ -16,7 +16,7 @@ import (
 	"strings"
 
 	"downloader/formats"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 const (

@@ -15,9 +15,9 @@ import (
 
 	"downloader/formats"
 	"downloader/formats/asar"
+	"downloader/internal/content"
 	"downloader/internal/dev/testformat"
 	. "downloader/internal/dev/testworld"
-	"downloader/internal/names/content"
 )
 
 func open(data string) (formats.Archive, error) {

@@ -13,8 +13,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"downloader/formats"
+	"downloader/internal/content"
 	"downloader/internal/limits/memory"
-	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
 )
 

@@ -7,7 +7,7 @@ import (
 	"hash"
 	"io"
 
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // usualBlockSize is what every writer uses.

@@ -2,7 +2,7 @@ package asar
 
 import (
 	"downloader/formats"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // Outside describes a member that is kept beside the archive.

@@ -16,11 +16,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"downloader/formats"
-	"downloader/internal/archive/tree"
+	"downloader/internal/content"
 	"downloader/internal/disk/atomicfile"
-	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
+	"downloader/internal/tree"
 )
 
 // Options say how to pack. They mean what the flags of Electron's asar command do.

@@ -12,9 +12,9 @@ import (
 
 	"downloader/formats"
 	"downloader/formats/edgeless"
+	"downloader/internal/content"
 	"downloader/internal/dev/testformat"
 	. "downloader/internal/dev/testworld"
-	"downloader/internal/names/content"
 )
 
 const manifest = `

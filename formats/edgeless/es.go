@@ -21,8 +21,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"downloader/formats"
+	"downloader/internal/content"
 	"downloader/internal/limits/memory"
-	"downloader/internal/names/content"
 )
 
 const (

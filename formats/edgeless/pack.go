@@ -11,8 +11,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"downloader/formats"
-	"downloader/internal/archive/tree"
 	"downloader/internal/names/relpath"
+	"downloader/internal/tree"
 )
 
 // Pack writes items, which hold no links, as an .es, or an .esz if compressed is set.

@@ -7,8 +7,8 @@ import (
 	"github.com/klauspost/compress/zip"
 
 	"downloader/formats"
-	"downloader/internal/archive/tree"
 	"downloader/internal/names/relpath"
+	"downloader/internal/tree"
 )
 
 // Pack writes items as a zip. It records no times or owners, so equal input gives equal bytes.

@@ -20,7 +20,7 @@ import (
 
 	"downloader/config"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 	"downloader/internal/names/notes"
 	"downloader/internal/names/relpath"
 )

@@ -11,8 +11,8 @@ import (
 
 	"downloader/config"
 	"downloader/engine"
+	"downloader/internal/address"
 	"downloader/internal/cli/command"
-	"downloader/internal/names/address"
 	"downloader/internal/names/text"
 )
 

@@ -9,8 +9,8 @@ import (
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/install/mister"
+	"downloader/internal/address"
 	"downloader/internal/cli/command"
-	"downloader/internal/names/address"
 )
 
 // Events of the Linux update.

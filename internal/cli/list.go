@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"downloader/engine"
+	"downloader/internal/address"
 	"downloader/internal/cli/command"
-	"downloader/internal/names/address"
 )
 
 type (

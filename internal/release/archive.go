@@ -10,7 +10,7 @@ import (
 
 	"downloader/formats"
 	"downloader/formats/zip"
-	"downloader/internal/archive/tree"
+	"downloader/internal/tree"
 )
 
 const windowsLauncher = "internal/release/update-card.cmd"

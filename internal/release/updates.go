@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"downloader/db/publish"
+	"downloader/internal/address"
 	"downloader/internal/disk/atomicfile"
-	"downloader/internal/names/address"
 	"downloader/internal/names/versions"
 	"downloader/internal/trust/selfupdate"
 	"downloader/internal/trust/signing"

@@ -16,7 +16,7 @@ import (
 	"downloader/engine/internal/route"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // A Supplier stages the content of installs, and hands each over as it arrives.

@@ -10,7 +10,7 @@ import (
 	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // UpdateDerived brings the files that follow from packages in line with the recorded rows, and returns

@@ -17,7 +17,7 @@ import (
 	"downloader/config"
 	"downloader/engine/internal/packages"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 	"downloader/internal/names/exclude"
 	"downloader/internal/names/notes"
 	"downloader/internal/names/text"

@@ -15,8 +15,8 @@ import (
 	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
+	"downloader/internal/address"
+	"downloader/internal/content"
 	"downloader/internal/names/exclude"
 )
 

@@ -12,8 +12,8 @@ import (
 	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
+	"downloader/internal/address"
+	"downloader/internal/content"
 )
 
 // IsFeed reports whether the section follows a feed rather than a database.

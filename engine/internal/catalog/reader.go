@@ -17,10 +17,10 @@ import (
 	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/install"
+	"downloader/internal/address"
+	"downloader/internal/content"
 	"downloader/internal/limits/memory"
 	"downloader/internal/limits/parallel"
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
 )
 

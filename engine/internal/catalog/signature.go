@@ -9,7 +9,7 @@ import (
 
 	"downloader/db"
 	"downloader/fetch"
-	"downloader/internal/names/address"
+	"downloader/internal/address"
 	"downloader/internal/trust/signing"
 )
 

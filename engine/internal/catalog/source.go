@@ -8,7 +8,7 @@ import (
 	"downloader/db"
 	"downloader/engine/internal/packages"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // A Source is a database's loose files, or one of its archives or packages.

@@ -5,7 +5,7 @@ import (
 
 	"downloader/db"
 	"downloader/engine/internal/catalog"
-	"downloader/engine/internal/choice"
+	"downloader/internal/choice"
 )
 
 // Offer groups the files of a database that was read by their tags. It leaves out what exclude does.

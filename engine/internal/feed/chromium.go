@@ -15,9 +15,9 @@ import (
 	"strings"
 
 	"downloader/db"
+	"downloader/internal/address"
 	"downloader/internal/archive/filetype"
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 	"downloader/internal/names/text"
 	"downloader/internal/names/versions"
 )

@@ -17,8 +17,8 @@ import (
 
 	"downloader/db"
 	"downloader/formats/edgeless"
+	"downloader/internal/address"
 	"downloader/internal/archive/filetype"
-	"downloader/internal/names/address"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 	"downloader/internal/names/versions"

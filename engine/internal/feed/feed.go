@@ -23,7 +23,7 @@ import (
 
 	"downloader/config"
 	"downloader/db"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // The limits on what a feed may send.

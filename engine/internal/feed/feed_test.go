@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"downloader/db"
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
+	"downloader/internal/address"
+	"downloader/internal/content"
 	"downloader/internal/names/relpath"
 )
 

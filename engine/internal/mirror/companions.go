@@ -12,10 +12,10 @@ import (
 	"downloader/engine/internal/notify"
 	"downloader/engine/internal/packages"
 	"downloader/internal/archive/container"
+	"downloader/internal/content"
 	"downloader/internal/disk"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
 )
 

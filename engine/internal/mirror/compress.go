@@ -12,9 +12,9 @@ import (
 	"downloader/engine/internal/origin"
 	"downloader/internal/archive/container"
 	"downloader/internal/archive/frame"
+	"downloader/internal/content"
 	"downloader/internal/disk"
 	"downloader/internal/disk/atomicfile"
-	"downloader/internal/names/content"
 )
 
 // Compress gives each object a compressed copy where that saves enough, and lists them.

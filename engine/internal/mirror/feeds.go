@@ -9,9 +9,9 @@ import (
 	"downloader/engine/internal/origin"
 	"downloader/engine/internal/packages"
 	"downloader/install"
+	"downloader/internal/content"
 	"downloader/internal/disk"
 	"downloader/internal/disk/atomicfile"
-	"downloader/internal/names/content"
 )
 
 // Offers lists the packages of feeds that the mirror lacks. An object is named by its MD5,

@@ -11,9 +11,9 @@ import (
 	"strings"
 
 	"downloader/config"
+	"downloader/internal/content"
 	"downloader/internal/disk"
 	"downloader/internal/disk/atomicfile"
-	"downloader/internal/names/content"
 	"downloader/internal/names/ini"
 	"downloader/internal/names/text"
 	"downloader/internal/trust/signing"

@@ -22,8 +22,8 @@ import (
 	"downloader/formats"
 	"downloader/install"
 	"downloader/internal/archive/container"
+	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/content"
 )
 
 // A Mirror is what belongs in the base path of a card that is one.

@@ -14,8 +14,8 @@ import (
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/archive/frame"
+	"downloader/internal/content"
 	"downloader/internal/limits/memory"
-	"downloader/internal/names/content"
 )
 
 // A Shortcut is a frame, and all that it takes to use it.

@@ -12,9 +12,9 @@ import (
 
 	"downloader/db"
 	"downloader/fetch"
+	"downloader/internal/address"
+	"downloader/internal/content"
 	"downloader/internal/limits/memory"
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
 )
 
 // patchSizes are only declared. No test here has such files, so none needs the memory.

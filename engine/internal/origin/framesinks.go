@@ -6,7 +6,7 @@ import (
 
 	"downloader/fetch"
 	"downloader/internal/archive/frame"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 var errFrameTooLong = errors.New("it is longer than its declared size")

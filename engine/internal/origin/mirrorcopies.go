@@ -13,8 +13,8 @@ import (
 	"sync"
 
 	"downloader/fetch"
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
+	"downloader/internal/address"
+	"downloader/internal/content"
 )
 
 // A mirror's databases are unedited, so a file of its own lists its compressed copies.

@@ -9,8 +9,8 @@ import (
 
 	"downloader/db"
 	"downloader/fetch"
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
+	"downloader/internal/address"
+	"downloader/internal/content"
 )
 
 // RequestPrice is what one more request is worth in bytes. It is also the widest gap

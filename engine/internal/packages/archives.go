@@ -9,8 +9,8 @@ import (
 	"downloader/engine/internal/origin"
 	"downloader/formats"
 	"downloader/internal/archive/container"
+	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/content"
 )
 
 // A Companion is a member of an archive that is published beside it, such as an asar's unpacked file.

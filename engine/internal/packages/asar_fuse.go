@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"downloader/internal/archive/container"
+	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/content"
 )
 
 const (

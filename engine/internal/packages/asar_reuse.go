@@ -18,8 +18,8 @@ import (
 	"downloader/formats/asar"
 	"downloader/install"
 	"downloader/internal/archive/container"
+	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
 )
 

@@ -12,7 +12,7 @@ import (
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/archive/container"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 const (

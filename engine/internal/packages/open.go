@@ -20,10 +20,10 @@ import (
 	"downloader/install"
 	"downloader/internal/archive/container"
 	"downloader/internal/archive/filetype"
+	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
 	"downloader/internal/limits/memory"
 	"downloader/internal/limits/parallel"
-	"downloader/internal/names/content"
 	"downloader/internal/names/text"
 )
 

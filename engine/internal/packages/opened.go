@@ -8,7 +8,7 @@ import (
 	"downloader/db"
 	"downloader/formats"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // An Opened is a package that has passed every check. Its own index stands in for a summary,

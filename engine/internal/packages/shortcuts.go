@@ -10,7 +10,7 @@ import (
 	"downloader/engine/internal/origin"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // download tries the ways to a package's bytes from the cheapest on: a patch, what its kind can

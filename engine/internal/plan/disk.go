@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	"downloader/install"
+	"downloader/internal/content"
 	"downloader/internal/disk"
-	"downloader/internal/names/content"
 	"downloader/internal/names/text"
 )
 

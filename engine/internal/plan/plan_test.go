@@ -15,7 +15,7 @@ import (
 	"downloader/config"
 	"downloader/db"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 	"downloader/internal/names/relpath"
 )
 

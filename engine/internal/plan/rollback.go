@@ -7,7 +7,7 @@ import (
 
 	"downloader/db"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 	"downloader/internal/names/text"
 )
 

@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // A cost is what one install does to its disk, in whole clusters.

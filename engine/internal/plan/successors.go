@@ -3,7 +3,7 @@ package plan
 import (
 	"slices"
 
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 	"downloader/internal/names/relpath"
 )
 

@@ -18,8 +18,8 @@ import (
 	"downloader/formats"
 	"downloader/install"
 	"downloader/internal/archive/filetype"
+	"downloader/internal/content"
 	"downloader/internal/limits/memory"
-	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 )

@@ -13,7 +13,7 @@ import (
 	"downloader/formats"
 	"downloader/install"
 	"downloader/internal/archive/filetype"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // A target is one install that wants a Job's content.

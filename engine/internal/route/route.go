@@ -15,7 +15,7 @@ import (
 	"downloader/engine/internal/plan"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 )
 
 // A Job is one content and the places that want it. There can be hundreds of thousands,

@@ -13,7 +13,7 @@ import (
 	"downloader/engine/internal/packages"
 	"downloader/engine/internal/plan"
 	"downloader/install"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 	"downloader/internal/names/relpath"
 )
 

@@ -13,9 +13,9 @@ import (
 	"downloader/engine/internal/packages"
 	"downloader/engine/internal/plan"
 	"downloader/install"
+	"downloader/internal/content"
 	"downloader/internal/disk"
 	"downloader/internal/disk/fat"
-	"downloader/internal/names/content"
 )
 
 // A Surveyor looks at one card for the length of one run.

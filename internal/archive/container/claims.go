@@ -15,8 +15,8 @@ import (
 	"downloader/formats/asar"
 	"downloader/formats/crx"
 	"downloader/formats/edgeless"
+	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
 )
 

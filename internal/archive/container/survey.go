@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"downloader/formats"
+	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/content"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 )

@@ -16,11 +16,11 @@ import (
 	"downloader/formats"
 	"downloader/formats/asar"
 	"downloader/formats/edgeless"
+	"downloader/internal/address"
 	"downloader/internal/archive/container"
 	"downloader/internal/archive/filetype"
 	"downloader/internal/cli/command"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/address"
 )
 
 // New returns the family of commands. Their aliases are those of Electron's asar.

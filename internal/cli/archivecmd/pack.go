@@ -20,10 +20,10 @@ import (
 	"downloader/formats/edgeless"
 	"downloader/formats/zip"
 	"downloader/internal/archive/filetype"
-	"downloader/internal/archive/tree"
 	"downloader/internal/cli/command"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/limits/interruptible"
+	"downloader/internal/tree"
 	"downloader/internal/trust/secrets"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"downloader/formats"
 	"downloader/internal/archive/container"
-	"downloader/internal/archive/tree"
 	"downloader/internal/limits/interruptible"
+	"downloader/internal/tree"
 )
 
 func findSevenZip() (string, error) {

@@ -12,8 +12,8 @@ import (
 
 	"downloader/formats/asar"
 	"downloader/internal/archive/container"
+	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
-	"downloader/internal/names/content"
 )
 
 func (a *namedArchive) isOutside(member int) bool {

@@ -8,10 +8,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"downloader/formats/crx"
+	"downloader/internal/address"
 	"downloader/internal/archive/container"
 	"downloader/internal/archive/filetype"
 	"downloader/internal/cli/command"
-	"downloader/internal/names/address"
 	"downloader/internal/names/text"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"downloader/fetch"
 	"downloader/formats/asar"
+	"downloader/internal/address"
 	"downloader/internal/archive/container"
-	"downloader/internal/names/address"
 )
 
 // UnpackedOpener reads the files that an asar keeps beside it, from wherever that was fetched.

@@ -15,9 +15,9 @@ import (
 	"downloader/db/publish"
 	"downloader/fetch"
 	"downloader/formats/asar"
+	"downloader/internal/address"
 	"downloader/internal/cli/command"
-	"downloader/internal/names/address"
-	"downloader/internal/names/content"
+	"downloader/internal/content"
 	"downloader/internal/names/text"
 )
 

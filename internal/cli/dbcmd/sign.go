@@ -12,10 +12,10 @@ import (
 	"golang.org/x/term"
 
 	"downloader/db"
+	"downloader/internal/address"
 	"downloader/internal/archive/container"
 	"downloader/internal/cli/command"
 	"downloader/internal/disk/atomicfile"
-	"downloader/internal/names/address"
 	"downloader/internal/trust/secrets"
 	"downloader/internal/trust/signing"
 )

@@ -12,7 +12,7 @@ import (
 	"path"
 	"slices"
 
-	"downloader/internal/names/address"
+	"downloader/internal/address"
 )
 
 // Files are contents by path.

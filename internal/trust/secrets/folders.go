@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"downloader/formats"
-	"downloader/internal/archive/tree"
+	"downloader/internal/tree"
 )
 
 // Refuse fails if any of the items holds a key, and names each that does. wayOut ends the message.
