@@ -7,6 +7,7 @@ linters:
     - copyloopvar
     - depguard
     - errorlint
+    - forbidigo
     - funlen
     - gocritic
     - misspell
@@ -47,8 +48,12 @@ linters:
           files: ["$all", "!**/internal/cli/**", "!**/internal/dev/testworld/**", "!**/main.go", "!$test"]
           list-mode: lax
           deny: [{pkg: downloader/internal/cli}]
-        formats-in-the-engine: # only packages asks what format it has
-          files: ["**/engine/**/*.go", "**/engine/*.go", "!**/engine/internal/packages/*.go", "!$test"]
+        command-line: # it calls use cases, and does not read the state
+          files: ["**/internal/cli/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: downloader/internal/names/notes}]
+        formats-in-the-engine: # only packages and feed ask what format they have
+          files: ["**/engine/**/*.go", "**/engine/*.go", "!**/engine/internal/packages/*.go", "!**/engine/internal/feed/*.go", "!$test"]
           list-mode: lax
           deny: [{pkg: downloader/formats/}]
         stage-packages: # a stage imports only those before it
@@ -58,7 +63,7 @@ linters:
           deny: [{pkg: downloader/engine}]
         stage-catalog:
           files: ["**/engine/internal/catalog/*.go", "!$test"]
-          allow: [downloader/engine/event, downloader/engine/internal/notify, downloader/engine/internal/origin, downloader/engine/internal/packages]
+          allow: [downloader/engine/event, downloader/engine/internal/notify, downloader/engine/internal/origin, downloader/engine/internal/packages, downloader/engine/internal/feed]
           list-mode: lax
           deny: [{pkg: downloader/engine}]
         stage-plan: # the plan is pure
@@ -82,7 +87,7 @@ linters:
           deny: [{pkg: downloader/engine}]
         stage-mirror:
           files: ["**/engine/internal/mirror/*.go", "!$test"]
-          allow: [downloader/engine/event, downloader/engine/internal/notify, downloader/engine/internal/origin, downloader/engine/internal/packages, downloader/engine/internal/catalog]
+          allow: [downloader/engine/event, downloader/engine/internal/notify, downloader/engine/internal/origin, downloader/engine/internal/packages, downloader/engine/internal/catalog, downloader/engine/internal/feed]
           list-mode: lax
           deny: [{pkg: downloader/engine}]
         stage-explain:
@@ -93,6 +98,15 @@ linters:
     errcheck:
       exclude-functions:
         - fmt.Fprintf # a terminal that has gone is no reason to stop
+    forbidigo:
+      analyze-types: true
+      forbid:
+        - pattern: ^install\.Head\.Notes$
+          msg: use a typed note of internal/names/notes
+        - pattern: ^install\.Head\.Holds$
+          msg: ask the Surveyor, whose plan.Holds is the one rule
+    gocritic:
+      enabled-checks: [initClause] # A side effect gets a line of its own.
     funlen:
       lines: 70
       statements: 50
@@ -104,6 +118,9 @@ linters:
         - downloader/internal/dev/testworld
   exclusions:
     rules:
+      # The owners of those fields.
+      - linters: [forbidigo]
+        path: ^(install/[^/]*|engine/internal/survey/survey|engine/internal/apply/record)\.go$
       # What was written is closed with a check; these are closed after reading.
       - linters: [errcheck]
         source: '^\s*defer .*\.Close\(\)$'

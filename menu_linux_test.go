@@ -192,3 +192,14 @@ func TestTheMenuOffersWhatWouldTakeAFlag(t *testing.T) {
 	c.choose("Check-up", "Verify every file", "Yes", "Back")
 	w.Holds(core)
 }
+
+func TestTheMenuUninstallsADatabaseThatNeverAnswered(t *testing.T) {
+	w := New(t)
+	w.Configure("", "main", "dead")
+	c := openMenu(w, 40, 15)
+	c.choose("Databases", "dead", "Uninstall", "Yes")
+	c.await("Uninstalled dead.")
+	if ini := w.Contents(w.INI); strings.Contains(ini, "[dead]") {
+		t.Error(ini)
+	}
+}

@@ -38,6 +38,16 @@ func (o Origin) remark(where, problem string, isError bool) {
 	}
 }
 
+// These identify bytes, here and in the packages fetch, install and formats.
+type (
+	// A Content is a size and the hashes that decide whether some bytes are the ones meant.
+	Content = content.ID
+	// An MD5 is the digest that every database gives.
+	MD5 = content.Sum
+	// A SHA256 is the digest that a database may add.
+	SHA256 = content.Strong
+)
+
 // A Database is one parsed database.
 type Database struct {
 	ID         string // lower case

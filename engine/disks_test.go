@@ -7,7 +7,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 
 	"downloader/install"
@@ -176,41 +175,4 @@ func TestTheUsersLinkToAnotherDisk(t *testing.T) {
 	w.Sync()
 	w.FolderHolds(share, nil)
 	w.Holds(Files{"games": "-> " + share})
-}
-
-func TestDamagedStateIsRebuiltWithoutFetchingOrRemoving(t *testing.T) {
-	t.Parallel()
-	for _, part := range []string{"state/head", "state/shards/", "state/"} {
-		w := New(t)
-		w.Configure("file_checking = fastest", "main")
-		want := Many("a", 5, 10)
-		w.PublishFiles(want)
-		w.Sync()
-		files, err := Read(w.Card)
-		w.Must(err)
-		for name, data := range files {
-			if strings.Contains(name, part) && data != "" {
-				w.Write(w.Card, Files{name: data[:len(data)-1] + "\xee"})
-			}
-		}
-		w.PublishFiles(want)
-		if hits := w.Sync().Says("is damaged").Hits.For("files/"); len(hits) > 0 {
-			t.Fatalf("%s: it asked for %+v", part, hits)
-		}
-		w.Holds(want)
-		w.PublishFiles(nil)
-		w.Sync()
-		w.Holds(nil)
-	}
-}
-
-func TestAnotherBasePathIsNotTakenOnTrust(t *testing.T) {
-	w := world(t)
-	w.PublishFiles(Files{"a/x": "right"})
-	w.Write(w.Dir, Files{"second/a/x": "wrong"})
-	for _, base := range []string{"first", "second"} {
-		w.Configure("file_checking = fastest\nbase_system_path = card\nbase_path = "+base, "main")
-		w.RunBare(t.Context(), "--config", w.INI).Exits(0)
-		w.FolderHolds(filepath.Join(w.Dir, base), Files{"a/x": "right"})
-	}
 }

@@ -112,7 +112,8 @@ func (m mirroring) describe(ctx context.Context) (Result, error) {
 		total.Download += a.Size()
 	}
 	for _, s := range mirror.Offers(m.read.databases, p.card) {
-		if size := s.Package.File.Content.Size; s.Package.Unhashed() {
+		if s.Package.Unhashed() {
+			size := s.Package.File.Content.Size
 			p.emit(event.Planned{Action: explain.FetchPackage, DB: s.ID.Database, Path: s.Package.ID, Size: size, Reason: "new or changed in the feed"})
 			total.Changes, total.Download, total.Space = total.Changes+1, total.Download+size, total.Space+size
 		}

@@ -69,9 +69,12 @@ func (m *model) moveFolder(folder string) {
 	from, to := m.onCard(folder), filepath.Join(usbOf(m.World), folder)
 	if m.isOnDrive(folder) {
 		from, to = to, from
-	} else if m.Must(os.MkdirAll(to, 0o777)); m.oneIn(3) {
-		m.tell("the user makes %s on the drive", folder)
-		return
+	} else {
+		m.Must(os.MkdirAll(to, 0o777))
+		if m.oneIn(3) {
+			m.tell("the user makes %s on the drive", folder)
+			return
+		}
 	}
 	m.tell("the user moves %s to %s", folder, to[len(m.Dir):])
 	files := m.readTree(from)

@@ -1,9 +1,7 @@
 package engine_test
 
 import (
-	"maps"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"testing"
 
@@ -168,42 +166,6 @@ func TestNoFilterAndNoRollbackTakesTheFirmwareAway(t *testing.T) {
 	}
 }
 
-func TestUninstallHasADryRunAndLeavesTheUsersDraftOfTheINI(t *testing.T) {
-	w := world(t)
-	w.Configure("", "main", "other")
-	w.PublishFiles(Files{"a/x": "1"})
-	w.Sync("sync", "main")
-	w.Write(w.Dir, Files{"downloader.ini.new": "my draft"})
-	before, err := Read(w.Dir)
-	w.Must(err)
-	w.Sync("uninstall", "main", "--dry-run").Says("remove  a/x", "its database is uninstalled")
-	if after, err := Read(w.Dir); err != nil || !maps.Equal(before, after) {
-		t.Fatalf("the dry run wrote something: %v", err)
-	}
-	w.Sync("uninstall", "main")
-	w.Holds(nil)
-	if draft := w.Contents(w.INI + ".new"); draft != "my draft" {
-		t.Fatalf("the draft holds %q", draft)
-	}
-}
-
-func TestUninstallDeletesAnEmptiedDropInButNeverTheMainINI(t *testing.T) {
-	w := world(t)
-	section := func(id string) string {
-		w.Publish(id, Database{})
-		return "[" + id + "]\ndb_url = " + w.Site.URL + "/" + id + ".json\n"
-	}
-	folder := w.Folder(Files{
-		"downloader.ini":           section("main"),
-		"downloader_bare.ini":      section("bare") + "\n",
-		"downloader_commented.ini": "; my notes\n" + section("commented"),
-	})
-	w.INI = filepath.Join(folder, "downloader.ini")
-	w.Sync()
-	w.Sync("uninstall", "main", "bare", "commented")
-	w.FolderHolds(folder, Files{"downloader.ini": "", "downloader_commented.ini": "; my notes\n"})
-}
-
 func TestBasePathAloneTakesTheSystemFilesAndTheStateThatWasBesideTheINI(t *testing.T) {
 	w := world(t)
 	run := func(args ...string) Result {
@@ -230,35 +192,4 @@ func TestBasePathAloneTakesTheSystemFilesAndTheStateThatWasBesideTheINI(t *testi
 	w.Must(os.RemoveAll(w.Card)) // A fresh card inherits nothing.
 	run()
 	w.Holds(Files{"firmware": "f", "held": "newer", "changes": "2"})
-}
-
-func TestADiskThatIsMountedOverAFolderOrNoLongerIs(t *testing.T) {
-	w := world(t)
-	w.Configure("file_checking = fastest", "main")
-	games := filepath.Join(w.Card, "games")
-	w.PublishFiles(Files{"games/x": "1", "games/y": "1"})
-	w.Sync()
-	w.Mount("ext4", games, 8)
-	w.Sync()
-	w.Holds(Files{"games/x": "1", "games/y": "1"})
-	want := Files{"games/x": "2", "games/y": "1"}
-	w.PublishFiles(want)
-	w.Sync()
-	w.Must(exec.Command("umount", games).Run())
-	w.Sync("check").Says("UPDATE_AVAILABLE")
-	w.Sync()
-	w.Holds(want)
-	checkSettled(w)
-}
-
-func TestALinkThatLeadsSomewhereNew(t *testing.T) {
-	w := world(t)
-	w.Configure("file_checking = fastest", "main")
-	w.PublishFiles(Files{"games/x": "right"})
-	for _, folder := range []string{w.Folder(nil), w.Folder(Files{"x": "wrong"})} {
-		_ = os.Remove(filepath.Join(w.Card, "games"))
-		w.Write(w.Card, Files{"games": "-> " + folder})
-		w.Sync()
-		w.FolderHolds(folder, Files{"x": "right"})
-	}
 }

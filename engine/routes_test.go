@@ -2,7 +2,6 @@ package engine_test
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -139,39 +138,6 @@ func TestRequestsInFlightAreLimited(t *testing.T) {
 		if w.Site.Peak() < test.least || w.Site.Peak() > test.most {
 			t.Errorf("%s %q: %d at once, want %d to %d", w.Site.URL, test.settings, w.Site.Peak(), test.least, test.most)
 		}
-	}
-}
-
-func TestARunWithNoChangeReadsOnlyTheHeadAndWritesNoState(t *testing.T) {
-	w := world(t)
-	w.Configure("file_checking = fastest", "main")
-	publishArchive(w, Many("z", 20, 10))
-	w.Sync()
-	state := filepath.Join(w.Card, "Scripts/.config/downloader/state")
-	w.Must(os.RemoveAll(filepath.Join(state, "shards"))) // Reading one would now raise a warning.
-	before, err := Read(state)
-	w.Must(err)
-	if result := w.Sync(); len(result.Hits) != 1 || result.Hits.Bytes() != 0 || strings.Contains(result.Output, "warning") {
-		t.Fatalf("it asked for %+v and said:\n%s", result.Hits, result.Output)
-	}
-	w.FolderHolds(state, before)
-}
-
-func TestOnlyAChangedSourcesShardIsRewritten(t *testing.T) {
-	w := world(t)
-	shards := filepath.Join(w.Card, "Scripts/.config/downloader/state/shards")
-	archives := map[string]*Archive{"a": w.Archive("a", Many("a", 5, 10)), "b": w.Archive("b", Many("b", 5, 10))}
-	w.Publish("main", Database{Files: w.Loose(Files{"x": "1"}), Archives: archives})
-	w.Sync()
-	before, err := Read(shards)
-	w.Must(err)
-	archives["b"] = w.Archive("b", Many("b", 6, 10))
-	w.Publish("main", Database{Files: w.Loose(Files{"x": "1"}), Archives: archives})
-	hits := w.Sync().Hits
-	after, err := Read(shards)
-	w.Must(err)
-	if len(after) != 3 || len(after.With(before)) != 4 || len(hits.For("summaries/a")) > 0 {
-		t.Fatalf("%d shards, %d of them new, after %+v", len(after), len(after.With(before))-3, hits)
 	}
 }
 

@@ -38,7 +38,8 @@ func firstCipherChoice() cipherChoice {
 }
 
 func (choice cipherChoice) applyTo(config *tls.Config) *tls.Config {
-	switch verify := config.VerifyConnection; choice {
+	verify := config.VerifyConnection
+	switch choice {
 	case avoidAES:
 		config.VerifyConnection = func(state tls.ConnectionState) error {
 			if strings.Contains(tls.CipherSuiteName(state.CipherSuite), "_AES_") {

@@ -58,6 +58,16 @@ type Client struct {
 	hosts map[string]*host
 }
 
+// Reach is how near to the user a request may go. Each level includes those before it.
+type Reach = address.Reach
+
+// The levels of Reach.
+const (
+	ReachPublic  = address.Public
+	ReachPrivate = address.Private // this machine's and the local network's servers
+	ReachLocal   = address.Local   // files
+)
+
 // A Request names what to fetch.
 type Request struct {
 	URL   string
@@ -149,7 +159,8 @@ func (c *Client) shedConnections(h *host) {
 	c.mu.Lock()
 	many := len(c.hosts) > fewHosts
 	c.mu.Unlock()
-	if transport, _ := h.pool(); many {
+	if many {
+		transport, _ := h.pool()
 		transport.CloseIdleConnections()
 	}
 }

@@ -20,13 +20,26 @@ const (
 	cardCluster = 128 << 10
 )
 
-func (r *Run) commitBatches() {
-	defer close(r.stopped)
-	for first := range r.queue {
+// A committer is the one goroutine of a Run that changes final names. It takes the queued steps in batches.
+type committer struct {
+	run     *Run
+	card    *Card
+	journal *journal
+	queue   chan *Step
+	stopped chan struct{}
+
+	changedFiles bool
+	unflushed    error          // the disk may not have saved renames that were reported as done
+	folderSizes  map[string]int // how many names each had when it was last listed
+}
+
+func (c *committer) commitBatches() {
+	defer close(c.stopped)
+	for first := range c.queue {
 		batch, deadline := []*Step{first}, time.After(batchAge)
 		for open := true; open && len(batch) < batchChanges && batch[len(batch)-1].drained == nil; {
 			select {
-			case step := <-r.queue:
+			case step := <-c.queue:
 				batch = append(batch, step)
 			case <-deadline:
 				open = false
@@ -34,43 +47,43 @@ func (r *Run) commitBatches() {
 		}
 		drained := batch[len(batch)-1].drained
 		if drained == nil {
-			r.commit(batch)
+			c.commit(batch)
 			continue
 		}
-		r.commit(batch[:len(batch)-1])
+		c.commit(batch[:len(batch)-1])
 		close(drained)
 	}
 }
 
-func (r *Run) commit(batch []*Step) {
-	if batch = r.recheckNew(batch); len(batch) == 0 {
+func (c *committer) commit(batch []*Step) {
+	if batch = c.recheckNew(batch); len(batch) == 0 {
 		return
 	}
 	for _, step := range batch {
-		step.index = r.journal.intend(&step.Change)
+		step.index = c.journal.intend(&step.Change)
 	}
-	err := r.journal.write()
+	err := c.journal.write()
 	if err == nil {
-		err = r.card.disk.Flush()
+		err = c.card.disk.Flush()
 	}
-	gone := r.card.Vanished() != nil
+	gone := c.card.Vanished() != nil
 	var ready []*Step
 	for _, step := range batch {
 		obstacle := err
 		if gone {
-			obstacle = cmp.Or(r.card.drives.checkPlugged(step.Drive), err)
+			obstacle = cmp.Or(c.card.drives.checkPlugged(step.Drive), err)
 		}
 		switch {
 		case obstacle != nil:
-			r.conclude(step, obstacle)
-		case step.Folder || !r.card.disk.OnFAT(r.card.Path(step.Location)):
-			r.conclude(step, r.carryOutWithRoom(step))
+			c.conclude(step, obstacle)
+		case step.Folder || !c.card.disk.OnFAT(c.card.Path(step.Location)):
+			c.conclude(step, c.carryOutWithRoom(step))
 		default:
 			ready = append(ready, step)
 		}
 	}
-	for _, g := range r.groupByDisk(ready) {
-		r.commitGroup(g)
+	for _, g := range c.groupByDisk(ready) {
+		c.commitGroup(g)
 	}
 }
 
@@ -81,11 +94,11 @@ type group struct {
 	bytes int64    // that those names stand for
 }
 
-func (r *Run) groupByDisk(steps []*Step) (groups []*group) {
+func (c *committer) groupByDisk(steps []*Step) (groups []*group) {
 	open := map[*volume]*group{}
 	for _, step := range steps {
-		v := r.card.volumes.at(step.Location)
-		ours, bytes := r.namesFor(step, v)
+		v := c.card.volumes.at(step.Location)
+		ours, bytes := c.namesFor(step, v)
 		if open[v] == nil || open[v].bytes+bytes > groupBytes {
 			open[v] = &group{}
 			groups = append(groups, open[v])
@@ -97,7 +110,7 @@ func (r *Run) groupByDisk(steps []*Step) (groups []*group) {
 }
 
 // namesFor lists the names of ours that a step renames from or to, and the room that they stand for.
-func (r *Run) namesFor(step *Step, v *volume) (ours []string, bytes int64) {
+func (c *committer) namesFor(step *Step, v *volume) (ours []string, bytes int64) {
 	if step.Staged != nil {
 		ours, bytes = append(ours, step.Staged.path), disk.InClusters(step.New.Size, cardCluster)
 	}
@@ -105,7 +118,7 @@ func (r *Run) namesFor(step *Step, v *volume) (ours []string, bytes int64) {
 		ours = append(ours, step.moveToKept.path)
 	}
 	if step.makesWay {
-		step.aside = r.asideName(step, v.staging)
+		step.aside = c.asideName(step, v.staging)
 		ours = append(ours, step.aside)
 	}
 	if step.moveToKept != nil || step.makesWay {
@@ -115,113 +128,113 @@ func (r *Run) namesFor(step *Step, v *volume) (ours []string, bytes int64) {
 }
 
 // asideName is in the staging folder or, for "", beside the step's file.
-func (r *Run) asideName(step *Step, staging string) string {
+func (c *committer) asideName(step *Step, staging string) string {
 	if staging != "" {
-		return filepath.Join(staging, r.uniqueName())
+		return filepath.Join(staging, c.run.uniqueName())
 	}
-	return filepath.Join(filepath.Dir(r.card.Path(step.Location)), r.card.volumes.strayName(r.uniqueName()))
+	return filepath.Join(filepath.Dir(c.card.Path(step.Location)), c.card.volumes.strayName(c.run.uniqueName()))
 }
 
 // commitGroup frees nothing that it has renamed, and reports no step, until the renames are durable.
-func (r *Run) commitGroup(g *group) {
+func (c *committer) commitGroup(g *group) {
 	var outcomes []error
-	err := r.guardAt(g.steps[0].Location).Around(g.ours, func() error {
+	err := c.run.guardAt(g.steps[0].Location).Around(g.ours, func() error {
 		for _, step := range g.steps {
-			outcomes = append(outcomes, r.carryOutWithRoom(step))
+			outcomes = append(outcomes, c.carryOutWithRoom(step))
 		}
 		return errors.Join(outcomes...)
 	})
 	if unflushed, is := errors.AsType[*disk.UnflushedError](err); is {
-		r.unflushed = unflushed
+		c.unflushed = unflushed
 	}
 	for i, step := range g.steps {
 		if outcomes == nil {
-			r.conclude(step, err)
+			c.conclude(step, err)
 			continue
 		}
 		// After a failure it is the only old version, unless it was put back.
 		if step.aside != "" && outcomes[i] == nil {
-			_ = r.card.disk.Remove(step.aside) // The next run clears what stays.
+			_ = c.card.disk.Remove(step.aside) // The next run clears what stays.
 		}
-		r.conclude(step, outcomes[i])
+		c.conclude(step, outcomes[i])
 	}
 }
 
 // conclude reports the outcome of a step that the journal names.
-func (r *Run) conclude(step *Step, err error) {
+func (c *committer) conclude(step *Step, err error) {
 	if err != nil {
-		r.journal.cancel(step.index)
-		r.abandon(step, err)
+		c.journal.cancel(step.index)
+		c.run.abandon(step, err)
 		return
 	}
 	if step.Staged != nil {
 		step.Staged.release()
 	}
 	if step.moveToKept != nil {
-		r.card.undo.settleKept(*step.moveToKept, true)
+		c.card.undo.settleKept(*step.moveToKept, true)
 	}
-	r.changedFiles = r.changedFiles || !step.Folder
+	c.changedFiles = c.changedFiles || !step.Folder
 	step.Done(step, nil)
 }
 
-func (r *Run) carryOutWithRoom(step *Step) error {
-	return r.card.undo.withRoom(filepath.Dir(r.card.Path(step.Location)), func() error { return r.carryOut(step) })
+func (c *committer) carryOutWithRoom(step *Step) error {
+	return c.card.undo.withRoom(filepath.Dir(c.card.Path(step.Location)), func() error { return c.carryOut(step) })
 }
 
-func (r *Run) carryOut(step *Step) error {
-	writer, path := r.card.disk, r.card.Path(step.Location)
+func (c *committer) carryOut(step *Step) error {
+	writer, path := c.card.disk, c.card.Path(step.Location)
 	switch {
 	case step.Folder:
 		return writer.MakeFolder(path)
 	case step.Staged == nil:
-		return r.takeAway(step, path)
+		return c.takeAway(step, path)
 	}
 	if err := writer.MakeFolder(filepath.Dir(path)); err != nil {
 		return err
 	}
-	err := r.place(step, step.Staged.path, path)
+	err := c.place(step, step.Staged.path, path)
 	if isCrossDevice(err) {
-		return r.carryAcross(step, path)
+		return c.carryAcross(step, path)
 	}
 	return err
 }
 
-func (r *Run) takeAway(step *Step, path string) error {
+func (c *committer) takeAway(step *Step, path string) error {
 	if step.moveToKept != nil {
-		if err := r.card.disk.Rename(path, step.moveToKept.path); err == nil || disk.MayBeHalfDone(err) {
+		if err := c.card.disk.Rename(path, step.moveToKept.path); err == nil || disk.MayBeHalfDone(err) {
 			return err
 		}
 	}
-	return r.card.disk.Remove(path)
+	return c.card.disk.Remove(path)
 }
 
 // place gives the new version its final name.
-func (r *Run) place(step *Step, from, path string) error {
+func (c *committer) place(step *Step, from, path string) error {
 	if !step.makesWay {
-		return r.card.disk.Rename(from, path)
+		return c.card.disk.Rename(from, path)
 	}
 	if step.moveToKept != nil {
-		if err := r.card.disk.Swap(from, path, step.moveToKept.path); err == nil || disk.MayBeHalfDone(err) {
+		if err := c.card.disk.Swap(from, path, step.moveToKept.path); err == nil || disk.MayBeHalfDone(err) {
 			return err
 		}
 	}
 	// A version that is not kept still outlasts the rename, which may fail.
-	return r.card.disk.Swap(from, path, step.aside)
+	return c.card.disk.Swap(from, path, step.aside)
 }
 
 // carryAcross serves the rare disk that looks like the staging folder's but refuses the rename.
-func (r *Run) carryAcross(step *Step, path string) error {
-	beside, err := r.nameBeside(step.Location)
+func (c *committer) carryAcross(step *Step, path string) error {
+	beside, err := c.run.nameBeside(step.Location)
 	if err != nil {
 		return err
 	}
-	if err = duplicate(context.Background(), r.card.disk, step.Staged.path, beside); err == nil {
+	if err = duplicate(context.Background(), c.card.disk, step.Staged.path, beside); err == nil {
 		disk.InheritMode(step.Staged.path, beside)
-		err = r.card.disk.Flush()
+		err = c.card.disk.Flush()
 	}
 	if err == nil {
-		step.aside = r.asideName(step, "")
-		err = r.place(step, beside, path)
+		step.aside = c.asideName(step, "")
+		err = c.place(step, beside, path)
 	}
-	return errors.Join(err, r.card.disk.DropLeftovers(beside), step.Staged.Reset())
+	return errors.Join(err, c.card.disk.DropLeftovers(beside), step.Staged.Reset())
 }

@@ -85,7 +85,7 @@ func TestASecondCutAtAnyStepOfPuttingTheINIBackLosesNothing(t *testing.T) {
 			continue
 		}
 		restore(t, w, first)
-		for _, second := range diskOf(w, disktest.FAT).Record(t, func() { install.RestoreSettings(w.Card) }) {
+		for _, second := range diskOf(w, disktest.FAT).Record(t, func() { w.Sync("hold", "nothing") }) {
 			second.Where, count = first.Where+"; then "+second.Where, count+1
 			restore(t, w, second)
 			w.Sync()

@@ -36,19 +36,19 @@ func (r *Run) lookAgain(ctx context.Context, step *Step) error {
 
 // recheckNew does for the steps of a batch that expect no file what Commit has done for the others.
 // It returns the steps that stand.
-func (r *Run) recheckNew(batch []*Step) []*Step {
+func (c *committer) recheckNew(batch []*Step) []*Step {
 	byFolder := map[string][]*Step{}
 	for _, step := range batch {
 		if step.isNewFile() {
-			folder := filepath.Dir(r.card.Path(step.Location))
+			folder := filepath.Dir(c.card.Path(step.Location))
 			byFolder[folder] = append(byFolder[folder], step)
 		}
 	}
 	failed := map[*Step]bool{}
 	for folder, steps := range byFolder {
-		for _, step := range r.maybeTaken(folder, steps) {
-			if err := r.secureOld(context.Background(), step); err != nil {
-				r.abandon(step, err)
+		for _, step := range c.maybeTaken(folder, steps) {
+			if err := c.run.secureOld(context.Background(), step); err != nil {
+				c.run.abandon(step, err)
 				failed[step] = true
 			}
 		}
@@ -57,17 +57,17 @@ func (r *Run) recheckNew(batch []*Step) []*Step {
 }
 
 // maybeTaken returns the steps whose names one listing of their folder cannot show to be free.
-func (r *Run) maybeTaken(folder string, steps []*Step) (taken []*Step) {
+func (c *committer) maybeTaken(folder string, steps []*Step) (taken []*Step) {
 	// Other disks find a name at once, so listing a huge folder for each batch would cost more than it saves.
 	const namesForALookup = 8
-	if len(steps) <= fewLookups || r.folderSizes[folder] > namesForALookup*len(steps) && !r.card.disk.IsFAT(folder) {
+	if len(steps) <= fewLookups || c.folderSizes[folder] > namesForALookup*len(steps) && !c.card.disk.IsFAT(folder) {
 		return steps
 	}
 	listed, err := list(folder)
 	if err != nil {
 		return steps
 	}
-	r.folderSizes[folder] = len(listed.types)
+	c.folderSizes[folder] = len(listed.types)
 	for _, step := range steps {
 		if listed.mayHold(filepath.Base(step.Path)) {
 			taken = append(taken, step)

@@ -16,19 +16,14 @@ import (
 // A Run is a series of changes to the card, which the journal and then the history record as one.
 // Its methods are safe for concurrent use, Finish aside.
 type Run struct {
-	card     *Card
-	number   int64
-	rollback bool
-	journal  *journal
-	token    string // sets its files apart from any other run's
-	serial   atomic.Int64
-	queue    chan *Step
-	stopped  chan struct{}
-
-	changedFiles bool           // set by the committer
-	unflushed    error          // the disk may not have saved renames that the committer has reported
-	folderSizes  map[string]int // as the committer last listed them
-	ballast      string
+	card      *Card
+	number    int64
+	rollback  bool
+	journal   *journal
+	token     string // sets its files apart from any other run's
+	serial    atomic.Int64
+	committer *committer
+	ballast   string
 
 	mu           sync.Mutex
 	busyPartials map[string]bool // every one that the run has used, and whether it still does
@@ -55,12 +50,13 @@ type Step struct {
 
 // Begin starts a Run, which the caller must finish. Nothing is written until a change is asked for.
 func (c *Card) Begin(rollback bool) *Run {
-	r := &Run{card: c, rollback: rollback, token: randomName(), queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), busyPartials: map[string]bool{}, folderSizes: map[string]int{}}
+	r := &Run{card: c, rollback: rollback, token: randomName(), busyPartials: map[string]bool{}}
 	r.strays.folders, r.strays.guards = map[string]bool{}, map[*volume]*disk.Guard{}
 	r.number = c.nextRunNumber()
 	r.journal = &journal{state: c.state}
 	r.journal.waiting.begin(&Record{Number: r.number, Time: time.Now(), Rollback: rollback})
-	go r.commitBatches()
+	r.committer = &committer{run: r, card: c, journal: r.journal, queue: make(chan *Step, batchChanges), stopped: make(chan struct{}), folderSizes: map[string]int{}}
+	go r.committer.commitBatches()
 	return r
 }
 
@@ -78,7 +74,7 @@ func (r *Run) Commit(ctx context.Context, step *Step) {
 		r.abandon(step, err)
 		return
 	}
-	r.queue <- step
+	r.committer.queue <- step
 }
 
 func (r *Run) prepare(ctx context.Context, step *Step) error {
@@ -113,7 +109,8 @@ func (r *Run) secureOld(ctx context.Context, step *Step) error {
 	if !step.Old.Exists {
 		return nil
 	}
-	if path := r.card.Path(step.Location); step.Staged != nil {
+	if step.Staged != nil {
+		path := r.card.Path(step.Location)
 		step.Staged.inheritMode(path)
 		// A boot file must never be absent, so it keeps the single rename on FAT, whatever that loses.
 		step.makesWay = r.card.disk.OnFAT(path) && !step.IsBootFile()
@@ -141,7 +138,7 @@ func (r *Run) abandon(step *Step, err error) {
 // Drain waits until every step asked for so far is done.
 func (r *Run) Drain() {
 	drained := make(chan struct{})
-	r.queue <- &Step{drained: drained}
+	r.committer.queue <- &Step{drained: drained}
 	<-drained
 }
 
@@ -180,8 +177,8 @@ func (zeros) Read(p []byte) (int, error) {
 // Abandon ends a Run whose caller cannot bring the state up to date. The next one recovers it from the journal.
 func (r *Run) Abandon() {
 	r.Drain()
-	close(r.queue)
-	<-r.stopped
+	close(r.committer.queue)
+	<-r.committer.stopped
 	if r.ballast != "" {
 		_ = r.card.disk.Remove(r.ballast)
 	}
@@ -198,8 +195,8 @@ func (r *Run) Abandon() {
 func (r *Run) Finish() error {
 	c, j := r.card, r.journal
 	r.Abandon()
-	if r.unflushed != nil {
-		return c.state.unkept(r.unflushed)
+	if r.committer.unflushed != nil {
+		return c.state.unkept(r.committer.unflushed)
 	}
 	c.followBudget()
 	if j.file == nil {
@@ -212,7 +209,7 @@ func (r *Run) Finish() error {
 	if err := c.Save(); err != nil {
 		return err
 	}
-	if r.changedFiles {
+	if r.committer.changedFiles {
 		c.history.fileJournal(r.number)
 	}
 	return c.history.closeJournal()

@@ -372,3 +372,23 @@ func TestAnINIThatAnotherRunPutsInPlaceMeanwhileIsNotReplacedByTheOld(t *testing
 	install.RestoreSettings(w.Card)
 	w.FolderHolds(w.Card, aside.With(Files{"a.ini": "new"}))
 }
+
+func TestAnINIThatACutLeftAsideIsReadThereAndPutBackOnlyUnderTheLock(t *testing.T) {
+	w := newInMemory(t)
+	diskOf(w, disktest.FAT).SkipFlushes(t)
+	w.PublishFiles(Files{"a/x": "1"})
+	w.Publish("more", Database{Files: w.Loose(Files{"b/y": "2"})})
+	main, dropIn := w.Contents(w.INI), "[more]\ndb_url = "+w.Site.URL+"/more.json\n"
+	w.INI = filepath.Join(w.Card, "downloader.ini")
+	aside := Files{".downloader-abcdefgh-downloader.ini.old": main, ".downloader-abcdefgh-downloader_more.ini.next": dropIn}
+	w.Write(w.Card, aside)
+	other, err := install.Open(t.Context(), install.Layout{Base: w.Card})
+	w.Must(err)
+	w.Sync("--dry-run").Says("a/x", "b/y")
+	w.Sync("doctor").Says("INI: ok")
+	w.Run().Exits(16)
+	w.Holds(aside)
+	other.Close()
+	w.Sync()
+	w.Holds(aside.With(Files{"downloader.ini": main, "downloader_more.ini": dropIn, "a/x": "1", "b/y": "2"}))
+}

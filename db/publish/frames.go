@@ -151,7 +151,8 @@ func (s *shortener) keepFrames(v *version, frames *db.Frames) {
 		kept := output{name, id, s.copyOf(file)}
 		s.outputs = append(s.outputs, kept)
 		s.adding.Unlock()
-		if record := (frameRecord{URL: s.blobAt(kept).URL, Size: id.Size}); f.From == nil {
+		record := frameRecord{URL: s.blobAt(kept).URL, Size: id.Size}
+		if f.From == nil {
 			v.record.Zstd = &record
 		} else {
 			v.record.Patches = append(v.record.Patches, patchRecord{record, f.From.MD5, f.From.Size})

@@ -3,6 +3,7 @@ package publish
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -71,6 +72,11 @@ type part struct {
 
 // Lint returns the findings, errors first.
 func (l *Linter) Lint(ctx context.Context, file io.ReaderAt, size int64) []Finding {
+	if l.Fetch == nil {
+		l.Fetch = func(context.Context, db.Blob, func(io.ReaderAt, int64) error) error {
+			return errors.New("the Linter has no Fetch")
+		}
+	}
 	d, err := db.Parse(file, size, db.Origin{URL: l.URL, Reach: l.Reach, Remark: func(where, problem string, isError bool) { l.note(isError, where, "%s", problem) }})
 	if err != nil {
 		l.fail("the database", "%v", cmp.Or(pageProblem(fmt.Sprint(l.URL)), err))

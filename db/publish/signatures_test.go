@@ -1,10 +1,14 @@
 package publish_test
 
 import (
+	"fmt"
+	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"aead.dev/minisign"
 
@@ -105,4 +109,71 @@ func TestAKeyWithoutAPasswordSignsEvenIfOneIsSet(t *testing.T) {
 	pin(w, "main.json", public)
 	w.Sync()
 	w.Holds(Files{"a": "1"})
+}
+
+func TestAPinnedKeyAdmitsOnlySignedAndNewerDatabases(t *testing.T) {
+	w := New(t)
+	key, other, database := filepath.Join(w.Dir, "a.key"), filepath.Join(w.Dir, "b.key"), filepath.Join(w.Site.Root, "main.json")
+	pin(w, "main.json", regexp.MustCompile(`RW\S+`).FindString(w.Sync("db", "keygen", key).Output))
+	w.Run("db", "keygen", key).Exits(1).Says("never replaced")
+	w.Sync("db", "keygen", "--key", other)
+	w.PublishFiles(Files{"a": "1"})
+	w.Run().Exits(21).Says("asks for a signature", "404")
+	w.Sync("db", "sign", database, "--key", key)
+	first, err := Read(w.Site.Root)
+	w.Must(err)
+	w.PublishFiles(Files{"a": "2"})
+	w.Sync("db", "sign", database, "--key", key)
+	w.Sync().Says("MD5 alone")
+	w.PublishFiles(Files{"a": "forged"})
+	w.Run().Exits(21).Says("signature does not match")
+	w.Sync("db", "sign", database, "--key", other)
+	w.Run().Exits(21).Says("signature is by the key")
+	w.Write(w.Site.Root, first)
+	w.Run().Exits(21).Says("older")
+	w.Holds(Files{"a": "2"})
+}
+
+func TestMinisignAgreesWithUs(t *testing.T) {
+	w := New(t)
+	build(w, Files{"a": "1"}).Exits(0)
+	database := filepath.Join(w.Site.Root, "db.json.zip")
+	Tool(t, w.Dir, "minisign", "-GW", "-p", "theirs.pub", "-s", "theirs.key")
+	w.Sync("db", "keygen", filepath.Join(w.Dir, "ours.key"))
+	for _, key := range []string{"ours", "theirs"} {
+		w.Sync("db", "sign", database, "--key", filepath.Join(w.Dir, key+".key"))
+		Tool(t, w.Dir, "minisign", "-V", "-p", key+".pub", "-m", database)
+		pin(w, "db.json.zip", strings.Split(w.Contents(filepath.Join(w.Dir, key+".pub")), "\n")[1])
+		for _, form := range []string{"-S", "-Sl"} {
+			Tool(t, w.Dir, "minisign", form, "-s", key+".key", "-m", database)
+			w.Card = w.Folder(nil)
+			if out := w.Sync().Says("1 added").Output; strings.Contains(out, "MD5") {
+				t.Error(out)
+			}
+		}
+	}
+}
+
+func TestASignedDatabaseCannotBeReplayedAfterAKill(t *testing.T) {
+	w, release := signedWorld(t)
+	old := release(100, Files{"a": "old"})
+	w.Sync()
+	release(200, Files{"a": "new"})
+	killed := filepath.Join(w.Dir, "killed")
+	w.Site.SetFaults(&Fault{Match: "files/a", Times: 1, Before: func() { w.Must(os.CopyFS(killed, os.DirFS(w.Card))) }})
+	w.Sync()
+	w.Card = killed
+	w.Write(w.Site.Root, old)
+	w.Run().Exits(21).Says("older")
+}
+
+func TestATimestampFarInTheFutureLocksNobodyOut(t *testing.T) {
+	w, release := signedWorld(t)
+	oldest := release(100, Files{"a": "1"})
+	for _, timestamp := range []int64{200, time.Now().UnixMilli(), 300, time.Now().UnixMilli()} {
+		release(timestamp, Files{"a": fmt.Sprint(timestamp)})
+		w.Sync()
+	}
+	w.Write(w.Site.Root, oldest)
+	w.Run().Exits(21).Says("than the last one accepted (300)")
 }

@@ -40,3 +40,6 @@ func Pack(out io.Writer, items []tree.Item) error {
 	}
 	return w.Close()
 }
+
+// An Item is a file, folder or link to pack, here and in edgeless.Pack.
+type Item = tree.Item

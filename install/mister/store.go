@@ -144,9 +144,9 @@ func (s Stores) adopt(theirs store, drive *install.Drive) error {
 	switch {
 	case theirs.Version > storeVersion:
 		basis = newerBasis
-	case !drive.ID.External() && len(notes.StoreAbridged.Get(s.Card)) > 0: // It may have kept a part of ours that lacks files.
+	case !drive.ID.External() && len(notes.StoreAbridged.Get(s.Card)) > 0: // Our last export left files out, and the original may have kept it that way.
 		basis = ""
-	case !drive.ID.External(), basis == s.ownBasis(): // A drive's store says nothing for an outdated one on the card.
+	case !drive.ID.External(), basis == s.ownBasis(): // A drive's store alone does not show that the card's is up to date.
 		basis = s.foreignBasis()
 	}
 	notes.StoreBasis.Set(s.Card, basis)

@@ -81,7 +81,8 @@ func (u *update) afterRun(ctx context.Context, told *outcome) {
 	u.Out.FlushLog() // The command may want to send it.
 	output, err := runHook(ctx, hook, told)
 	for line := range strings.Lines(output) {
-		if message := "after_run: " + strings.TrimRight(line, "\r\n"); err == nil {
+		message := "after_run: " + strings.TrimRight(line, "\r\n")
+		if err == nil {
 			u.Note("after_run", message)
 		} else {
 			u.Warn("after_run_output", message)

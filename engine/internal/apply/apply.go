@@ -69,11 +69,11 @@ func (ap Applier) Run(ctx context.Context, p *plan.Plan) (Outcome, error) {
 		}
 		confirmed := x.confirm(round.Removals)
 		err := x.install(round, ap.Supplier)
-		if removals := confirmed(); err == nil {
-			x.remove(removals, round.FolderRemovals)
-		} else {
+		removals := confirmed()
+		if err != nil {
 			return x.outcome, err
 		}
+		x.remove(removals, round.FolderRemovals)
 	}
 	return x.outcome, nil
 }

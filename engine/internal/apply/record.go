@@ -16,7 +16,7 @@ func RecordSources(card *install.Card, c *catalog.Catalog, inv *survey.Inventory
 	sources := c.Sources()
 	for i, outcome := range ledger.Outcomes {
 		if s := sources[i]; s.Fresh() {
-			// What doubt kept from being removed is due once the doubt is gone.
+			// Dropped files were kept because another part of the database failed. The next run must try to remove them again.
 			outcome.Unfinished = outcome.Unfinished || inv.Sources[i].Doubtful && slices.ContainsFunc(outcome.Rows, isLeftOver)
 			recordFresh(card, s, outcome)
 		} else if err := recordStanding(card, s, inv, inv.Sources[i].Rows, outcome); err != nil {
@@ -26,6 +26,7 @@ func RecordSources(card *install.Card, c *catalog.Catalog, inv *survey.Inventory
 	return nil
 }
 
+// isLeftOver reports whether a file is still on the card although its source no longer wants it.
 func isLeftOver(row install.Row) bool { return !row.Claimed && row.Installed.Exists && !row.Backup }
 
 func recordFresh(card *install.Card, s *catalog.Source, outcome plan.Outcome) {
@@ -39,7 +40,8 @@ func recordFresh(card *install.Card, s *catalog.Source, outcome plan.Outcome) {
 	}
 }
 
-// recordStanding patches a shard whose source was not read but won or lost one of the planned paths.
+// recordStanding handles a source that was not read in this run. If it shares paths with one that was,
+// the plan has new rows for those, which replace them in its shard. Its other rows stay.
 func recordStanding(card *install.Card, s *catalog.Source, inv *survey.Inventory, planned []install.Row, outcome plan.Outcome) error {
 	if card.Head.Source(s.ID) == nil {
 		return nil
@@ -55,7 +57,7 @@ func recordStanding(card *install.Card, s *catalog.Source, inv *survey.Inventory
 		return err
 	}
 	rows = slices.DeleteFunc(rows, func(row install.Row) bool { return inv.Covers(&row) })
-	for i := range rows { // Damage that could not be repaired now must not be forgotten.
+	for i := range rows { // The audit found these damaged, and they cannot be repaired until their source is read.
 		rows[i].Suspect = rows[i].Suspect || inv.Suspects[rows[i].Location]
 	}
 	state := card.SetRows(s.ID, append(rows, outcome.Rows...))
@@ -86,8 +88,8 @@ func RecordDatabases(card *install.Card, c *catalog.Catalog, settings *config.Co
 	return nil
 }
 
-// SaveFloors stores how new each signed database was, before any of its files is placed.
-// Else a kill would let an older one be replayed over them.
+// SaveFloors stores the timestamp of each signed database before any of its files is placed. If the run
+// were killed without it, the next would accept an older edition, which an attacker can replay.
 func SaveFloors(card *install.Card, c *catalog.Catalog) (err error) {
 	raised := false
 	for _, d := range c.Selected() {
@@ -97,7 +99,7 @@ func SaveFloors(card *install.Card, c *catalog.Catalog) (err error) {
 		state := card.Head.Database(d.ID)
 		if last := catalog.LastReading(state); last.Floor < d.Reading.Floor {
 			last.Floor, raised = d.Reading.Floor, true
-			state.Complete = false // After a kill, the edition on record must not pass as unchanged.
+			state.Complete = false // The rest of the memo is still of the older edition, so the next run must read the database.
 			if state.Memo, err = last.Encode(); err != nil {
 				return err
 			}

@@ -92,7 +92,7 @@ func remembered(section config.Database, state *install.DatabaseState, settings 
 		}
 		for name, last := range state.Sources {
 			s := &Source{Database: d, ID: install.SourceID{Database: d.ID, Name: name}, last: *last}
-			// A change of rank matters only where a claim was lost.
+			// When the INI's order changes, only a source that lost a path to another can have something new to install.
 			if !last.Complete || last.Outbid && reranked {
 				s.Condition, d.Condition = Stale, Stale
 			}

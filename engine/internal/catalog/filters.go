@@ -12,7 +12,8 @@ import (
 	"downloader/internal/names/text"
 )
 
-// LearnTerms notes which of the user's terms each database that was read has a tag for.
+// LearnTerms notes, for each database that was read, which terms of the user's filter are tags of its own.
+// It then marks as Misfiltered those whose filter asks for a term that no database has, which is likely a typo.
 func (r Reader) LearnTerms(c *Catalog) {
 	for _, d := range c.Databases {
 		d.terms = db.UserTerms(d.Filter, r.Config.Filter)
@@ -28,13 +29,14 @@ func (r Reader) LearnTerms(c *Catalog) {
 	}
 	for _, d := range c.Databases {
 		d.Misfiltered = !r.TrustFilters && d.Condition == Read && slices.ContainsFunc(strings.Fields(d.Rules.Text), func(word string) bool {
-			term := db.NormalTerm(word) // A negative one keeps its mark, and so is not among the terms.
+			// A word such as !cheats keeps its ! and matches no term. Misspelt, it only lets more in, and so removes nothing.
+			term := db.NormalTerm(word)
 			return slices.Contains(d.terms, term) && !c.knows(term)
 		})
 	}
 }
 
-// vocabulary is the set of a read database's tags.
+// vocabulary is the names of all the tags in a database that was read.
 func (d *Database) vocabulary() map[string]bool {
 	words := map[string]bool{}
 	for name := range d.Parsed.Dictionary {
@@ -55,7 +57,7 @@ func (d *Database) vocabulary() map[string]bool {
 			for i := range s.Entries() {
 				learn(s.Listing.Entries[i].Tags)
 			}
-		default: // It stands, so the filter is the same, and so is what it knew.
+		default: // This archive was not read, as neither it nor the filter has changed. So the last run's terms still apply.
 			for _, term := range d.Reading.Known {
 				words[term] = true
 			}
@@ -79,7 +81,7 @@ func (c *Catalog) warnOfFilters(emit notify.Sink) {
 		}
 	}
 	if slices.ContainsFunc(c.Databases, func(d *Database) bool { return !d.LeftINI && (d.Doubtful() || d.Condition == Stale) }) {
-		return // It may know the term.
+		return // A database that was not read in full may have the term.
 	}
 	slices.Sort(asked)
 	for _, term := range slices.DeleteFunc(slices.Compact(asked), c.knows) {
@@ -87,7 +89,7 @@ func (c *Catalog) warnOfFilters(emit notify.Sink) {
 	}
 }
 
-// whatLeaves begins a sentence about the settings that narrow a database.
+// whatLeaves names the settings that narrow a database, as in `the filter "nes" leaves`.
 func (d *Database) whatLeaves() string {
 	switch {
 	case len(d.excludes) == 0:

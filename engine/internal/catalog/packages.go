@@ -40,7 +40,7 @@ func (d *Database) hasInstalled(o *packages.Offer) bool {
 	return s != nil && s.last.Shard != ""
 }
 
-// wasChosen is hasInstalled, but for a package that has gone and only waits for its drive to come back.
+// wasChosen is hasInstalled, except for a dropped package whose files stay tracked until their drive is plugged in.
 func (d *Database) wasChosen(o *packages.Offer) bool {
 	return d.hasInstalled(o) && d.source(packages.SourceName(o.ID)).last.Identity != ""
 }
@@ -97,7 +97,7 @@ func (s *Source) FilteredOut() bool {
 	return s.Package != nil && !d.Shelf().Keeps(s.Package) && !slices.Contains(d.Reading.Dependencies, s.Package.ID)
 }
 
-// sourceOf stands in for a package that its database offered when last read, and that is not installed.
+// sourceOf is the source of a package that another needs. If it is not installed, and its database was not read, it is a Stale stand-in.
 func (d *Database) sourceOf(o *packages.Offer) *Source {
 	id := install.SourceID{Database: d.ID, Name: packages.SourceName(o.ID)}
 	return cmp.Or(d.source(id.Name), &Source{Database: d, ID: id, Condition: Stale})
@@ -151,7 +151,7 @@ func (c *Catalog) PackageInDoubt() func(rows []install.Row) bool {
 		case s.Outcome.Settled && s.Condition != Failed:
 			inHand[s.Outcome.Tangle] = true
 		case s.Package == nil:
-		case s.Condition == Gone: // One that a mistaken filter may not remove still needs the others.
+		case s.Condition == Gone: // A misspelt filter removes nothing, so this package stays, and so must those that it needs.
 			troubled = troubled || s.Database.Misfiltered && s.last.Shard != "" && s.FilteredOut()
 		case s.Condition == Failed:
 			troubled = true

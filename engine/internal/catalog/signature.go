@@ -42,7 +42,7 @@ func (d *Database) floor() int64 {
 		return 0
 	}
 	floor := plausible(d.Reading.Floor)
-	if d.Reading.Signed { // The first release kept only this.
+	if d.Reading.Signed { // State from the first release has no Floor, only the last timestamp.
 		floor = max(floor, plausible(d.Reading.Timestamp))
 	}
 	return floor

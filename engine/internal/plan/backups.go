@@ -34,7 +34,8 @@ func (p *planner) planBackups() {
 		backups = append(backups, a.Particulars().Backup)
 	}
 	for i, seen := range p.card.Observe(HashProbes(backups)) {
-		if a := backups[i]; seen.Kind != install.Absent {
+		if seen.Kind != install.Absent {
+			a := backups[i]
 			a.Seen = &seen
 			a.Own = !slices.ContainsFunc(p.backups[a.Location], func(ref rowRef) bool { return seen.Holds(p.next[ref.source].rows[ref.index].Installed) })
 		}

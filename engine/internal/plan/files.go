@@ -29,7 +29,7 @@ func (p *planner) planFile(items []item) {
 		if p.standsOn(it) {
 			s.claims = append(s.claims, it)
 		} else if row.Claimed && p.source(it).Departed {
-			p.wake(it.source) // It forgets the claim, and must make it again if it returns.
+			p.wake(it.source) // Its database has left the INI and loses the claim, so it must be read if it returns.
 		}
 		if row.Installed.Exists {
 			s.records = append(s.records, it)
@@ -143,7 +143,7 @@ func (p *planner) planWanted(s *slot) {
 	p.drop(s, elsewhere, &successor{owner.source, row.Location, installing, row.AnyDrive})
 }
 
-// escapedAudit reports whether a verifying run has yet to hash a file, as its owner did not claim it there before.
+// escapedAudit reports whether verify has yet to hash a file. The audit hashed only what each source already had on record.
 func (p *planner) escapedAudit(s *slot, at install.Location) bool {
 	return p.in.Verifying && !slices.ContainsFunc(s.records, func(it item) bool {
 		record := p.row(it)
@@ -151,7 +151,7 @@ func (p *planner) escapedAudit(s *slot, at install.Location) bool {
 	})
 }
 
-// contradicted reports whether another spelling has another version on record. The disk may have one file for both.
+// contradicted reports whether the state has other content for the path in another case. If the disk ignores case, one row is wrong.
 func (p *planner) contradicted(row install.Row, elsewhere []item) bool {
 	return slices.ContainsFunc(elsewhere, func(it item) bool {
 		record := p.row(it)

@@ -83,11 +83,12 @@ func (h Holds) With(more []install.Hold) (all []install.Hold, added []string) {
 
 // About lists the holds that concern a path: those that a hold on it would cover, and those on a folder above it.
 func (h Holds) About(asked install.Hold) (covered, above []install.Hold) {
-	reach := NewHolds([]install.Hold{asked}, h.ways)
-	for _, hold := range h.list {
+	at, reach := install.Location{Path: asked.Path}, NewHolds([]install.Hold{asked}, h.ways)
+	isHeld := h.Cover(at, nil)
+	for i, hold := range h.list {
 		if reach.Cover(install.Location{Path: hold.Path}, hold.Tangle) {
 			covered = append(covered, hold)
-		} else if within(asked.Path, relpath.Key(hold.Path)) || within(TruePath(h.ways, install.Location{Path: asked.Path}), relpath.Key(hold.Path)) {
+		} else if isHeld && NewHolds(h.list[i:i+1], h.ways).Cover(at, nil) {
 			above = append(above, hold)
 		}
 	}

@@ -15,7 +15,7 @@ import (
 // noTangle starts the names that come from a path, so that no tangle can be taken for one.
 const noTangle = "\x00"
 
-// kinNames are a file's tangles, and its family in any folder. A removal waits for such kin, as a core may move.
+// kinNames are a file's tangles, and its family in any folder. The folder does not count, as a core may move.
 func kinNames(file string, tangle []string) []string {
 	return namesOf(tangle, familyOf(file))
 }

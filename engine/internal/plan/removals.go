@@ -9,6 +9,7 @@ import (
 	"downloader/internal/names/relpath"
 )
 
+// planUnclaimed removes a path that no source wants. If a database lists it in an entry that was refused, it stays.
 func (p *planner) planUnclaimed(s *slot) {
 	if !s.refused {
 		p.drop(s, s.records, nil)
@@ -19,10 +20,11 @@ func (p *planner) planUnclaimed(s *slot) {
 	}
 }
 
-// retain keeps the record of a file that stays for now, although its source does not claim it there.
+// retain keeps an unwanted file tracked, so that a later run can remove it.
 func (p *planner) retain(it item) rowRef { return p.handOver(it, it.source) }
 
-// handOver retains a record under another source. Beside the claim on its path, it is known to be no left-over.
+// handOver is retain, but files the row under the source that owns the path now.
+// An audit of that source then sees a spare copy of a wanted file, and does not take it for work left undone.
 func (p *planner) handOver(it item, source int32) rowRef {
 	row := *p.row(it)
 	row.Claimed = false
@@ -36,7 +38,7 @@ func (p *planner) handOver(it item, source int32) rowRef {
 	return ref
 }
 
-// A successor is where a path is now, for the records of where it was.
+// A successor is the new place of a path that is still wanted, on another drive or in another spelling.
 type successor struct {
 	source   int32
 	at       install.Location
@@ -44,7 +46,7 @@ type successor struct {
 	anyDrive bool
 }
 
-// drop plans the removal of records that nothing claims, one action for each location.
+// drop plans to remove the installed files of a slot that are no longer wanted where they are. next is nil if the path is not wanted at all.
 func (p *planner) drop(s *slot, records []item, next *successor) {
 	for len(records) > 0 {
 		at := p.row(records[0]).Location
@@ -61,6 +63,7 @@ func (p *planner) drop(s *slot, records []item, next *successor) {
 	}
 }
 
+// dropAt decides on one file. It has several records if several sources installed it.
 func (p *planner) dropAt(s *slot, records []item, next *successor) {
 	first := p.row(records[0])
 	action := Action{Kind: Remove, Reason: ReasonDropped, Source: int(records[0].source), Location: first.Location, particulars: &Particulars{tangle: first.Tangle}}
@@ -101,8 +104,8 @@ func (p *planner) dropAt(s *slot, records []item, next *successor) {
 	p.addRemoval(action, records)
 }
 
-// staysBeside reports whether a record is kept although its path is now somewhere else.
-// A copy on another drive serves while the owner's is unplugged.
+// staysBeside reports whether a file is kept although its path now belongs somewhere else. A copy on another
+// drive is kept because it serves while the new one is unplugged. So is a backup, and a file that cannot be reached.
 func (p *planner) staysBeside(record *install.Row, now install.Location, anyDrive bool) bool {
 	return anyDrive && now.Drive != record.Drive || record.Backup || !p.card.Present(record.Drive)
 }
@@ -119,7 +122,7 @@ func (p *planner) fateOfDropped(s *slot, records []item, filtered bool) (Kind, R
 		return Withheld, ReasonMisfiltered
 	case filtered && row.IsBootFile():
 		return Leave, ReasonBootFile
-	// A package's link holds nothing, and once untracked it would pass for the user's.
+	// A package's link goes whatever allow_delete says. It has no content, and left untracked it would be taken for the user's.
 	case !p.mayDelete(s.key) && !row.Installed.Link:
 		return Leave, ReasonSpared
 	}
@@ -143,7 +146,8 @@ func (p *planner) addRemoval(action Action, records []item) {
 	p.add(action, rows...)
 }
 
-// anyInDoubt lets a path follow the databases of the INI, once one of those has a record of it.
+// anyInDoubt reports whether a file must stay because a source that was not read might still want it.
+// A database that has left the INI has a say only if no configured one has ever installed the file.
 func (p *planner) anyInDoubt(records []item) bool {
 	configured := slices.DeleteFunc(slices.Clone(records), func(it item) bool { return p.source(it).Departed })
 	return len(configured) == 0 || slices.ContainsFunc(configured, p.inDoubt)

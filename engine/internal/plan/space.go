@@ -109,7 +109,8 @@ func costOf(a *Action, disk *Disk, have int64) cost {
 	}
 	c := cost{action: a, disk: disk, need: max(size-disk.taken(have), 0), growth: size}
 	if a.Seen != nil {
-		switch old := disk.taken(a.Seen.Content.Size); {
+		old := disk.taken(a.Seen.Content.Size)
+		switch {
 		case !a.Own:
 			c.frees, c.growth = old, size-old
 			if disk.Copies && !disk.Moves {
@@ -213,8 +214,9 @@ func refuseOn(c cost, short *Shortage) bool {
 func (s *spacePlanner) orderByGain(costs []cost, removals []*Action) {
 	shares := map[*gate]int64{}
 	for _, a := range removals {
-		if _, bytes := s.freed(a); len(a.Particulars().waits) > 0 {
-			shares[a.Particulars().waits[0]] += bytes
+		if waits := a.Particulars().waits; len(waits) > 0 {
+			_, bytes := s.freed(a)
+			shares[waits[0]] += bytes
 		}
 	}
 	gains := map[*Action]int64{}
@@ -268,7 +270,8 @@ func attachRemovals(costs []cost, removals []*Action) {
 func (s *spacePlanner) simulate(costs []cost, before map[*Disk]budget) (map[*Disk]budget, *Shortage) {
 	budgets, peaks := maps.Clone(before), map[*Disk]int64{}
 	for _, c := range costs {
-		if b := budgets[c.disk]; c.disk != nil {
+		if c.disk != nil {
+			b := budgets[c.disk]
 			peaks[c.disk] = max(peaks[c.disk], before[c.disk].room-b.room+c.need)
 			budgets[c.disk] = budget{b.room - c.need + c.frees, b.spare - c.growth}
 		}

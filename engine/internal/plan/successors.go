@@ -20,7 +20,7 @@ func (p *Plan) awaitSuccessors() {
 			leaving[version.MD5] = true
 		}
 	}
-	kin, moved := gates[string]{}, gates[content.Sum]{}
+	kin, inFolder, moved := gates[string]{}, gates[string]{}, gates[content.Sum]{}
 	for _, a := range p.Actions {
 		if a.Entry == nil || a.Entry.Folder || a.Kind != Install && a.Kind != Fail && a.Kind != Held {
 			continue
@@ -28,12 +28,20 @@ func (p *Plan) awaitSuccessors() {
 		for _, name := range kinNames(a.Path, a.Entry.Tangle) {
 			kin.join(name, a)
 		}
+		if home := homeOf(a.Path); home != "" {
+			inFolder.join(home, a)
+		}
 		if sum := a.Entry.Content.MD5; leaving[sum] && a.Kind == Install {
 			moved.join(sum, a)
 		}
 	}
 	for _, a := range removals {
-		for _, name := range kinNames(a.Path, a.Particulars().tangle) {
+		names := kinNames(a.Path, a.Particulars().tangle)
+		if successors := inFolder[homeOf(a.Path)]; successors != nil { // A namesake in another folder is then another core.
+			a.waitAt(successors)
+			names = namesOf(a.Particulars().tangle, "")
+		}
+		for _, name := range names {
 			a.waitAt(kin[name])
 		}
 		for _, version := range a.Particulars().ours {

@@ -231,7 +231,8 @@ func (b batch) cost() (bytes, requests int64) {
 	for _, a := range b.attempts {
 		bytes += a.bytes()
 	}
-	switch a := b.archive; b.attempts[0].way.kind {
+	a := b.archive
+	switch b.attempts[0].way.kind {
 	case byLink:
 		return bytes, count
 	case byWhole:

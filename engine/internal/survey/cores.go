@@ -154,7 +154,8 @@ func (s *Surveyor) PointOutOldCores(ledger *plan.Ledger, emit notify.Sink) {
 		return // It is only a hint, and the run reports the state's trouble.
 	}
 	for _, core := range index.old() {
-		if name := path.Base(core.By.Path); core.Hides {
+		name := path.Base(core.By.Path)
+		if core.Hides {
 			emit.Warnf("hidden_core", "%s hides %s, as the firmware loads the greatest name; no database tracks it, and the tidy command puts it aside", core.Path, name)
 		} else {
 			emit.Notef("older_copy", "%s is an older copy of %s that no database tracks; the tidy command puts it aside", core.Path, name)

@@ -57,7 +57,8 @@ func (l *links) resolve(at install.Location) folder {
 	}
 	// The strings of a row would keep its whole shard in memory.
 	at = install.Location{Drive: install.DriveID(strings.Clone(string(at.Drive))), Path: strings.Clone(at.Path)}
-	if above, name := relpath.Split(at.Path); at.Path != "" {
+	if at.Path != "" {
+		above, name := relpath.Split(at.Path)
 		f = l.step(l.resolve(install.Location{Drive: at.Drive, Path: above}), name, at.Path)
 	} else if l.card.Present(at.Drive) {
 		f.real, _ = filepath.EvalSymlinks(l.card.Path(at))

@@ -53,9 +53,11 @@ func (o *packOptions) packSevenZip(ctx context.Context, out io.Writer, format st
 	// Without times and threads, one version of 7-Zip gives the same bytes on every run.
 	sevenZip := exec.CommandContext(ctx, program, "a", "-t7z", "-mx5", "-mmt=off", "-mtm=off", "-mtc=off", "-mta=off", "-bd", "-y", filepath.Join("..", "packed.7z"), "*")
 	sevenZip.Dir, sevenZip.Env = folder, append(os.Environ(), "LC_ALL=C.UTF-8")
-	if said, err := sevenZip.CombinedOutput(); ctx.Err() != nil {
+	said, err := sevenZip.CombinedOutput()
+	if ctx.Err() != nil {
 		return ctx.Err()
-	} else if err != nil {
+	}
+	if err != nil {
 		return fmt.Errorf("%s failed: %w: %s", program, err, bytes.TrimSpace(said[max(len(said)-400, 0):]))
 	}
 	return container.WithFile(filepath.Join(scratch, "packed.7z"), func(file *os.File, size int64) error {

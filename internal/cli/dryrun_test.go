@@ -6,74 +6,10 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"strings"
 	"testing"
 
-	"downloader/install"
 	. "downloader/internal/dev/testworld"
 )
-
-func numbered(format string, count int, content string) Files {
-	files := Files{}
-	for i := range count {
-		files[fmt.Sprintf(format, i)] = fmt.Sprint(content, i)
-	}
-	return files
-}
-
-func lacks(w *World, r Result, phrases ...string) {
-	w.Helper()
-	for _, phrase := range phrases {
-		if strings.Contains(r.Output, phrase) {
-			w.Fatalf("the output has %q:\n%s", phrase, r.Output)
-		}
-	}
-}
-
-func endsWith(w *World, r Result, ending string) {
-	w.Helper()
-	if !strings.HasSuffix(r.Output, ending+"\n") {
-		w.Fatalf("the output does not end with %q:\n%s", ending, r.Output)
-	}
-}
-
-func has(w *World, r Result, count int, phrase string) {
-	w.Helper()
-	if found := strings.Count(r.Output, phrase); found != count {
-		w.Fatalf("%q comes %d times, want %d:\n%s", phrase, found, count, r.Output)
-	}
-}
-
-// updatedOnce has had a core and 40 cheats replaced.
-func updatedOnce(t *testing.T) *World {
-	w := New(t)
-	for _, version := range []string{"1", "2"} {
-		files := w.Loose(numbered("Cheats/GBA/%d", 30, version).With(numbered("Cheats/NES/%d", 10, version)).
-			With(Files{"_Console/NES_" + version + ".rbf": version, "MiSTer.txt": version, "docs/same": "1"}))
-		files["_Console/NES_"+version+".rbf"].Tangle = []string{"nes"}
-		w.Publish("main", Database{Files: files})
-		w.Sync()
-	}
-	return w
-}
-
-func TestHistoryNamesCoresAndCountsLargeFolders(t *testing.T) {
-	w := updatedOnce(t)
-	w.Sync("history").Says("43 files\n  removed  _Console/NES_1.rbf\n  added    _Console/NES_2.rbf\n  replaced MiSTer.txt\n  Cheats/: 40 replaced\nRun 1", "--verbose")
-	has(w, w.Sync("history", "--verbose"), 40, "replaced Cheats/")
-	has(w, w.Sync("history", "--json"), 43+43, `"history_change"`)
-}
-
-func TestHistoryOfAPath(t *testing.T) {
-	w := updatedOnce(t)
-	w.Sync("hold", "docs", "Cheats/NES")
-	lacks(w, w.Sync("history", "cheats").Says("Cheats/NES/: 10 replaced", "Cheats/GBA/: 30 added", "Held:\n  Cheats/NES"), "NES_", "docs")
-	has(w, w.Sync("history", "Cheats/GBA"), 30, "replaced Cheats/GBA/")
-	lacks(w, w.Sync("history", filepath.Join(w.Card, "_Console/NES_2.rbf")).Says("removed  _Console/NES_1.rbf", "Run 1"), "Cheats", "Held")
-	lacks(w, w.Sync("history", "docs/same").Says("Run 1", "Held:\n  docs"), "Run 2")
-	w.Sync("history", "Cheat").Says("No run on record has changed Cheat.")
-	w.Run("history", "../x").Exits(1).Says("is not a path under")
-}
 
 func TestALongDryRunIsGroupedAndEndsAsTheRealRunDoes(t *testing.T) {
 	w := New(t)
@@ -166,53 +102,4 @@ func TestEveryDryRunWritesNothingAndCountsRight(t *testing.T) {
 	try("Mirroring would change nothing.", "mirror", "--out", in("mirror"))
 	w.PublishFiles(Files{"a/x": "1"})
 	try("Mirroring would end with 1 removed", "mirror", "--out", in("mirror"))
-}
-
-func TestALongSearchIsCutShortWithCoresFirst(t *testing.T) {
-	w := New(t)
-	w.PublishFiles(numbered("Cheats/NES/%d", 40, "a").With(Files{"_Console/deep/NES.rbf": "core"}))
-	has(w, w.Sync("search", "nes").Says("Files:\n  _Console/deep/NES.rbf", "and 29 more", "--verbose"), 11, "Cheats/")
-	has(w, w.Sync("search", "nes", "--verbose"), 40, "  Cheats/")
-	has(w, w.Sync("search", "nes", "--json"), 41, `"event":"match"`)
-}
-
-func TestARunNamesItsINIAndFolder(t *testing.T) {
-	w := New(t)
-	w.PublishFiles(Files{"a/x": "1"})
-	w.Sync().Says("Using " + w.INI + " for " + w.Card + "\n")
-	w.Sync("-n").Says("Using " + w.INI)
-	if output := w.Sync("-q").Output; output != "" {
-		t.Errorf("a quiet run says %q", output)
-	}
-	if log := w.Contents(filepath.Join(w.Card, install.ConfigFolder, "downloader.log")); !strings.Contains(log, "INI: "+w.INI+"; base path: "+w.Card) {
-		t.Errorf("the log has:\n%s", log)
-	}
-}
-
-func TestOnlyAMiSTerIsToldToReboot(t *testing.T) {
-	w := New(t)
-	publish := func(version string) {
-		files := w.Loose(Files{"a/x": version})
-		files["a/x"].Reboot = true
-		w.Publish("main", Database{Files: files})
-	}
-	publish("1")
-	lacks(w, w.Sync(), "A reboot")
-	publish("2")
-	w.Sync("--json").Says(`"event":"reboot_required"`)
-	publish("3")
-	w.Write(w.Root(), Files{"media/fat/MiSTer": "x"})
-	w.Sync().Says("A reboot is needed")
-}
-
-func TestSuggestionsAreNeverOppositeOrUnusable(t *testing.T) {
-	w := New(t)
-	for line, hint := range map[string]string{
-		"install main": `"add URL" sets a database up, and "sync"`, "instal": `"add URL"`, "reinstall": `"add URL"`,
-		"uninstal": `"uninstall"`, "unhold": `"release"`, "unsync": "see --help", "undo": `"rollback"`, "archive unpack": `"extract"`, "db unsign": "see --help",
-		"-x": "see --help", "--ids": "see --help", "--ids db build": `"--id"`, "--filter why --dry-rum": `"--dry-run"`, "why x --dry-rum": "see --help",
-		"--no-verbose": "see --help", "db lint x --offline": "see --help", "archive pack --include-hidden": "see --help",
-	} {
-		w.Run(strings.Fields(line)...).Exits(1).Says(hint)
-	}
 }
