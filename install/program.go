@@ -3,6 +3,7 @@ package install
 import (
 	"bytes"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -69,39 +70,20 @@ func CreateFile(path string, data []byte) error {
 // NAME.old.exe, and stays until the next replacement.
 func ReplaceProgram(path string, body io.Reader, try func(staged string) error) error {
 	d := disk.NewWriter()
-	staged := looseName(d, path)
-	defer func() { _ = d.Remove(staged) }()
-	err := d.WriteFile(staged, body)
-	if err == nil {
-		disk.InheritMode(path, staged)
-		err = d.Flush()
+	program := disk.Replacement{Path: path, Temporary: looseName(d, path), NeverAbsent: true}
+	if runningIsPinned {
+		program.KeepAs = strings.TrimSuffix(path, filepath.Ext(path)) + ".old" + filepath.Ext(path)
 	}
-	if err != nil {
-		return fmt.Errorf("cannot write in %s: %w", filepath.Dir(path), explain(err))
-	}
-	if err := try(staged); err != nil {
-		return err
-	}
-	if err := renameOverProgram(d, staged, path); err != nil {
-		if disk.MayBeHalfDone(err) {
-			_ = d.DropLeftovers(staged)
-		}
-		return fmt.Errorf("cannot replace %s: %w", path, explain(err))
-	}
-	if err := d.Flush(); err != nil {
+	var refusal error
+	err := d.ReplaceIf(program, body, func(staged string) error {
+		refusal = try(staged)
+		return refusal
+	})
+	switch {
+	case err == nil, refusal != nil:
+		return refusal
+	case errors.As(err, new(*disk.UnflushedError)):
 		return fmt.Errorf("%s is replaced, but the disk may not have saved that: %w", path, explain(err))
 	}
-	return nil
-}
-
-func renameOverProgram(d *disk.Writer, staged, path string) error {
-	if !runningIsPinned {
-		return d.Rename(staged, path)
-	}
-	extension := filepath.Ext(path)
-	aside := strings.TrimSuffix(path, extension) + ".old" + extension
-	if err := d.RemoveUnlessTwin(aside, path); err != nil {
-		return err
-	}
-	return d.Swap(staged, path, aside)
+	return fmt.Errorf("cannot replace %s: %w", path, explain(err))
 }

@@ -16,7 +16,13 @@ import (
 // On FAT the old file moves aside first, which leaves a gap in which Path is absent. Each name that
 // it uses for that is Temporary with a suffix, and is there only while it works. So it needs no
 // Guard: whichever is found later is a leftover.
-type Replacement struct{ Path, Temporary string }
+type Replacement struct {
+	Path, Temporary string
+	// NeverAbsent is for a file whose gap nothing could close. It keeps the single rename on FAT, whatever that loses.
+	NeverAbsent bool
+	// KeepAs, if set, is where the old file goes and stays. Windows lets a running program be renamed, and no more.
+	KeepAs string
+}
 
 const (
 	asideSuffix = ".old"
@@ -59,8 +65,13 @@ func (r Replacement) Standing() string {
 
 // Replace gives a file new content, durably, along with everything written before.
 func (w *Writer) Replace(r Replacement, body io.Reader) error {
+	return w.ReplaceIf(r, body, func(string) error { return nil })
+}
+
+// ReplaceIf is Replace, but stops unless accept passes the new file once that is durable.
+func (w *Writer) ReplaceIf(r Replacement, body io.Reader, accept func(staged string) error) error {
 	staged, makesWay := r.Temporary, false
-	if w.OnFAT(r.Path) {
+	if w.OnFAT(r.Path) && !r.NeverAbsent {
 		if err := w.Recover(r); err != nil {
 			return err
 		}
@@ -72,14 +83,19 @@ func (w *Writer) Replace(r Replacement, body io.Reader) error {
 		return err
 	}
 	InheritMode(r.Path, staged)
-	if err := w.Flush(); err != nil {
+	err := w.Flush()
+	if err == nil {
+		err = accept(staged)
+	}
+	switch {
+	case err != nil:
 		_ = w.Remove(staged)
 		return err
-	}
-	var err error
-	if makesWay {
+	case r.KeepAs != "":
+		err = w.swapDurably(staged, r.Path, r.KeepAs)
+	case makesWay:
 		err = w.replaceInTwoSteps(staged, r.Path, r.Temporary+asideSuffix)
-	} else {
+	default:
 		err = w.renameDurably(staged, r.Path)
 	}
 	if err == nil {
@@ -105,9 +121,18 @@ func (w *Writer) replaceInTwoSteps(staged, path, aside string) error {
 	return nil
 }
 
-func (w *Writer) renameDurably(from, to string) error {
-	if err := w.Rename(from, to); err != nil {
+func (w *Writer) swapDurably(staged, path, aside string) error {
+	if err := w.RemoveUnlessTwin(aside, path); err != nil {
 		return err
+	}
+	return w.flushAfter(w.Swap(staged, path, aside))
+}
+
+func (w *Writer) renameDurably(from, to string) error { return w.flushAfter(w.Rename(from, to)) }
+
+func (w *Writer) flushAfter(renaming error) error {
+	if renaming != nil {
+		return renaming
 	}
 	if err := w.Flush(); err != nil {
 		return &UnflushedError{err}

@@ -48,7 +48,7 @@ func (d *Database) takeOutcomes(contest packages.Contest) {
 			continue
 		}
 		s.Outcome = contest.Outcome(d.ID, Label(s.ID))
-		if d.Condition == Read && s.Condition == Unchanged && d.Reading.Standing.Outdated(Label(s.ID), s.Outcome) {
+		if d.Condition == Read && s.Condition == Unchanged && d.Reading.Outdated(Label(s.ID), s.Outcome) {
 			s.Condition = Stale
 		}
 	}

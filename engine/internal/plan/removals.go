@@ -131,8 +131,9 @@ func (p *planner) fateOfDropped(s *slot, records []item, filtered bool) (Kind, R
 
 func (p *planner) addRemoval(action Action, records []item) {
 	var rows []rowRef
+	own := action.amend()
 	for _, it := range records {
-		action.amend().Rivals = append(action.Particulars().Rivals, int(it.source))
+		own.Rivals = append(own.Rivals, int(it.source))
 		switch action.Kind {
 		case Leave:
 		case Remove, RemoveFolder:

@@ -97,13 +97,14 @@ func (c *console) schedule() {
 			return
 		}
 		c.bar.sample(time.Now())
-		if c.terminal != nil {
+		switch {
+		case c.terminal != nil:
 			c.bar.render(c.width())
 			c.draw()
-		} else if c.options.ShowBar != nil {
+		case c.options.ShowBar != nil:
 			c.bar.render(c.options.Columns)
 			c.options.ShowBar(c.bar.line)
-		} else {
+		default:
 			fmt.Fprintf(c.options.Stdout, "%s %s\n", c.bar.Activity, c.bar.figures())
 		}
 		c.schedule()

@@ -3,9 +3,6 @@ package report
 import (
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
-	"strings"
 	"time"
 
 	"downloader/engine/event"
@@ -13,7 +10,6 @@ import (
 )
 
 const (
-	oldLogs       = 5
 	logBufferSize = 256 << 10
 	logFlushEvery = 5 * time.Second
 )
@@ -30,7 +26,7 @@ type logFile struct {
 // OpenLog starts the log. Call it only while holding the lock, or two runs would share one file.
 // A log that cannot be written is no reason to stop a run.
 func (r *Reporter) OpenLog(path string, rotate bool) {
-	file, err := createLog(path, rotate)
+	file, err := disk.CreateLog(path, rotate)
 	if err != nil {
 		r.Emit(event.Warning{Code: "log", Message: fmt.Sprintf("there will be no log: %v", err)})
 		return
@@ -40,54 +36,11 @@ func (r *Reporter) OpenLog(path string, rotate bool) {
 	r.log.path, r.log.file, r.log.flushed = path, file, time.Now()
 }
 
-func createLog(path string, rotate bool) (io.WriteCloser, error) {
-	writer := disk.NewWriter()
-	// The note changes at every run. It ends as the log does, so that a backup which skips the logs skips it too.
-	guard := writer.Guard(filepath.Join(filepath.Dir(path), "."+disk.NoteName+"."+filepath.Base(path)))
-	if err := guard.Settle(); err != nil {
-		return nil, err
-	}
-	if rotate {
-		rotateLogs(writer, guard, path)
-	}
-	_ = writer.MakeFolder(filepath.Dir(path)) // Opening the file meets the same error.
-	return writer.Open(path, os.O_TRUNC)
-}
-
 // FlushLog writes out the log, ahead of a step that the program may not outlive.
 func (r *Reporter) FlushLog() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.log.flush()
-}
-
-// rotateLogs leaves the old logs as they are if it cannot move them on.
-func rotateLogs(writer *disk.Writer, guard *disk.Guard, path string) {
-	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() {
-		return // LOGFILE may name a device.
-	}
-	names, extension := []string{path}, filepath.Ext(path)
-	for age := 1; age <= oldLogs; age++ {
-		names = append(names, fmt.Sprintf("%s_old%d%s", strings.TrimSuffix(path, extension), age, extension))
-	}
-	if !guard.HasNote() && writer.SetAsideLookalikes(names[1:], names) != nil {
-		return
-	}
-	// Each name is free before it is taken, as a rename over a file loses its room on the MiSTer's card.
-	if writer.Remove(names[oldLogs]) != nil {
-		return
-	}
-	_ = guard.Around(names[1:], func() error {
-		for age := oldLogs; age > 0; age-- {
-			if err := writer.Rename(names[age-1], names[age]); err != nil && !disk.IsAbsent(err) {
-				return err
-			}
-		}
-		return nil
-	})
-	if writer.OnFAT(path) {
-		_ = writer.Flush() // Or switching off after a run with nothing to do would have the logs set aside.
-	}
 }
 
 func (l *logFile) write(line string) {
