@@ -89,13 +89,25 @@ func TestUndoingACoreThatMovedBringsBackTheOldOneByEitherName(t *testing.T) {
 func TestDoctorNamesEachCoreThatHidesAnother(t *testing.T) {
 	w := world(t)
 	w.Configure("", "main", "fork")
-	w.PublishFiles(Files{"c/riders.rbf": "1", "c/X_20260101.rbf": "2", "c/Y_20260101.rbf": "3", "menu/Z.rbf": "4"})
-	w.Publish("fork", Database{Files: w.Loose(Files{"c/riders_20240101.rbf": "5", "elsewhere/Z_20260101.rbf": "6"})})
+	w.PublishFiles(Files{"c/riders.rbf": "1", "c/X_20260101.rbf": "2", "c/Y_20260101.rbf": "3", "menu/Z.rbf": "4", "c/W_20260101.rbf": "7"})
+	w.Publish("fork", Database{Files: w.Loose(Files{"c/riders_20240101.rbf": "5", "elsewhere/Z_20260101.rbf": "6", "c/W_20260202.rbf": "8"})})
 	w.Write(w.Card, Files{"c/X_unstable_20200101_0a1b2c.rbf": "mine", "c/Y_20200101.rbf": "older"})
 	w.Sync()
-	shown := w.Sync("doctor").Says("c/riders_20240101.rbf\n  It hides riders.rbf of main", "It is from fork",
+	shown := w.Sync("doctor").Says("c/riders_20240101.rbf\n  It hides riders.rbf of main", "It is from fork", "It hides W_20260101.rbf",
 		"c/X_unstable_20200101_0a1b2c.rbf\n  It hides X_20260101.rbf").Output
-	if strings.Count(shown, "It hides") != 2 {
+	if strings.Count(shown, "It hides") != 3 {
+		t.Error(shown)
+	}
+}
+
+func TestAnUpdateDoesNotAdviseTidyingACoreThatIsHeld(t *testing.T) {
+	w := world(t)
+	w.Write(w.Card, Files{"c/X_20240101.rbf": "mine"})
+	w.PublishFiles(Files{"c/X_20260101.rbf": "1"})
+	w.Sync().Says("tidy")
+	w.Sync("hold", "c/X_20260101.rbf")
+	w.PublishFiles(Files{"c/X_20260202.rbf": "2"})
+	if shown := w.Sync().Output; strings.Contains(shown, "tidy") {
 		t.Error(shown)
 	}
 }

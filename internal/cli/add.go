@@ -38,8 +38,8 @@ func addCommand(s *command.Session) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "add URL",
 		Short: "set up a database",
-		Long: `Takes the URL of a database, or of the INI that its publisher offers,
-and writes a small INI for it beside your own. The next update installs its files.
+		Long: `Takes the URL of a database, or of the INI that its publisher offers.
+It writes a small INI for it beside your own. The next update installs its files.
 Here --filter sets the filter of the new database only.`,
 		Example: "https://example.org/extras/db.json.zip --filter '!beta'",
 		Args:    cobra.ExactArgs(1),
@@ -61,7 +61,7 @@ func (o *addOptions) run(ctx context.Context, args []string) error {
 	if o.publicKey != nil && publicKey == "" {
 		return command.Usagef("--public-key is empty; give the second line of the .pub file")
 	}
-	return o.Look(ctx, nil, func(e *engine.Engine) error {
+	add := func(e *engine.Engine) error {
 		candidates, err := e.Examine(ctx, location, o.filter, publicKey)
 		if err != nil {
 			return err
@@ -74,7 +74,11 @@ func (o *addOptions) run(ctx context.Context, args []string) error {
 			o.report(e.Config, candidates, cmp.Or(plan.INIs()...))
 		}
 		return err
-	})
+	}
+	if o.dryRun {
+		return o.Change(ctx, engine.Options{ReadOnly: true}, add)
+	}
+	return o.Look(ctx, nil, add) // It changes nothing on the card, so it need not wait for an update to end.
 }
 
 func (o *addOptions) report(c *config.Config, candidates []engine.Candidate, dropIn string) {

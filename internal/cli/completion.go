@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"io"
 	"slices"
 	"strings"
 	"time"
@@ -31,9 +33,9 @@ Load it from the shell's start-up file. For bash, which needs its bash-completio
 			root := cmd.Root()
 			switch args[0] {
 			case "bash":
-				return root.GenBashCompletionV2(s.Stdout, true)
+				return cmp.Or(root.GenBashCompletionV2(s.Stdout, true), writeScript(s.Stdout, bashQuotes))
 			case "zsh":
-				return root.GenZshCompletion(s.Stdout)
+				return cmp.Or(root.GenZshCompletion(s.Stdout), writeScript(s.Stdout, zshQuotes))
 			case "fish":
 				return root.GenFishCompletion(s.Stdout, true)
 			default:
@@ -43,9 +45,37 @@ Load it from the shell's start-up file. For bash, which needs its bash-completio
 	}
 }
 
+// cobra's scripts for these shells fail at a quote that is still open, which is how a filter of several terms is typed.
+const (
+	bashQuotes = `
+__downloader_in_quotes() {
+    local open=$'^(.*)--filter[ =]+[\'"]([^\'"]*)$'
+    [[ ${COMP_LINE:0:COMP_POINT} =~ $open ]] || { __start_downloader "$@"; return; }
+    local before=${BASH_REMATCH[1]} typed=${BASH_REMATCH[2]}
+    compopt +o default
+    mapfile -t COMPREPLY < <(eval "set -- $before" && "$1" __completeNoDesc "${@:2}" --filter "$typed" 2>/dev/null | grep -v '^:')
+}
+complete -o default -F __downloader_in_quotes downloader
+`
+	zshQuotes = `
+_downloader_in_quotes() {
+    [[ -n $compstate[quote] && $words[CURRENT-1] == --filter ]] || { _downloader; return }
+    local -a offers=(${(f)"$(eval "$words[1] __completeNoDesc ${words[2,CURRENT-1]} ${(q)PREFIX}" 2>/dev/null)"})
+    compadd -- ${offers:#:*}
+}
+compdef _downloader_in_quotes downloader
+`
+)
+
+func writeScript(out io.Writer, script string) error {
+	_, err := io.WriteString(out, script)
+	return err
+}
+
 // addCompletions is called only when a shell asks, as cobra keeps a flag's function for the life of the process.
 func addCompletions(s *command.Session, root *cobra.Command) {
 	c := completer{s}
+	root.TraverseChildren = true // Or no command is offered after a flag.
 	for _, cmd := range append(leaves(root), root) {
 		switch {
 		case !cmd.HasParent():
@@ -105,7 +135,7 @@ func (c completer) terms(cmd *cobra.Command, _ []string, typed string) ([]string
 		_, _ = e.Tags(ctx, nil)
 	})
 	start := strings.LastIndexAny(typed, ` !'"`) + 1
-	return offer(strings.TrimLeft(typed[:start], `'"`), typed[start:], terms), cobra.ShellCompDirectiveNoFileComp
+	return offer(strings.NewReplacer(`'`, "", `"`, "", `\`, "").Replace(typed[:start]), typed[start:], terms), cobra.ShellCompDirectiveNoFileComp
 }
 
 // offer lists the words that start as typed. They come from databases, so any that a shell could take for more than a word is left out.

@@ -27,6 +27,7 @@ func TestCompletion(t *testing.T) {
 	for line, want := range map[string]string{
 		"ro": "rollback", "archive ex": "extract,extract-file", "rollback --dr": "--dry-run", "list c": "configured", "completion z": "zsh",
 		"sync m": "main,me/extras", "check main ''": "me/extras", "uninstall ''": "left,main,me/extras", "doctor ''": "",
+		"-n rol": "rollback", "--run-only ma": "main", "--uninstall l": "left", `--filter \!ch`: "!cheats",
 		"--filter c": "cheats,console", "search --filter 'docs !ch'": "docs !cheats",
 	} {
 		if offered := completions(w, shellWords(line)...); offered != want {

@@ -33,7 +33,7 @@ You can also write --print-drives.`,
 func (o *drivesOptions) run(context.Context, []string) error {
 	mounts := o.Device.Mounts()
 	if len(mounts) == 0 {
-		o.Out.Printf("No external drive is plugged o.")
+		o.Out.Printf("No external drive is plugged in.")
 	}
 	for _, mount := range mounts {
 		space, _ := install.Measure(mount.Path) // One that cannot be measured is still there.

@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -24,7 +25,7 @@ var spellings = map[string]string{
 type line struct {
 	words   []string        // the command, and then its arguments
 	flags   []string        // with their values
-	given   map[string]bool // the flags, by their long names
+	given   map[string]bool // the flags by their long names; false for one that is switched off
 	needsID bool            // --run-only must not become a full run
 	cutOff  bool            // the last flag lacks its value
 }
@@ -51,7 +52,8 @@ func readLine(args []string, all *pflag.FlagSet) line {
 		default:
 			l.flags = append(l.flags, arg)
 			for _, flag := range flagsIn(name, all) {
-				l.given[flag.Name] = value != "false"
+				on, err := strconv.ParseBool(value)
+				l.given[flag.Name] = on || err != nil
 				l.cutOff = flag.NoOptDefVal == "" && !joined
 			}
 		}
@@ -84,16 +86,17 @@ func find(cmd *cobra.Command, words []string) (found *cobra.Command, rest []stri
 }
 
 func execute(ctx context.Context, s *command.Session, root *cobra.Command, args []string) error {
-	if len(args) > 0 && (args[0] == cobra.ShellCompRequestCmd || args[0] == cobra.ShellCompNoDescRequestCmd) {
-		addCompletions(s, root)
-		root.SetArgs(args)
-		return root.ExecuteContext(ctx)
-	}
 	all := pflag.NewFlagSet("", pflag.ContinueOnError)
 	all.SetOutput(io.Discard)
 	for _, cmd := range append(leaves(root), root) {
 		all.AddFlagSet(cmd.Flags())
 		all.AddFlagSet(cmd.PersistentFlags())
+	}
+	if len(args) > 1 && (args[0] == cobra.ShellCompRequestCmd || args[0] == cobra.ShellCompNoDescRequestCmd) {
+		l := readLine(args[1:len(args)-1], all) // The last word is the one being typed.
+		addCompletions(s, root)
+		root.SetArgs(slices.Concat(args[:1], l.words, l.flags, args[len(args)-1:]))
+		return root.ExecuteContext(ctx)
 	}
 	l := readLine(args, all)
 	s.Flags.JSON = l.given["json"] // Even a line that cannot be parsed is answered in JSON.

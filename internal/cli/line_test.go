@@ -11,7 +11,7 @@ func TestEveryReleasedSpellingNamesItsCommand(t *testing.T) {
 	for line, want := range map[string]string{
 		"": "sync", "-fr": "sync", "--full-run": "sync", "--run-only a b": "sync", "--run-only=a": "sync", "-nq": "sync",
 		"-c": "check", "--config x --check ''": "check", "--list-dbs all": "list", "-pd": "drives", "--print-drives": "drives",
-		"--force --uninstall a b": "uninstall", "--all release": "release", "-n rollback a": "rollback", "-- list": "list",
+		"--force --uninstall a b": "uninstall", "--all release": "release", "-n rollback a": "rollback", "-- list": "list", "--help=0 list": "list",
 		"--filter sync check": "check", "--filter --check": "sync", "--filter '' why a": "why", "rollback -- -c": "rollback",
 		"archive --unpack x p a b": "archive pack", "-i archive l a": "archive list", "archive ef a b": "archive extract-file", "archive e a b": "archive extract",
 	} {

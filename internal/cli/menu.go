@@ -27,8 +27,8 @@ func menuCommand(s *command.Session) *cobra.Command {
 	return &cobra.Command{
 		Use:   "menu",
 		Short: "open a menu that works with a gamepad",
-		Long: `Lets you update, preview, undo, choose content and look for problems,
-using only Up, Down, Enter and Esc. It needs a terminal.`,
+		Long: `Lets you update, preview, undo, choose content and look for problems.
+It needs a terminal, and only Up, Down, Enter and Esc.`,
 		Args: cobra.NoArgs,
 		RunE: s.Runs(o.run),
 	}

@@ -21,8 +21,8 @@ func mirrorCommand(s *command.Session) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "mirror --out FOLDER",
 		Short: "copy the databases and their content",
-		Long: `Copies your databases, and the files that their filters select, into a folder
-that other machines can update from, on a USB stick or a web server.
+		Long: `Copies your databases, and the files that their filters select, into a folder.
+Other machines can update from it, on a USB stick or a web server.
 A later run downloads what is new and deletes what is no longer used.`,
 		Example: "--out /media/usb0/mirror",
 		Args:    cobra.NoArgs,

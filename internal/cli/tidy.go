@@ -20,9 +20,9 @@ func tidyCommand(s *command.Session) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "tidy",
 		Short: "put old cores aside",
-		Long: `Finds cores (.rbf files) that no database installed, and that have
-a newer, published version in the same folder. It needs no network.
-It moves them to Scripts/.config/downloader/rescued, and rollback brings them back.`,
+		Long: `Finds cores (.rbf files) that no database installed, and that have a newer, published version beside them.
+It moves them to Scripts/.config/downloader/rescued, and rollback brings them back.
+It needs no network.`,
 		Example: "--dry-run",
 		Args:    cobra.NoArgs,
 		RunE:    s.Runs(o.run),

@@ -90,3 +90,7 @@ func TestOnlyAMiSTerIsToldToReboot(t *testing.T) {
 	w.Write(w.Root(), Files{"media/fat/MiSTer": "x"})
 	w.Sync().Says("A reboot is needed")
 }
+
+func TestAMachineWithoutDrivesSaysSo(t *testing.T) {
+	New(t).Sync("-pd").Says("No external drive is plugged in.\n")
+}

@@ -21,8 +21,8 @@ var errTrackingUnknown = errors.New("the record of installed files is damaged, s
 // A coreIndex is the cores that the state knows of.
 type coreIndex struct {
 	*Surveyor
-	tracked map[string]string                             // the database of each, by key
-	folders map[install.Location]map[string]publishedCore // the latest of each family
+	tracked map[string]string // the database of each, by key
+	folders map[install.Location][]publishedCore
 }
 
 type publishedCore struct {
@@ -32,7 +32,7 @@ type publishedCore struct {
 }
 
 func (s *Surveyor) newCoreIndex() coreIndex {
-	return coreIndex{s, map[string]string{}, map[install.Location]map[string]publishedCore{}}
+	return coreIndex{s, map[string]string{}, map[install.Location][]publishedCore{}}
 }
 
 func (s *Surveyor) readCoreIndex() (coreIndex, error) {
@@ -58,12 +58,7 @@ func (x coreIndex) add(source install.SourceID, row *install.Row, published bool
 	}
 	folder := own.Location
 	folder.Path, _ = relpath.Split(folder.Path)
-	if x.folders[folder] == nil {
-		x.folders[folder] = map[string]publishedCore{}
-	}
-	if rival, known := x.folders[folder][core.Family()]; !known || !rival.Supersedes(core.Core) {
-		x.folders[folder][core.Family()] = core
-	}
+	x.folders[folder] = append(x.folders[folder], core)
 }
 
 // A presentCore is one that is on the card, whoever put it there.
@@ -74,7 +69,7 @@ type presentCore struct {
 
 // eachFolder yields the published cores of each folder that has any, and all the cores that are there.
 // A copy in another folder was put there on purpose.
-func (x coreIndex) eachFolder(yield func(map[string]publishedCore, []presentCore) bool) {
+func (x coreIndex) eachFolder(yield func([]publishedCore, []presentCore) bool) {
 	for _, folder := range slices.SortedFunc(maps.Keys(x.folders), func(a, b install.Location) int {
 		return cmp.Or(cmp.Compare(a.Drive, b.Drive), cmp.Compare(a.Path, b.Path))
 	}) {
@@ -95,8 +90,14 @@ func (x coreIndex) eachFolder(yield func(map[string]publishedCore, []presentCore
 func (x coreIndex) old() (old []plan.OldCore) {
 	found := map[install.Location]bool{} // A link can give a folder two names.
 	for published, present := range x.eachFolder {
+		newest := map[string]publishedCore{}
+		for _, core := range published {
+			if rival, known := newest[core.Family()]; !known || !rival.Supersedes(core.Core) {
+				newest[core.Family()] = core
+			}
+		}
 		for _, core := range present {
-			latest, isPublished := published[core.Family()]
+			latest, isPublished := newest[core.Family()]
 			if !isPublished || !latest.Supersedes(core.Core) {
 				continue
 			}
@@ -126,8 +127,7 @@ func (s *Surveyor) HiddenCores() (hidden []HiddenCore, err error) {
 				loaded[core.Name] = core
 			}
 		}
-		for _, family := range slices.Sorted(maps.Keys(published)) {
-			core := published[family]
+		for _, core := range published {
 			// The disk may list the published file itself in another case.
 			if by := loaded[core.Name]; by.Hides(core.Core) && relpath.Key(by.Path) != relpath.Key(core.row.Path) {
 				hidden = append(hidden, HiddenCore{core.row.Path, core.source.Database, by.Path, index.tracked[plan.KeyAt(s.links, by.Location, false)]})
@@ -153,7 +153,11 @@ func (s *Surveyor) PointOutOldCores(ledger *plan.Ledger, emit notify.Sink) {
 	if ledger.EachRow(s.card.Scan, func(row *install.Row) { index.add(install.SourceID{}, row, row.Claimed) }) != nil {
 		return // It is only a hint, and the run reports the state's trouble.
 	}
+	held := s.Held()
 	for _, core := range index.old() {
+		if held(core.Location, nil) || held(core.By.Location, core.By.Tangle) {
+			continue // The tidy command would leave it.
+		}
 		name := path.Base(core.By.Path)
 		if core.Hides {
 			emit.Warnf("hidden_core", "%s hides %s, as the firmware loads the greatest name; no database tracks it, and the tidy command puts it aside", core.Path, name)

@@ -117,7 +117,8 @@ func (s *Session) Look(ctx context.Context, filter *string, use func(*engine.Eng
 	return s.open(ctx, engine.Options{ReadOnly: true, Filter: filter}, use)
 }
 
-// Change opens one for a command that changes the card, or is the dry run of one if the options are ReadOnly.
+// Change opens one for a command that changes the card, or is a dry run if the options are ReadOnly.
+// It says which settings are used, and starts the log.
 func (s *Session) Change(ctx context.Context, options engine.Options, use func(*engine.Engine) error) error {
 	return s.open(ctx, options, func(e *engine.Engine) error {
 		c := e.Config

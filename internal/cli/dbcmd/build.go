@@ -39,8 +39,8 @@ func buildCommand(s *command.Session) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "build DIR --id ID --base-url URL --out FOLDER",
 		Short: "publish a folder as a database",
-		Long: `Writes the database db.json.zip, every file that it refers to, and an INI
-that users can put beside their own. Unchanged content gives identical output.`,
+		Long: `Writes the database db.json.zip, every file that it refers to, and an INI for users to put beside their own.
+Unchanged content gives identical output.`,
 		Example: "content --id me/extras --base-url https://example.org/x/ --out site --archive Cheats",
 		Args:    cobra.ExactArgs(1),
 		RunE:    s.Runs(o.run),
