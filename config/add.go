@@ -56,11 +56,11 @@ func ParseOffer(name string, raw []byte) (offered []Database, ignored []string, 
 func (c *Config) With(databases []Database) (Edit, error) {
 	var dropIn ini.Builder // It has no comment, so that uninstalling the databases leaves nothing of it.
 	for _, d := range databases {
-		switch d.ID {
-		case officialID:
+		switch {
+		case d.ID == officialID:
 			return Edit{}, fmt.Errorf("a drop-in may not hold [%s]; put that line into %s, which is all that the official distribution needs", d.ID, c.Path)
-		case settingsSection, defaultSection, "":
-			return Edit{}, fmt.Errorf("the ID %q cannot name a database in an INI; tell its maintainer", d.ID)
+		case d.ID == "", d.ID == settingsSection, d.ID == defaultSection, strings.ContainsAny(d.ID, "[]"):
+			return Edit{}, fmt.Errorf("the ID %q cannot name a database in an INI; tell its maintainer", text.Shorten(d.ID))
 		}
 		dropIn.Section(d.ID)
 		dropIn.Set("db_url", d.URL)

@@ -177,3 +177,8 @@ func (c *Config) InINIOrder() []Database {
 	}
 	return c.listed
 }
+
+// TakeDatabases replaces the databases with those of a later reading, and keeps every other setting.
+func (c *Config) TakeDatabases(later *Config) {
+	c.Databases, c.listed, c.files = later.Databases, later.listed, later.files
+}

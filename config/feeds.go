@@ -49,7 +49,7 @@ func (d Database) feedMistake() (key string, err error) {
 	case d.Type != "chromium" && d.Type != "edgeless":
 		return "db_type", fmt.Errorf("%.40q is neither chromium nor edgeless; for an ordinary database, remove the line", d.Type)
 	case d.PublicKey != "":
-		return "public_key", errors.New("a feed has no signature to check; remove the key from its ini.Section")
+		return "public_key", errors.New("a feed has no signature to check; remove the key from its section")
 	case d.Type == "edgeless":
 		return "", nil
 	case d.Extensions == "":

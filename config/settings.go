@@ -96,7 +96,7 @@ func (c *Config) warnOfKeys(pairs []ini.Pair, belongs func(key string) bool) {
 		case settings[p.Key] != nil:
 			c.warnf("%s: %s has no effect here; move it to [MiSTer]", p.Position, p.Key)
 		case databaseKeys[p.Key] != nil:
-			c.warnf("%s: %s has no effect here; move it to a database's ini.Section", p.Position, p.Key)
+			c.warnf("%s: %s has no effect here; move it to a database's section", p.Position, p.Key)
 		case slices.Contains(retired, p.Key):
 			c.warnf("%s: %s is no longer used; remove it", p.Position, p.Key)
 		default:

@@ -77,7 +77,7 @@ func (e *Engine) PlanAdd(candidates []Candidate) (*Plan, error) {
 		planned.inis = []string{dropIn.Path}
 		planned.describe = p.describing(event.Planned{Action: "edit", Path: dropIn.Path, Reason: "a new drop-in"})
 		planned.apply = func(context.Context) (Result, error) {
-			defer e.reloadConfig()
+			defer e.reloadDatabases()
 			return Result{}, install.CreateFile(dropIn.Path, dropIn.Content)
 		}
 		return err

@@ -74,14 +74,17 @@ func CheckUp(ctx context.Context, options Options) error {
 	}
 	defer e.Close()
 	card, surveyor := e.Card, survey.New(e.Card, c)
+	failed := surveyor.LastRunFailed() // Before the take-over, which makes a card with no state of ours look like one with a failed run.
+	e.Emit = nil
+	_ = e.takeOver() // Without the original's records, the check only takes longer.
 	for _, drive := range card.Drives() {
 		u.checkDrive(c, card, drive)
 	}
 	u.checkClock(lastGood)
 	u.checkDatabases(ctx, e)
-	u.checkLastRun(c, surveyor.LastRunFailed(), lastGood)
+	u.checkLastRun(c, failed, lastGood)
 	u.checkCores(surveyor)
-	u.checkHolds(surveyor.Holds().Paths())
+	u.checkHolds(surveyor.HeldPaths())
 	for _, drive := range card.Drives() {
 		u.checkRescued(filepath.Join(drive.Root, install.ConfigFolder, "rescued"))
 		u.checkRescued(filepath.Join(drive.Root, ".downloader", "rescued"))

@@ -111,3 +111,18 @@ func TestAnUpdateDoesNotAdviseTidyingACoreThatIsHeld(t *testing.T) {
 		t.Error(shown)
 	}
 }
+
+func TestUndatedCoresOfOneNameInTwoFoldersAreStrangers(t *testing.T) {
+	w := world(t)
+	w.Configure("", "main", "other")
+	w.PublishFiles(Files{"a/board.rbf": "1"})
+	w.Publish("other", Database{Files: w.Loose(Files{"b/board.rbf": "2"})})
+	w.Sync()
+	w.Sync("hold", "b/board.rbf")
+	w.PublishFiles(Files{})
+	w.Publish("other", Database{Files: w.Loose(Files{"b/board.rbf": "3"})})
+	w.Sync()
+	w.Holds(Files{"b/board.rbf": "2"})
+	w.Sync("rollback", "b/board.rbf")
+	w.Holds(Files{})
+}

@@ -46,10 +46,11 @@ type Engine struct {
 	// Compress has Mirror add a compressed copy of each file.
 	Compress bool
 
-	sources  *config.Sources // from which Config is read again after an edit
+	sources  *config.Sources // from which the databases are read again after an edit
 	stores   *mister.Stores  // nil for a mirror
 	readOnly bool
-	unsaved  bool            // a run ended with the state behind the card, and only a new Open reads its journal
+	isMirror bool
+	spent    error           // why it may change nothing more
 	plan     *Plan           // the only one that may still be applied
 	relayed  map[string]bool // the Card's warnings that have been emitted
 }

@@ -73,7 +73,7 @@ func (e *Engine) PlanRelease(typed []string) (*Plan, error) {
 func (e *Engine) Held(typed string) (paths []string, err error) {
 	p := e.newPass()
 	if typed == "" {
-		return p.surveyor.Holds().Paths(), nil
+		return p.surveyor.HeldPaths(), nil
 	}
 	asked, _, err := e.holdsOn([]string{typed})
 	if err != nil {

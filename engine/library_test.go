@@ -2,6 +2,8 @@ package engine_test
 
 import (
 	"errors"
+	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -72,7 +74,11 @@ func TestOneEngineServesAWholeErrand(t *testing.T) {
 	w.PublishFiles(Files{"a/x": "changed"})
 	ok(e.Sync(ctx, nil))
 	ok(e.Rollback(ctx, nil))
+	e.Config.AllowDelete = config.DeleteNothing
 	ok(e.Uninstall(ctx, []string{"Extras"}, false))
+	if e.Config.AllowDelete != config.DeleteNothing {
+		t.Error("editing the INI undid the caller's own setting")
+	}
 	ok(e.Sync(ctx, nil))
 	w.Holds(first)
 	if _, err := os.Stat(adding.INIs()[0]); err == nil {
@@ -115,9 +121,17 @@ func TestAPlanThatCouldDoHarmIsRefused(t *testing.T) {
 	w.Must(e.Hold(ctx, []string{"a"}))
 	_, outdated := earlier.Apply(ctx)
 	_, ontoTheCard := e.Mirror(ctx)
+	_, noDatabase := e.PlanFilter("nosuch", nil)
+	e.Close()
+	_, closed := e.Sync(ctx, nil)
+	mirror := options
+	mirror.MirrorFolder = w.Folder(Files{})
+	_, ontoAMirror := open(w, mirror).Sync(ctx, nil)
 	options.ReadOnly = true
 	_, readOnly := open(w, options).Uninstall(ctx, []string{"main"}, false)
-	for want, err := range map[string]error{"a later one": outdated, "MirrorFolder": ontoTheCard, "ReadOnly": readOnly} {
+	for want, err := range map[string]error{
+		"a later one": outdated, "MirrorFolder": ontoTheCard, "nosuch": noDatabase, "closed": closed, "only Mirror": ontoAMirror, "ReadOnly": readOnly,
+	} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want an error with %q, got %v", want, err)
 		}
@@ -162,4 +176,47 @@ func TestAnEngineFromZeroValuesWorks(t *testing.T) {
 	defer e.Close()
 	succeeds(w)(e.Sync(t.Context(), nil))
 	w.Holds(files)
+}
+
+func TestEachPreviewGivesItsTotalAndChangesNothing(t *testing.T) {
+	w, ctx := world(t), t.Context()
+	w.PublishFiles(Files{"c/X_20260101.rbf": "1"})
+	w.Sync()
+	w.Sync("hold", "held")
+	w.Write(w.Card, Files{"c/X_20200101.rbf": "mine"})
+	var changes []int
+	options := optionsOf(w)
+	options.ReadOnly, options.Emit = true, func(e event.Event) {
+		if total, isTotal := e.(event.PlanTotal); isTotal {
+			changes = append(changes, total.Changes)
+		}
+	}
+	before, err := Read(w.Card)
+	w.Must(err)
+	e, ok := open(w, options), succeeds(w)
+	ok(e.Preview(ctx, nil))
+	ok(e.PreviewTidy(ctx))
+	ok(e.PreviewRollback(ctx, nil))
+	ok(e.PreviewUninstall(ctx, []string{"main"}, false))
+	w.Must(e.PreviewHold(ctx, []string{"c", "held"}))
+	w.Must(e.PreviewRelease(nil))
+	options.MirrorFolder = filepath.Join(w.Card, "mirror")
+	ok(open(w, options).PreviewMirror(ctx))
+	if after, _ := Read(w.Card); !maps.Equal(before, after) || !slices.Equal(changes, []int{0, 1, 2, 3, 1, 1, 3}) {
+		t.Errorf("the totals are %v, and the card had %d files and has %d", changes, len(before), len(after))
+	}
+}
+
+func TestAPreviewOfARollbackLeavesTheUndoBudgetInForce(t *testing.T) {
+	w := world(t)
+	w.Configure("undo_mb = 1", "main")
+	e := open(w, optionsOf(w))
+	for version := range 4 {
+		w.PublishFiles(Files{"a/x": Noise(fmt.Sprint(version), 700_000)})
+		succeeds(w)(e.Sync(t.Context(), nil))
+		succeeds(w)(e.PreviewRollback(t.Context(), nil))
+	}
+	if kept, err := Read(filepath.Join(w.Card, install.ConfigFolder, "state/undo")); len(kept) != 1 {
+		t.Errorf("the undo area has %d files: %v", len(kept), err)
+	}
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"io"
 	"os"
 	"slices"
@@ -76,6 +77,9 @@ func linuxSums(c *catalog.Catalog) (sums []content.Sum) {
 // FetchLinux hands use the verified archive. A broken download resumes in the next run,
 // and one whose use was interrupted is kept for it.
 func (e *Engine) FetchLinux(ctx context.Context, offer *Linux, use func(io.ReaderAt, int64) error) error {
+	if errors.Is(e.spent, errClosed) {
+		return errClosed
+	}
 	p, changes := e.newPass(), e.Card.Begin(false)
 	defer changes.Abandon()
 	at := install.Location{Drive: e.Card.SystemDrive(), Path: "linux.7z"}

@@ -33,6 +33,7 @@ func (e *Engine) openMirror(ctx context.Context, folder string) (err error) {
 		return err
 	}
 	c := e.Config
+	e.isMirror = true
 	c.BasePath, c.SystemPath, c.Mirror = folder, filepath.Join(folder, ".mirror"), folder
 	c.AllowDelete, c.SystemReserve = config.DeleteAll, c.ExternalReserve
 	e.Card, err = install.Open(ctx, install.Layout{Base: c.BasePath, System: c.SystemPath, ReadOnly: e.readOnly})
@@ -41,7 +42,7 @@ func (e *Engine) openMirror(ctx context.Context, folder string) (err error) {
 
 // PlanMirror reads the databases for a Mirror.
 func (e *Engine) PlanMirror(ctx context.Context) (*Plan, error) {
-	return e.newPlan(func(planned *Plan, p *pass) error {
+	return e.replacePlan(func(planned *Plan, p *pass) error {
 		if e.stores != nil {
 			return errors.New("the engine has a card open, which a mirror would replace; open it with MirrorFolder")
 		}

@@ -56,7 +56,15 @@ func Open(ctx context.Context, options Options) (*Engine, error) {
 	for _, warning := range c.Warnings {
 		sinkOf(options.Emit).Warnf("config", "%s", warning)
 	}
-	return open(ctx, options, c)
+	e, err := open(ctx, options, c)
+	if err != nil {
+		return nil, err
+	}
+	if err := e.takeOver(); err != nil {
+		e.Close()
+		return nil, err
+	}
+	return e, nil
 }
 
 func open(ctx context.Context, options Options, c *config.Config) (_ *Engine, err error) {
@@ -91,7 +99,14 @@ func (e *Engine) openCard(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	e.stores = &mister.Stores{Card: e.Card, Config: c, Device: device}
-	warnings, err := mister.Stores{Card: e.Card, Config: c}.TakeOver()
+	return nil
+}
+
+func (e *Engine) takeOver() error {
+	if e.stores == nil {
+		return nil
+	}
+	warnings, err := mister.Stores{Card: e.Card, Config: e.Config}.TakeOver()
 	for _, warning := range warnings {
 		sinkOf(e.Emit).Warnf("store", "%s", warning)
 	}
@@ -119,6 +134,7 @@ func NewClient(c *config.Config, emit event.Sink) *fetch.Client {
 // Close drops a Plan that was not applied, the connections and the lock.
 func (e *Engine) Close() {
 	e.dropPlan()
+	e.spent = errClosed
 	if e.Client != nil {
 		e.Client.Close()
 	}

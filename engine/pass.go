@@ -33,7 +33,7 @@ type pass struct {
 	surveyor  *survey.Surveyor
 	exclusive bool
 	force     bool
-	unsaved   *bool // the Engine's
+	spent     *error // the Engine's, set when a run leaves a journal that only a new Open reads
 
 	databases *catalog.Catalog
 	inventory *survey.Inventory
@@ -45,7 +45,7 @@ func (e *Engine) newPass() *pass {
 	e.relayWarnings()
 	return &pass{
 		config: e.Config, card: e.Card, client: e.Client, emit: sinkOf(e.Emit),
-		surveyor: survey.New(e.Card, e.Config), exclusive: e.Exclusive, force: e.Force, unsaved: &e.unsaved,
+		surveyor: survey.New(e.Card, e.Config), exclusive: e.Exclusive, force: e.Force, spent: &e.spent,
 	}
 }
 
@@ -105,7 +105,7 @@ func (p *pass) load(ctx context.Context, reader catalog.Reader) (survey.Findings
 	auditDuring := func(read func(context.Context, *catalog.Catalog), level survey.Scrutiny, qualifies func(*catalog.Source) bool) (found survey.Findings, err error) {
 		var ids []install.SourceID
 		for _, s := range p.databases.Sources() {
-			// A remount is noticed only once, so it must count for the databases that are switched off too.
+			// Only the first run after a remount notices it. So that run also audits the databases that have left the INI, in case they return.
 			if s.Database.Selected && qualifies(s) || s.Database.LeftINI && p.surveyor.Remounted() {
 				ids = append(ids, s.ID)
 			}
@@ -144,7 +144,7 @@ func (p *pass) decide(ctx context.Context, mode catalog.Mode) error {
 		if p.inventory, err = p.surveyor.TakeInventory(ctx, p.databases, found); err != nil {
 			return err
 		}
-		p.inventory.ConfirmRemovals = mode == catalog.Previewing // It has no downloads during which to hash them.
+		p.inventory.ConfirmRemovals = mode == catalog.Previewing // A real run hashes the files to remove later, while it downloads.
 		if !p.force {
 			p.inventory.MaxRemovals = p.config.MaxRemovals
 		}
@@ -196,11 +196,13 @@ func (p *pass) checkDrives() error {
 func (p *pass) finish(err error) error {
 	if err != nil && !isInterrupt(err) {
 		p.changes.Abandon()
-		*p.unsaved = true
+		*p.spent = errUnsaved
 		return err
 	}
 	saving := p.changes.Finish()
-	*p.unsaved = saving != nil
+	if saving != nil {
+		*p.spent = errUnsaved
+	}
 	return cmp.Or(saving, err)
 }
 

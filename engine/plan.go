@@ -8,6 +8,8 @@ import (
 var (
 	errPlanOutdated = errors.New("the plan has been applied, or a later one has taken its place; make it again")
 	errUnsaved      = errors.New("the last run could not save its state; close the engine and open it again")
+	errClosed       = errors.New("the engine is closed")
+	errIsMirror     = errors.New("the engine has a mirror open, which only Mirror may change")
 	errReadOnly     = errors.New("the engine was opened with ReadOnly, so its plans can only be described")
 )
 
@@ -15,7 +17,7 @@ var (
 type Plan struct {
 	engine          *Engine
 	describe, apply func(context.Context) (Result, error)
-	discard         func() // if not nil, gives up what was staged for it
+	discard         func() // if not nil, gives up what was staged or set aside for it
 	needsNoLock     bool
 	inis            []string
 }
@@ -36,6 +38,9 @@ func (p *Plan) Apply(ctx context.Context) (Result, error) {
 		return Result{}, errPlanOutdated
 	case e.readOnly && !p.needsNoLock:
 		return Result{}, errReadOnly
+	case ctx.Err() != nil:
+		e.dropPlan()
+		return Result{}, ctx.Err()
 	}
 	p.engine.plan = nil
 	defer p.engine.relayWarnings()
@@ -45,18 +50,26 @@ func (p *Plan) Apply(ctx context.Context) (Result, error) {
 // INIs lists the files of settings that the Plan writes or removes.
 func (p *Plan) INIs() []string { return p.inis }
 
-// newPlan makes way for a Plan, and has fill work it out.
+// newPlan has fill work out a Plan for a card.
 func (e *Engine) newPlan(fill func(*Plan, *pass) error) (*Plan, error) {
+	if e.isMirror {
+		return nil, errIsMirror
+	}
+	return e.replacePlan(fill)
+}
+
+func (e *Engine) replacePlan(fill func(*Plan, *pass) error) (*Plan, error) {
 	e.dropPlan()
-	if e.unsaved {
-		return nil, errUnsaved
+	if e.spent != nil {
+		return nil, e.spent
 	}
 	defer e.relayWarnings()
 	p := &Plan{engine: e}
+	e.plan = p
 	if err := fill(p, e.newPass()); err != nil {
+		e.dropPlan()
 		return nil, err
 	}
-	e.plan = p
 	return p, nil
 }
 

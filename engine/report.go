@@ -52,7 +52,7 @@ func (p *pass) reportLimit() int {
 }
 
 func (p *pass) noteHolds() {
-	if count := len(p.surveyor.Holds().Paths()); count > 0 {
+	if count := len(p.surveyor.HeldPaths()); count > 0 {
 		p.emit.Notef("held", "%s held and left alone; the release command lets updates in again", text.Count(count, "path"))
 	}
 }

@@ -34,10 +34,12 @@ func (e *Engine) PlanRollback(ctx context.Context, typed []string) (*Plan, error
 			return err
 		}
 		p.card.Spare(changes)
+		planned.discard = func() { p.card.Spare(nil) }
 		rollback, err := plan.NewRollback(changes, p.surveyor.WithoutReserve().Answers(ctx))
 		p.planned = rollback.Plan
 		planned.describe = p.describing()
 		planned.apply = func(ctx context.Context) (Result, error) {
+			defer planned.discard()
 			result, err := p.applyRollback(ctx, rollback.Holds)
 			e.export(err)
 			return result, err

@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"downloader/config"
 	"downloader/engine/event"
@@ -40,18 +41,27 @@ func (e *Engine) FilterLines(ctx context.Context) ([]*FilterLine, Result, error)
 // PlanFilter plans to write the filter of a database, or the global one for "", into the INI. nil takes it out.
 func (e *Engine) PlanFilter(database string, filter *string) (*Plan, error) {
 	return e.newPlan(func(planned *Plan, p *pass) error {
+		if _, known := e.Config.Database(database); database != "" && !known {
+			return fmt.Errorf("%w %q", ErrUnknownDatabase, database)
+		}
 		changes, write, err := planned.editing("sets the filter", func() ([]config.Edit, error) {
 			edit, err := e.Config.WithFilter(database, filter)
 			return []config.Edit{edit}, err
 		})
 		planned.describe = p.describing(changes...)
-		planned.apply = func(context.Context) (Result, error) { return Result{}, write() }
+		planned.apply = func(context.Context) (Result, error) {
+			err := write()
+			if err == nil && database == "" {
+				e.Config.Filter = filter
+			}
+			return Result{}, err
+		}
 		return err
 	})
 }
 
 // editing adds edits of the settings to a Plan. It returns their description, and the function that
-// writes them and reads Config again. That works them out anew, so as to lose no edit made meanwhile.
+// writes them and reads the databases again. That works them out anew, so as to lose no edit made meanwhile.
 func (p *Plan) editing(reason string, workOut func() ([]config.Edit, error)) (changes []event.Planned, write func() error, err error) {
 	edits, err := workOut()
 	for _, edit := range edits {
@@ -70,17 +80,17 @@ func (p *Plan) editing(reason string, workOut func() ([]config.Edit, error)) (ch
 				err = errors.Join(err, p.engine.Card.WriteFile(edit.Path, edit.Content))
 			}
 		}
-		p.engine.reloadConfig()
+		p.engine.reloadDatabases()
 		return err
 	}, err
 }
 
-// reloadConfig keeps the old Config if the new one has a mistake, which the next Open reports.
-func (e *Engine) reloadConfig() {
+// reloadDatabases leaves the rest of Config as the caller may have changed it. A mistake in the INI is for the next Open to report.
+func (e *Engine) reloadDatabases() {
 	if e.sources == nil {
 		return
 	}
 	if fresh, err := config.Load(*e.sources); err == nil {
-		*e.Config = *fresh
+		e.Config.TakeDatabases(fresh)
 	}
 }

@@ -17,9 +17,10 @@ const spoolInMemory = 2 << 20
 // A Spool is a Sink for something that is read and then dropped, such as a database.
 // It stays in memory while it is small.
 type Spool struct {
-	want   *content.ID
-	limit  int64
-	folder string
+	want     *content.ID
+	limit    int64
+	folder   string
+	inMemory int64 // the most that it holds there
 
 	hasher *content.Hasher
 	memory []byte
@@ -29,7 +30,7 @@ type Spool struct {
 // NewSpool accepts up to limit bytes, which must match want unless that is nil.
 // It overflows into folder, or the system's temporary folder if that is "".
 func NewSpool(want *content.ID, limit int64, folder string) *Spool {
-	s := &Spool{want: want, limit: limit, folder: folder}
+	s := &Spool{want: want, limit: limit, folder: folder, inMemory: spoolInMemory}
 	s.hasher = content.NewHasher(want != nil && want.SHA256 != nil)
 	return s
 }
@@ -43,7 +44,7 @@ func (s *Spool) Write(p []byte) (int, error) {
 		return 0, fmt.Errorf("it is past the limit of %d MiB", s.limit>>20)
 	}
 	_, _ = s.hasher.Write(p)
-	if size <= spoolInMemory {
+	if size <= s.inMemory {
 		s.memory = append(s.memory, p...)
 		return len(p), nil
 	}
@@ -81,7 +82,7 @@ func (s *Spool) Verify() error {
 // Reset empties the Spool.
 func (s *Spool) Reset() error {
 	err := s.Close()
-	*s = *NewSpool(s.want, s.limit, s.folder)
+	s.hasher, s.memory, s.file = content.NewHasher(s.want != nil && s.want.SHA256 != nil), nil, nil
 	return err
 }
 
@@ -120,13 +121,16 @@ func (c *Client) Spool(ctx context.Context, request Request, want *content.ID, l
 
 // ReadAll fetches into memory a file of at most limit bytes that has no known hash.
 func (c *Client) ReadAll(ctx context.Context, request Request, limit int64) ([]byte, Reply, error) {
-	spool, reply, err := c.Spool(ctx, request, nil, limit, "")
+	spool := NewSpool(nil, limit, "")
+	spool.inMemory, request.Changing = limit, true
+	reply, err := c.Download(ctx, request, spool)
 	if err != nil {
 		return nil, reply, err
 	}
-	defer spool.Close()
-	data, err := io.ReadAll(spool.Reader())
-	return data, reply, err
+	if spool.memory == nil { // An empty file is not a missing one.
+		return []byte{}, reply, nil
+	}
+	return spool.memory, reply, nil
 }
 
 // Get fetches a file of at most limit bytes that has no known hash. The caller must close it.

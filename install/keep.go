@@ -23,7 +23,7 @@ func (r *Run) keepOld(ctx context.Context, step *Step) error {
 	if step.Own {
 		return r.rescue(ctx, step, home)
 	}
-	if r.rollback { // Nothing undoes it, and keeping the newer version could push an older one out.
+	if r.rollback { // A rollback cannot be rolled back, so what it replaces is not kept. That could only evict a version that is still needed.
 		return nil
 	}
 	area, name := c.volumes.area(home, undoName), r.uniqueName()

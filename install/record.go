@@ -41,7 +41,7 @@ const (
 	entryChange
 	entryCancel // the change with this index did not happen
 	entryStray
-	entryGoal // ends its payload, as the first release reads none past a kind that it does not know
+	entryGoal // always last in a payload, because the first release skips the rest of one after a kind that it does not know
 )
 
 func (e *encoder) begin(r *Record) {

@@ -76,13 +76,24 @@ func (u *undoArea) list(area string) {
 	}
 }
 
-// Spare keeps the old versions of these changes from being given up while the Card is open.
+// Spare keeps the old versions of these changes from being given up while the Card is open, or until a call with nil.
 func (c *Card) Spare(changes []Change) {
+	if changes == nil {
+		c.undo.forget()
+		return
+	}
 	spared := map[string]bool{}
 	for _, change := range changes {
 		spared[c.Path(change.Kept)] = true
 	}
 	c.undo.spare(func(f keptFile) bool { return spared[f.path] })
+}
+
+// forget has the area listed afresh when it is next needed.
+func (u *undoArea) forget() {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.listed, u.files, u.bytes = false, nil, 0
 }
 
 func (u *undoArea) spare(spared func(keptFile) bool) {

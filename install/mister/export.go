@@ -72,7 +72,7 @@ func (s Stores) Export(installed map[string]Fingerprint) error {
 	if basis == newerBasis || current && basis == s.foreignBasis() && stamp(s.configFile(fingerprintsName)) != "" {
 		return nil
 	}
-	// The fingerprints go first: while the original's own stand, it does not look at a store.
+	// The fingerprints go first. If the original found its own there, it would take the card for up to date and skip the store.
 	if err := s.writeFingerprints(installed); err != nil || current && basis == s.ownBasis() {
 		return err
 	}

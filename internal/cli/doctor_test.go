@@ -102,3 +102,11 @@ func TestDoctorHasShortHeadingsAndSpeaksJSON(t *testing.T) {
 	omits(t, shown, "sesame")
 	omits(t, told, "sesame")
 }
+
+func TestDoctorFindsNoFailedRunOnACardThatOnlyTheOriginalHasUpdated(t *testing.T) {
+	w := New(t)
+	w.PublishFiles(Files{"a/x": "1"})
+	w.Sync()
+	w.Must(os.RemoveAll(filepath.Join(w.Card, install.ConfigFolder, "state")))
+	doctor(w).Exits(0).Says("Last update: ok")
+}

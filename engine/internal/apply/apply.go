@@ -44,7 +44,7 @@ type Outcome struct {
 
 // An execution is one plan being carried out.
 type execution struct {
-	ctx     context.Context // A route.Receiver has no way to take one.
+	ctx     context.Context // kept here, as the methods of route.Receiver take none
 	card    *install.Card
 	changes *install.Run
 	emit    notify.Sink

@@ -88,10 +88,10 @@ func pluginPlace(root string, pkg *db.Package) string {
 
 // ImpliedHolds has one for the name of each plugin that is held.
 // Without it, a new version would be installed beside a held one that no run has tracked.
-func ImpliedHolds(card *install.Card, held func(install.Location, []string) bool) (holds []install.Hold) {
+func ImpliedHolds(card *install.Card, held func(install.Location) bool) (holds []install.Hold) {
 	for tangle, files := range pluginsOn(rootOf(card)) {
 		for _, f := range files.loading() {
-			if held(install.Location{Path: f.path}, nil) {
+			if held(install.Location{Path: f.path}) {
 				holds = append(holds, install.Hold{Path: f.path, Tangle: []string{tangle}})
 			}
 		}

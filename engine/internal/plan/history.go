@@ -144,17 +144,17 @@ type picker struct {
 	waiting []string
 	chosen  []install.Change
 	taken   map[install.Location]bool
-	newer   [][]install.Change // the changes with kin of the updates already passed, newest first
+	newer   []map[string][]install.Change // of each update already passed, newest first, its changes by their kinNames
 }
 
 // from takes the changes that are asked for. A core's old version has another name, and comes back with it.
 func (p *picker) from(changes []install.Change) {
 	asked, names := slices.Clone(p.waiting), kinInUpdate(changes)
 	kin, replaced := kinOfAsked(changes, names, asked...), kinSet{}
-	var related []install.Change
+	related := map[string][]install.Change{}
 	for i, change := range changes {
-		if len(names[i]) > 0 {
-			related = append(related, change)
+		for _, name := range kinNames(change.Path, change.Tangle) {
+			related[name] = append(related[name], change)
 		}
 		if !within(change.Path, asked...) && !kin.hasAny(names[i]) {
 			continue
@@ -171,6 +171,7 @@ func (p *picker) from(changes []install.Change) {
 		p.waiting = slices.DeleteFunc(p.waiting, func(key string) bool { return within(change.Path, key) })
 		if len(names[i]) > 0 && !replaced.hasAny(names[i]) {
 			p.takeLateRemovals(change)
+			replaced.add(namesOf(change.Tangle)) // All the files of a package share one, which is looked up once.
 		}
 	}
 	p.newer = append(p.newer, related)
@@ -185,10 +186,12 @@ func (p *picker) take(change install.Change) {
 // takeLateRemovals finds the old version of a file that an update only added: doubt or a hold
 // can keep it until a later run.
 func (p *picker) takeLateRemovals(added install.Change) {
-	own := kinSet{}
-	own.add(kinNames(added.Path, added.Tangle))
+	names := kinNames(added.Path, added.Tangle)
 	for _, changes := range slices.Backward(p.newer) {
-		kin := slices.DeleteFunc(slices.Clone(changes), func(c install.Change) bool { return !own.hasAny(kinNames(c.Path, c.Tangle)) })
+		var kin []install.Change
+		for _, name := range names {
+			kin = append(kin, changes[name]...)
+		}
 		if slices.ContainsFunc(kin, placesFile) {
 			return
 		}

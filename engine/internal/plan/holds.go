@@ -2,6 +2,7 @@ package plan
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"downloader/install"
@@ -23,7 +24,7 @@ func NewHolds(list []install.Hold, ways Wayfinder) Holds {
 	h := Holds{list, ways, map[string]bool{}, kinSet{}}
 	for _, hold := range list {
 		at := install.Location{Path: hold.Path}
-		for _, name := range []string{hold.Path, TruePath(ways, at), ways.Follow(at).Alias} {
+		for _, name := range slices.Compact([]string{hold.Path, TruePath(ways, at), ways.Follow(at).Alias}) {
 			if name != "" {
 				h.keys[relpath.Key(name)] = true
 				h.kin.add(namesOf(hold.Tangle, cores.FamilyInFolder(name)))
@@ -38,7 +39,7 @@ func (h Holds) Cover(at install.Location, tangle []string) bool {
 	return len(h.list) > 0 && h.coverFile(KeyAt(h.ways, at, false), at.Path, tangle)
 }
 
-// coverFile is Cover for a caller that has the file's key. Behind a link that differs from its path.
+// coverFile is Cover for a caller that has the file's key, which names where the path leads if a link is on the way.
 func (h Holds) coverFile(key, path string, tangle []string) bool {
 	return len(h.list) > 0 && (h.coverKey(key, tangle) || h.coverKey(relpath.Key(path), nil))
 }
@@ -53,14 +54,6 @@ func (h Holds) coverKey(key string, tangle []string) bool {
 		}
 	}
 	return h.keys[key] || h.kin.hasAny(namesOf(tangle, cores.FamilyInFolder(key)))
-}
-
-// Paths lists what the holds are on.
-func (h Holds) Paths() (paths []string) {
-	for _, hold := range h.list {
-		paths = append(paths, hold.Path)
-	}
-	return paths
 }
 
 // With returns the list with more holds, and the paths that are new to it.
@@ -97,18 +90,12 @@ func (h Holds) About(asked install.Hold) (covered, above []install.Hold) {
 
 // Without returns the list less the holds that keep some paths, or less all for none, and the paths that leave it.
 func (h Holds) Without(asked []install.Hold) (kept []install.Hold, released []string, err error) {
-	var ending []install.Hold
-	for _, one := range asked {
-		covered, above := h.About(one)
-		switch {
-		case len(covered) == 0 && len(above) > 0:
-			return nil, nil, fmt.Errorf("%s is held with all of %s; release that", one.Path, above[0].Path)
-		case len(covered) == 0:
-			return nil, nil, fmt.Errorf("%s is not held; the history command lists what is", one.Path)
-		}
-		ending = append(ending, covered...)
+	if err := h.checkHeld(asked); err != nil {
+		return nil, nil, err
 	}
-	reach := NewHolds(ending, h.ways) // Their kin would go on holding them.
+	named := NewHolds(asked, h.ways)
+	ending := slices.DeleteFunc(slices.Clone(h.list), func(hold install.Hold) bool { return !named.Cover(install.Location{Path: hold.Path}, hold.Tangle) })
+	reach := NewHolds(ending, h.ways) // A hold on another version would still cover the path, so it ends too.
 	for _, hold := range h.list {
 		if len(asked) == 0 || reach.Cover(install.Location{Path: hold.Path}, hold.Tangle) {
 			released = append(released, hold.Path)
@@ -117,4 +104,25 @@ func (h Holds) Without(asked []install.Hold) (kept []install.Hold, released []st
 		}
 	}
 	return kept, released, nil
+}
+
+// checkHeld fails for a path that has no hold on it, under it or on another version.
+func (h Holds) checkHeld(asked []install.Hold) error {
+	atOrAbove := maps.Clone(h.keys)
+	for key := range h.keys {
+		for parent := range relpath.Parents(key) {
+			atOrAbove[parent] = true
+		}
+	}
+	for i, one := range asked {
+		names := NewHolds(asked[i:i+1], h.ways)
+		if slices.ContainsFunc(slices.Collect(maps.Keys(names.keys)), func(key string) bool { return atOrAbove[key] }) || h.kin.hasAny(slices.Collect(maps.Keys(names.kin))) {
+			continue
+		}
+		if _, above := h.About(one); len(above) > 0 {
+			return fmt.Errorf("%s is held with all of %s; release that", one.Path, above[0].Path)
+		}
+		return fmt.Errorf("%s is not held; the history command lists what is", one.Path)
+	}
+	return nil
 }

@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"path"
 	"slices"
 	"strings"
 
@@ -15,42 +14,41 @@ import (
 // noTangle starts the names that come from a path, so that no tangle can be taken for one.
 const noTangle = "\x00"
 
-// kinNames are a file's tangles, and its family in any folder. The folder does not count, as a core may move.
+// kinNames are a file's tangles, its family in its folder and, as a core may move, its dated family in any folder.
 func kinNames(file string, tangle []string) []string {
-	return namesOf(tangle, familyOf(file))
+	home, anywhere := familyOf(file)
+	return namesOf(tangle, home, anywhere)
 }
 
-func namesOf(tangle []string, family string) (names []string) {
+func namesOf(tangle []string, families ...string) (names []string) {
 	for _, name := range tangle {
 		names = append(names, strings.ToLower(name))
 	}
-	if family != "" {
-		names = append(names, noTangle+family)
+	for _, family := range families {
+		if family != "" {
+			names = append(names, noTangle+family)
+		}
 	}
 	return names
 }
 
-// familyOf is that of a core. For any other file it is the name without its date, or "" if it has none.
-func familyOf(file string) string {
-	if cores.Is(file) {
-		return cores.Parse(file).Family()
+// familyOf names the versions of a core, or of another file with a date in its name: in its own folder, and in any.
+// Without a date, a namesake in another folder is too likely to be another thing, so the second is "".
+func familyOf(file string) (home, anywhere string) {
+	core := cores.Parse(file)
+	if core.Name == "" {
+		anywhere = cores.WithoutDate(file)
+		return cores.InFolderOf(file, anywhere), anywhere
 	}
-	const digits = len("20260101")
-	name, extension := path.Base(file), path.Ext(file)
-	cut := strings.LastIndexByte(name[:len(name)-len(extension)], '_')
-	date := name[cut+1 : len(name)-len(extension)]
-	if cut > 0 && (len(date) == digits || len(date) == digits+1) && strings.Trim(date[:digits], "0123456789") == "" {
-		return relpath.Key(name[:cut] + extension)
+	if core.Date != "" {
+		anywhere = core.Family()
 	}
-	return ""
+	return cores.InFolderOf(file, core.Family()), anywhere
 }
 
-// homeOf is a file's family in its own folder, or "".
 func homeOf(file string) string {
-	if family := familyOf(file); family != "" {
-		return relpath.Key(path.Dir(file)) + "/" + family
-	}
-	return ""
+	home, _ := familyOf(file)
+	return home
 }
 
 // kinInUpdate gives the names of each change of one update. Kin by family must share a folder,
@@ -58,15 +56,15 @@ func homeOf(file string) string {
 func kinInUpdate(changes []install.Change) [][]string {
 	placed := map[string][]string{} // the homes that got a file, by family
 	for _, change := range changes {
-		if family := familyOf(change.Path); family != "" && placesFile(change) {
-			placed[family] = append(placed[family], homeOf(change.Path))
+		if home, family := familyOf(change.Path); family != "" && placesFile(change) {
+			placed[family] = append(placed[family], home)
 		}
 	}
 	names := make([][]string, len(changes))
 	for i, change := range changes {
-		home := homeOf(change.Path)
+		home, family := familyOf(change.Path)
 		names[i] = namesOf(change.Tangle, home)
-		if homes := placed[familyOf(change.Path)]; removesFile(change) && !slices.Contains(homes, home) {
+		if homes := placed[family]; removesFile(change) && !slices.Contains(homes, home) {
 			for _, now := range homes {
 				names[i] = append(names[i], noTangle+now)
 			}
@@ -90,7 +88,7 @@ func (k kinSet) hasAny(names []string) bool {
 
 // shareTangle ignores case.
 func shareTangle(a, b []string) bool {
-	return slices.ContainsFunc(namesOf(a, ""), func(name string) bool { return slices.Contains(namesOf(b, ""), name) })
+	return slices.ContainsFunc(namesOf(a), func(name string) bool { return slices.Contains(namesOf(b), name) })
 }
 
 // within reports whether a path is one of these keys, or under one.

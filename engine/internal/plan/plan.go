@@ -79,8 +79,8 @@ type Plan struct {
 	Ballast   int64 // to set aside for the state, if the run may fill its disk
 	OverLimit int   // how many files stay because they are more than MaxRemovals
 	Warnings  []string
-	// Wake lists standing sources whose shards no longer say all, such as one that now owns a path which it has not installed.
-	// The plan is sound without them, and complete once they are fresh.
+	// Wake lists sources that were not read, but should be: one has come to own a path that it has not installed, for example.
+	// The plan is safe without them, and leaves their work to a later run.
 	Wake []int
 
 	next []nextState // of each source

@@ -20,7 +20,7 @@ func (p *Plan) awaitSuccessors() {
 			leaving[version.MD5] = true
 		}
 	}
-	kin, inFolder, moved := gates[string]{}, gates[string]{}, gates[content.Sum]{}
+	kin, moved := gates[string]{}, gates[content.Sum]{}
 	for _, a := range p.Actions {
 		if a.Entry == nil || a.Entry.Folder || a.Kind != Install && a.Kind != Fail && a.Kind != Held {
 			continue
@@ -28,19 +28,16 @@ func (p *Plan) awaitSuccessors() {
 		for _, name := range kinNames(a.Path, a.Entry.Tangle) {
 			kin.join(name, a)
 		}
-		if home := homeOf(a.Path); home != "" {
-			inFolder.join(home, a)
-		}
 		if sum := a.Entry.Content.MD5; leaving[sum] && a.Kind == Install {
 			moved.join(sum, a)
 		}
 	}
 	for _, a := range removals {
-		names := kinNames(a.Path, a.Particulars().tangle)
-		if successors := inFolder[homeOf(a.Path)]; successors != nil { // A namesake in another folder is then another core.
-			a.waitAt(successors)
-			names = namesOf(a.Particulars().tangle, "")
+		home, family := familyOf(a.Path)
+		if kin[noTangle+home] != nil { // It has a successor beside it, so a namesake in another folder is another core.
+			family = ""
 		}
+		names := namesOf(a.Particulars().tangle, home, family)
 		for _, name := range names {
 			a.waitAt(kin[name])
 		}

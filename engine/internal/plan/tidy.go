@@ -13,7 +13,7 @@ const TidyGoal = "tidy"
 type OldCore struct {
 	install.Location
 	By     install.Row      // the published core
-	Source install.SourceID // which claims that
+	Source install.SourceID // the source of the published core
 	Hides  bool             // the firmware loads it in place of the published one
 }
 

@@ -66,6 +66,14 @@ func (s *Surveyor) Measure(at install.Location) *plan.Disk {
 // Holds is the card's holds as they are stored, for listing and changing them.
 func (s *Surveyor) Holds() plan.Holds { return plan.NewHolds(s.card.Head.Holds, s.links) }
 
+// HeldPaths lists what they are on.
+func (s *Surveyor) HeldPaths() (paths []string) {
+	for _, hold := range s.card.Head.Holds {
+		paths = append(paths, hold.Path)
+	}
+	return paths
+}
+
 // Held returns the test that the plan applies to a file. It is safe for concurrent use, while nothing else uses the Surveyor's links.
 func (s *Surveyor) Held() func(at install.Location, tangle []string) bool {
 	holds := sync.OnceValue(func() plan.Holds { return plan.NewHolds(s.HoldsInForce(), s.links) })
@@ -83,7 +91,8 @@ func (s *Surveyor) HoldsInForce() []install.Hold {
 	if len(stored) == 0 {
 		return nil
 	}
-	return slices.Concat(stored, packages.ImpliedHolds(s.card, s.Holds().Cover))
+	holds := sync.OnceValue(s.Holds) // Most cards have no package that asks.
+	return slices.Concat(stored, packages.ImpliedHolds(s.card, func(at install.Location) bool { return holds().Cover(at, nil) }))
 }
 
 // Answers is the card as one plan sees it.
@@ -92,7 +101,7 @@ func (s *Surveyor) Answers(ctx context.Context) plan.Card {
 }
 
 type answers struct {
-	ctx      context.Context // The planner has no way to take one.
+	ctx      context.Context // kept here, as the methods of plan.Card take none
 	surveyor *Surveyor
 	disks    map[string]*plan.Disk
 }

@@ -74,9 +74,24 @@ func (c Core) Family() string {
 }
 
 // FamilyInFolder is Family for the files of one folder. An arcade and a console core can share a name.
-func FamilyInFolder(file string) string {
-	if family := Parse(file).Family(); family != "" {
-		return relpath.Key(path.Dir(file)) + "/" + family
+func FamilyInFolder(file string) string { return InFolderOf(file, Parse(file).Family()) }
+
+// InFolderOf narrows a family, which may be "", to the folder of a file.
+func InFolderOf(file, family string) string {
+	if family == "" {
+		return ""
+	}
+	return relpath.Key(path.Dir(file)) + "//" + family
+}
+
+// WithoutDate is the family of a file that is no core but is dated as one, such as Manual_20260101.pdf, or else "".
+func WithoutDate(file string) string {
+	const digits = len("20260101")
+	name, extension := path.Base(file), path.Ext(file)
+	cut := strings.LastIndexByte(name[:len(name)-len(extension)], '_')
+	date := name[cut+1 : len(name)-len(extension)]
+	if cut > 0 && (len(date) == digits || len(date) == digits+1) && strings.Trim(date[:digits], "0123456789") == "" {
+		return relpath.Key(name[:cut] + extension)
 	}
 	return ""
 }
