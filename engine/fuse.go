@@ -3,7 +3,6 @@ package engine
 import (
 	"context"
 	"maps"
-	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -13,6 +12,7 @@ import (
 	"downloader/engine/internal/packages"
 	"downloader/engine/internal/plan"
 	"downloader/install"
+	"downloader/internal/archive/filetype"
 )
 
 // warnOfFuses names each Electron app that will not start with the app.asar that is about to replace its own.
@@ -52,7 +52,7 @@ func (p *pass) warnOfFuses(ctx context.Context) {
 	}
 }
 
-func isAsar(name string) bool { return strings.EqualFold(path.Ext(name), ".asar") }
+func isAsar(name string) bool { return filetype.OfFile(name).Name == filetype.Asar }
 
 func (p *pass) fullPath(at install.Location) string {
 	file, _ := filepath.Abs(p.card.Path(at)) // Without a working folder, no path matches.
