@@ -34,7 +34,7 @@ func (e *Engine) PlanHold(ctx context.Context, typed []string) (*Plan, error) {
 				p.emit.Warnf("hold", "%s is neither tracked nor on the card; it is held all the same, so check its spelling", name)
 			}
 		}
-		all, added := p.surveyor.Holds().With(holds)
+		all, added := p.surveyor.HoldsWith(holds)
 		planned.describe = p.describing(holdChanges("hold", "runs would leave it alone", added)...)
 		planned.apply = func(context.Context) (Result, error) { return Result{}, apply.SaveHolds(p.card, all, false) }
 		return nil
@@ -72,8 +72,13 @@ func (e *Engine) PlanRelease(typed []string) (*Plan, error) {
 // Held lists the held paths that concern a path, or all of them for "".
 func (e *Engine) Held(typed string) (paths []string, err error) {
 	p := e.newPass()
+	all := p.surveyor.HeldPaths()
 	if typed == "" {
-		return p.surveyor.HeldPaths(), nil
+		return all, nil
+	}
+	if len(all) == 0 { // The path's tangle, which takes reading every shard, cannot matter.
+		_, err := e.cardPath(typed)
+		return nil, err
 	}
 	asked, _, err := e.holdsOn([]string{typed})
 	if err != nil {

@@ -50,7 +50,7 @@ func (e *Engine) PlanRollback(ctx context.Context, typed []string) (*Plan, error
 
 func (p *pass) applyRollback(ctx context.Context, holds []install.Hold) (Result, error) {
 	// The holds are saved first, so that an update after a kill cannot undo half a rollback.
-	all, _ := p.surveyor.Holds().With(holds)
+	all, _ := p.surveyor.HoldsWith(holds)
 	if err := apply.SaveHolds(p.card, all, false); err != nil {
 		return Result{}, err
 	}

@@ -31,7 +31,7 @@ type Spool struct {
 // It overflows into folder, or the system's temporary folder if that is "".
 func NewSpool(want *content.ID, limit int64, folder string) *Spool {
 	s := &Spool{want: want, limit: limit, folder: folder, inMemory: spoolInMemory}
-	s.hasher = content.NewHasher(want != nil && want.SHA256 != nil)
+	s.empty()
 	return s
 }
 
@@ -82,8 +82,12 @@ func (s *Spool) Verify() error {
 // Reset empties the Spool.
 func (s *Spool) Reset() error {
 	err := s.Close()
-	s.hasher, s.memory, s.file = content.NewHasher(s.want != nil && s.want.SHA256 != nil), nil, nil
+	s.empty()
 	return err
+}
+
+func (s *Spool) empty() {
+	s.hasher, s.memory, s.file = content.NewHasher(s.want != nil && s.want.SHA256 != nil), nil, nil
 }
 
 // ReadAt reads the bytes held.

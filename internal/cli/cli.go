@@ -71,7 +71,7 @@ func leaves(parent *cobra.Command) (commands []*cobra.Command) {
 	for _, cmd := range parent.Commands() {
 		if cmd.HasSubCommands() {
 			commands = append(commands, leaves(cmd)...)
-		} else if cmd.Example != "" || cmd.GroupID != "" { // cobra adds some of its own.
+		} else if parent.HasParent() || cmd.GroupID != "" { // Those that cobra adds to the root have no group.
 			commands = append(commands, cmd)
 		}
 	}

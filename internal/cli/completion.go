@@ -78,11 +78,9 @@ func addCompletions(s *command.Session, root *cobra.Command) {
 	root.TraverseChildren = true // Or no command is offered after a flag.
 	for _, cmd := range append(leaves(root), root) {
 		switch {
-		case !cmd.HasParent():
-			cmd.ValidArgsFunction = cobra.NoFileCompletions
 		case strings.Contains(cmd.Use, "DB..."):
 			cmd.ValidArgsFunction = c.databases
-		case cmd.Use == cmd.Name():
+		case cmd.Use == cmd.Name(): // It takes no argument.
 			cmd.ValidArgsFunction = cobra.NoFileCompletions
 		}
 		// Each fails for a command without that flag.
@@ -109,8 +107,8 @@ func (c completer) databases(cmd *cobra.Command, named []string, typed string) (
 		for _, d := range e.Config.Databases {
 			ids = append(ids, d.ID)
 		}
-		for _, d := range e.Installed() {
-			if cmd.Name() == "uninstall" { // The others refuse one that has left the INI.
+		if cmd.Name() == "uninstall" { // The others refuse one that has left the INI.
+			for _, d := range e.Installed() {
 				ids = append(ids, d.ID)
 			}
 		}

@@ -73,13 +73,13 @@ func (o Origin) Download(ctx context.Context, blob db.Blob, sink fetch.Sink) (er
 }
 
 // Spool is Download into a new Spool, which the caller must close unless there is an error.
-func (o Origin) Spool(ctx context.Context, blob db.Blob, limit int64, scratch string) (spool *fetch.Spool, err error) {
-	for _, request := range o.requests(blob) {
-		if spool, _, err = o.Client.Spool(ctx, request, &blob.Content, limit, scratch); err == nil {
-			break
-		}
+func (o Origin) Spool(ctx context.Context, blob db.Blob, limit int64, scratch string) (*fetch.Spool, error) {
+	spool := fetch.NewSpool(&blob.Content, limit, scratch)
+	if err := o.Download(ctx, blob, spool); err != nil {
+		_ = spool.Close()
+		return nil, err
 	}
-	return spool, err
+	return spool, nil
 }
 
 // GetBeside fetches the file whose URL is a blob's with a suffix. The caller checks and closes it.

@@ -56,9 +56,9 @@ func (h Holds) coverKey(key string, tangle []string) bool {
 	return h.keys[key] || h.kin.hasAny(namesOf(tangle, cores.FamilyInFolder(key)))
 }
 
-// With returns the list with more holds, and the paths that are new to it.
-func (h Holds) With(more []install.Hold) (all []install.Hold, added []string) {
-	all, index := slices.Clone(h.list), map[string]int{}
+// AddHolds returns a list with more holds, and the paths that are new to it.
+func AddHolds(list, more []install.Hold) (all []install.Hold, added []string) {
+	all, index := slices.Clone(list), map[string]int{}
 	for i, hold := range all {
 		index[relpath.Key(hold.Path)] = i
 	}

@@ -88,7 +88,9 @@ func (k kinSet) hasAny(names []string) bool {
 
 // shareTangle ignores case.
 func shareTangle(a, b []string) bool {
-	return slices.ContainsFunc(namesOf(a), func(name string) bool { return slices.Contains(namesOf(b), name) })
+	names := kinSet{}
+	names.add(namesOf(a))
+	return names.hasAny(namesOf(b))
 }
 
 // within reports whether a path is one of these keys, or under one.

@@ -63,10 +63,15 @@ func (s *Surveyor) Measure(at install.Location) *plan.Disk {
 	return measured
 }
 
-// Holds is the card's holds as they are stored, for listing and changing them.
+// Holds is the card's holds as they are stored, for asking which concern a path.
 func (s *Surveyor) Holds() plan.Holds { return plan.NewHolds(s.card.Head.Holds, s.links) }
 
-// HeldPaths lists what they are on.
+// HoldsWith is plan.AddHolds for the card's. Unlike Holds, it looks nothing up on the disk.
+func (s *Surveyor) HoldsWith(more []install.Hold) (all []install.Hold, added []string) {
+	return plan.AddHolds(s.card.Head.Holds, more)
+}
+
+// HeldPaths lists what the holds are on.
 func (s *Surveyor) HeldPaths() (paths []string) {
 	for _, hold := range s.card.Head.Holds {
 		paths = append(paths, hold.Path)
