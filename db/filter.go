@@ -12,6 +12,8 @@ import (
 const (
 	inherit   = "[mister]"
 	essential = "essential"
+	// startsUpdate is a tag that no database or filter can spell, as a dash is dropped from theirs.
+	startsUpdate = "starts-an-update"
 )
 
 // A Tag is a normalised name or, if that is empty, a number from the dictionary.
@@ -124,7 +126,19 @@ func (f *Filter) Judge(tags []Tag) (keep bool, decidingTerm string) {
 			return true, t.written
 		}
 	}
+	if len(f.positive) > 0 && slices.Contains(tags, Tag{Name: startsUpdate}) {
+		return f.Judge([]Tag{{Name: essential}})
+	}
 	return len(f.positive) == 0, ""
+}
+
+// JudgedTags are those by which a filter judges an entry. A script that starts an update has one
+// more, which every positive filter keeps: a gamepad has no other way to start one.
+func JudgedTags(e *Entry) []Tag {
+	if strings.EqualFold(e.Path, "Scripts/update.sh") || strings.EqualFold(e.Path, "Scripts/update_all.sh") {
+		return append(slices.Clip(e.Tags), Tag{Name: startsUpdate})
+	}
+	return e.Tags
 }
 
 // Identity changes whenever the filter could judge some tags differently.

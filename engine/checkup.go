@@ -169,6 +169,7 @@ func (u checkUp) checkClock(lastGood time.Time) {
 var mendable = map[string]string{
 	"filter_unknown_term": "Correct the filter in the INI.",
 	"filter_empty":        "Widen the filter in the INI, or uninstall the database.",
+	"exclude_unmatched":   "Correct or remove that line in the INI.",
 	"space":               "Delete something, or narrow the filter.",
 	"state":               "Run an update, which repairs the state.",
 }

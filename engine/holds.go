@@ -2,7 +2,9 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"slices"
+	"strings"
 
 	"downloader/engine/event"
 	"downloader/engine/internal/apply"
@@ -42,6 +44,7 @@ func (e *Engine) PlanHold(ctx context.Context, typed []string) (*Plan, error) {
 }
 
 // Release ends the holds that keep some paths, or all holds if none is named. It returns the paths released.
+// Those of an uninstalled database are removed.
 func (e *Engine) Release(typed []string) (released []string, err error) {
 	result, err := then(e.PlanRelease(typed)).Apply(context.Background())
 	return result.Released, err
@@ -61,12 +64,44 @@ func (e *Engine) PlanRelease(typed []string) (*Plan, error) {
 			return err
 		}
 		kept, released, err := p.surveyor.Holds().Without(asked)
-		planned.describe = p.describing(holdChanges("release", "the next run would bring it up to date", released)...)
-		planned.apply = func(context.Context) (Result, error) {
-			return Result{Released: released}, apply.SaveHolds(p.card, kept, len(released) > 0)
+		if err != nil {
+			return err
 		}
-		return err
+		p.surveyor = p.surveyor.Holding(kept)
+		if err := p.decideLeftovers(); err != nil {
+			return err
+		}
+		planned.describe = p.describing(holdChanges("release", "the next run would bring it up to date", released)...)
+		planned.apply = func(ctx context.Context) (result Result, err error) {
+			if p.planned != nil { // The holds end last, so that a release which is cut short can be repeated.
+				result, err = p.applyUninstall(ctx)
+				e.export(err)
+			}
+			if err != nil {
+				return result, err
+			}
+			result.Released = released
+			return result, apply.SaveHolds(p.card, kept, len(released) > 0)
+		}
+		return nil
 	})
+}
+
+// decideLeftovers plans to remove the files that holds have kept from an uninstall, if there are any.
+func (p *pass) decideLeftovers() error {
+	if err := p.recall(nil); err != nil {
+		return err
+	}
+	ids := p.databases.Uninstalled()
+	if len(ids) == 0 {
+		return nil
+	}
+	err := p.decideUninstall(context.Background(), ids, false)
+	if errors.Is(err, ErrDriveAbsent) {
+		p.emit.Warnf("hold", "%s has files on a drive that is not plugged in, so they stay; plug it in and uninstall that again", strings.Join(ids, " or "))
+		return nil
+	}
+	return err
 }
 
 // Held lists the held paths that concern a path, or all of them for "".

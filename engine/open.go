@@ -6,12 +6,14 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"downloader/config"
 	"downloader/engine/event"
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/install/mister"
+	"downloader/internal/names/notes"
 )
 
 // ErrConfig marks an error of Open as one in the INI or the other settings.
@@ -150,7 +152,9 @@ func (e *Engine) export(outcome error) {
 	}
 	installed := map[string]mister.Fingerprint{}
 	for _, d := range e.Installed() {
-		installed[d.ID] = mister.Fingerprint{Timestamp: d.Timestamp, Filter: d.Filter}
+		if !slices.Contains(notes.Uninstalled.Get(e.Card), d.ID) {
+			installed[d.ID] = mister.Fingerprint{Timestamp: d.Timestamp, Filter: d.Filter}
+		}
 	}
 	e.warnOfStores(e.stores.Export(installed))
 }

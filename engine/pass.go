@@ -56,11 +56,21 @@ func (p *pass) recall(only []string) (err error) {
 }
 
 func (p *pass) reader(mode catalog.Mode) catalog.Reader {
-	reader := catalog.Reader{Mode: mode, Config: p.config, Client: p.client, Scratch: p.card.Scratch, Scan: p.card.Scan, TrustFilters: p.force}
+	reader := catalog.Reader{Mode: mode, Config: p.config, Client: p.client, Scratch: p.scratch, Scan: p.card.Scan, TrustFilters: p.force}
 	if mode == catalog.Installing {
 		reader.OpenPackages = p.opener().OpenAll
 	}
 	return reader
+}
+
+// scratch is the folder for a database that is too large for memory. A full card leaves that to the
+// system's own, or no narrower filter could be read.
+func (p *pass) scratch() string {
+	const ample = 32 << 20
+	if space, err := install.Measure(p.config.SystemPath); err == nil && space.Free < ample {
+		return ""
+	}
+	return p.card.Scratch()
 }
 
 func (p *pass) opener() packages.Opener {

@@ -35,7 +35,10 @@ func (e *Engine) PlanRollback(ctx context.Context, typed []string) (*Plan, error
 		}
 		p.card.Spare(changes)
 		planned.discard = func() { p.card.Spare(nil) }
-		rollback, err := plan.NewRollback(changes, p.surveyor.WithoutReserve().Answers(ctx))
+		rollback, err := plan.NewRollback(changes, p.surveyor.Past(), p.surveyor.WithoutReserve().Answers(ctx))
+		if err == nil && len(names) == 0 && p.surveyor.OriginalRanLast() {
+			p.emit.Warnf("rollback", "the original downloader has run since this update, and what it changed stays")
+		}
 		p.planned = rollback.Plan
 		planned.describe = p.describing()
 		planned.apply = func(ctx context.Context) (Result, error) {

@@ -73,22 +73,31 @@ func (p *pass) describeSync(ctx context.Context, result Result) (Result, error) 
 
 func (p *pass) applySync(ctx context.Context, result Result) (Result, error) {
 	p.warnOfFuses(ctx)
-	if err := apply.SaveFloors(p.card, p.databases); err != nil {
+	if err := apply.SaveAhead(p.card, p.databases); err != nil {
 		return result, err
 	}
-	p.changes.Aim(p.databases.Goal(), false)
+	p.aim(false)
 	done, err := p.applier(p.router()).Run(ctx, p.planned)
 	result.add(done)
 	result.OverLimit = p.reportLimit()
 	if err = cmp.Or(err, p.checkDrives()); err != nil {
 		return result, err
 	}
-	p.changes.Aim(p.databases.Goal(), ctx.Err() == nil && !done.Disconnected)
+	p.aim(ctx.Err() == nil && !done.Disconnected)
 	if p.inventory.WantsCores() && ctx.Err() == nil {
 		p.surveyor.PointOutOldCores(done.Ledger, p.emit)
 	}
 	err = p.record(ctx, done.Ledger, &result)
 	return result, err
+}
+
+// aim tells the history whether a later run is to be undone together with this one.
+func (p *pass) aim(finished bool) {
+	if p.planned.OverLimit > 0 {
+		p.changes.AimLimited(p.databases.Goal())
+	} else {
+		p.changes.Aim(p.databases.Goal(), finished)
+	}
 }
 
 func (p *pass) endSync(err error) error {

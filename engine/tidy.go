@@ -19,7 +19,7 @@ func (e *Engine) PreviewTidy(ctx context.Context) (Result, error) {
 // PlanTidy plans a Tidy.
 func (e *Engine) PlanTidy(ctx context.Context) (*Plan, error) {
 	return e.newPlan(func(planned *Plan, p *pass) error {
-		old, err := p.surveyor.OldCores()
+		old, err := p.surveyor.OldCores(p.emit)
 		if err != nil {
 			return err
 		}

@@ -12,13 +12,15 @@ import (
 	"downloader/engine/internal/apply"
 	"downloader/engine/internal/plan"
 	"downloader/engine/internal/survey"
+	"downloader/internal/names/text"
 )
 
 // ErrDriveAbsent says that Uninstall cannot reach all the files of a database.
 var ErrDriveAbsent = errors.New("a drive with some of its files is not plugged in")
 
 // Uninstall removes what only the named databases claim. Unless a file fails, it then forgets them and takes
-// their sections out of the INI. It uses no network. With force, files on an absent drive are forgotten where they are.
+// their sections out of the INI. Held files stay until they are released.
+// It uses no network. With force, files on an absent drive are forgotten where they are.
 func (e *Engine) Uninstall(ctx context.Context, ids []string, force bool) (Result, error) {
 	return then(e.PlanUninstall(ctx, ids, force)).Apply(ctx)
 }
@@ -31,6 +33,9 @@ func (e *Engine) PreviewUninstall(ctx context.Context, ids []string, force bool)
 // PlanUninstall plans an Uninstall.
 func (e *Engine) PlanUninstall(ctx context.Context, ids []string, force bool) (*Plan, error) {
 	return e.newPlan(func(planned *Plan, p *pass) error {
+		if err := p.recall(nil); err != nil {
+			return err
+		}
 		if err := p.decideUninstall(ctx, ids, force); err != nil {
 			return err
 		}
@@ -41,9 +46,8 @@ func (e *Engine) PlanUninstall(ctx context.Context, ids []string, force bool) (*
 		edits, writeINIs, err := planned.editing("takes out "+strings.Join(leaving, ", "), func() ([]config.Edit, error) { return e.Config.Without(leaving) })
 		planned.describe = p.describing(edits...)
 		planned.apply = func(ctx context.Context) (Result, error) {
-			p.changes = p.card.Begin(false)
+			p.announceUninstall()
 			result, err := p.applyUninstall(ctx)
-			err = p.finish(err)
 			e.export(err)
 			if err != nil || result.Failures > 0 {
 				return result, err
@@ -58,9 +62,6 @@ func (e *Engine) PlanUninstall(ctx context.Context, ids []string, force bool) (*
 }
 
 func (p *pass) decideUninstall(ctx context.Context, ids []string, force bool) (err error) {
-	if err := p.recall(nil); err != nil {
-		return err
-	}
 	if p.databases, err = p.databases.Without(ids); err != nil {
 		return err
 	}
@@ -80,18 +81,24 @@ func (p *pass) decideUninstall(ctx context.Context, ids []string, force bool) (e
 	return ctx.Err()
 }
 
-func (p *pass) applyUninstall(ctx context.Context) (Result, error) {
+func (p *pass) announceUninstall() {
 	start := event.UninstallStart{DBs: len(p.databases.Selected())}
 	for _, a := range p.planned.Of(plan.Remove) {
 		start.Files, start.Bytes = start.Files+1, start.Bytes+a.Size()
 	}
 	p.emit(start)
+}
+
+func (p *pass) applyUninstall(ctx context.Context) (Result, error) {
+	p.changes = p.card.Begin(false)
 	result, ledger, err := p.applyOffline(ctx)
 	if err = cmp.Or(err, p.checkDrives()); err == nil {
 		err = p.recordSources(ctx, ledger, &result)
 	}
 	if err = cmp.Or(err, ctx.Err()); err == nil && result.Failures == 0 {
-		apply.ForgetDatabases(p.card, p.databases)
+		if held := apply.ForgetDatabases(p.card, p.databases, p.planned); held > 0 {
+			p.emit.Notef("held", "an uninstalled database still has %s, which the release command removes", text.Count(held, "held file"))
+		}
 	}
-	return result, err
+	return result, p.finish(err)
 }

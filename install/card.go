@@ -90,6 +90,9 @@ func Open(ctx context.Context, layout Layout) (*Card, error) {
 		c.Close()
 		return nil, err
 	}
+	if !layout.ReadOnly {
+		c.state.room.fill()
+	}
 	return c, nil
 }
 
@@ -100,11 +103,12 @@ func newCard(layout Layout) *Card {
 	c.undo = &undoArea{disk: d, budget: layout.UndoBytes, areas: func() []string { return c.volumes.areas(undoName) }}
 	c.state = &state{
 		folder: filepath.Join(layout.System, filepath.FromSlash(stateFolder)), head: &c.Head, readOnly: layout.ReadOnly,
-		disk: d, undo: c.undo, warnf: c.warnf, unsaved: map[string][]byte{},
+		disk: d, warnf: c.warnf, unsaved: map[string][]byte{},
 	}
+	c.state.room = &headroom{disk: d, undo: c.undo, path: filepath.Join(c.state.folder, headroomName)}
 	c.history = &history{disk: d, state: c.state, undo: c.undo}
 	c.drives = &driveSet{disk: d, layout: layout}
-	c.volumes = &volumeSet{disk: d, state: c.state, drives: c.drives, undo: c.undo, byFolder: map[string]*volume{}}
+	c.volumes = &volumeSet{disk: d, state: c.state, drives: c.drives, byFolder: map[string]*volume{}}
 	c.outside = &outsideFiles{disk: d, state: c.state, system: layout.System}
 	return c
 }
@@ -150,6 +154,9 @@ func (c *Card) acquireLock() error {
 
 // Close releases the lock. It saves nothing.
 func (c *Card) Close() {
+	if c.state.room.spent.Load() { // Before the owner fills the room that this run has made.
+		c.state.room.fill()
+	}
 	if c.lock != nil {
 		_ = c.lock.Close()
 	}

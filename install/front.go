@@ -48,8 +48,12 @@ func (c *Card) Save() error { return c.state.save() }
 // MakeRoom gives up kept files on the disk of a folder until it has this much free.
 // It reports whether any went.
 func (c *Card) MakeRoom(folder string, free int64) (evicted bool) {
-	return c.undo.makeRoom(folder, free)
+	return c.undo.makeRoom(folder, free, worthAll)
 }
+
+// MakeRoomAhead is MakeRoom for downloads that may yet fail, so it spares old cores.
+// Those go only when a write finds the disk full.
+func (c *Card) MakeRoomAhead(folder string, free int64) { c.undo.makeRoom(folder, free, WorthCore) }
 
 // Reclaimable is the room that the kept files take on the disk of a folder.
 func (c *Card) Reclaimable(folder string) (bytes int64) { return c.undo.reclaimable(folder) }

@@ -36,10 +36,10 @@ func (j *journal) cancel(index int64) {
 	j.waiting.cancel(index)
 }
 
-func (j *journal) noteGoal(goal string, finished bool) {
+func (j *journal) noteGoal(goal string, finished, limited bool) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.waiting.goal(goal, finished)
+	j.waiting.goal(goal, finished, limited)
 	j.sealWaiting()
 }
 
@@ -73,7 +73,7 @@ func (j *journal) writeLocked() error {
 	}
 	path, rest := j.state.journalPath(), j.sealed
 	j.sealed = j.sealed[:0]
-	j.torn = j.state.undo.withRoom(j.state.folder, func() error {
+	j.torn = j.state.room.withRoom(j.state.folder, func() error {
 		if j.file == nil {
 			file, err := j.state.disk.Open(path, os.O_TRUNC)
 			if err != nil {

@@ -26,7 +26,10 @@ func (r *Run) keepOld(ctx context.Context, step *Step) error {
 	if r.rollback { // A rollback cannot be rolled back, so what it replaces is not kept. That could only evict a version that is still needed.
 		return nil
 	}
-	area, name := c.volumes.area(home, undoName), r.uniqueName()
+	if step.Worth == WorthNothing {
+		return nil
+	}
+	area, name := c.volumes.area(home, undoName), r.uniqueName()+worthMarks[step.Worth]
 	kept := Location{area.Drive, fmt.Sprintf("%s/%d/%s", area.Path, r.number, name)}
 	place, admitted := c.undo.admit(c.Path(area), name, r.number, step.Old.Size)
 	switch {

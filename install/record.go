@@ -15,7 +15,8 @@ type Change struct {
 	Backup    bool
 	Untracked bool // no row follows from it: the new version is the user's, or is derived from other files
 
-	keptAside bool // a recovery found that Kept may be a twin
+	Refetchable bool // a filter or an uninstall removed it, so a database still has it
+	keptAside   bool // a recovery found that Kept may be a twin
 }
 
 // KeptForUndo reports whether the old version went to the undo area, from which it may be moved back.
@@ -32,6 +33,8 @@ type Record struct {
 	// this one was not cut short. Earlier releases recorded neither.
 	Goal     string
 	Finished bool
+	// Limited says that its removals were more than the user allows, and were left to a later run.
+	Limited bool
 }
 
 // The journal is a series of sealed payloads, so a torn last one is simply not there.
@@ -51,10 +54,10 @@ func (e *encoder) begin(r *Record) {
 	e.flags(r.Rollback)
 }
 
-func (e *encoder) goal(goal string, finished bool) {
+func (e *encoder) goal(goal string, finished, limited bool) {
 	e.number(entryGoal)
 	e.text(goal)
-	e.flags(finished)
+	e.flags(finished, limited)
 }
 
 func (e *encoder) cancel(index int64) {
@@ -67,7 +70,7 @@ func (e *encoder) change(c *Change) {
 	e.text(c.Source.Database)
 	e.text(c.Source.Name)
 	e.location(c.Location)
-	e.flags(c.Folder, c.Own, c.Backup, c.Untracked)
+	e.flags(c.Folder, c.Own, c.Backup, c.Untracked, c.Refetchable)
 	e.version(c.Old)
 	e.version(c.New)
 	e.texts(c.Tangle)
@@ -76,7 +79,7 @@ func (e *encoder) change(c *Change) {
 
 func (d *decoder) change() (c Change) {
 	c.Source, c.Location = SourceID{d.text(), d.text()}, d.location()
-	d.flags(&c.Folder, &c.Own, &c.Backup, &c.Untracked)
+	d.flags(&c.Folder, &c.Own, &c.Backup, &c.Untracked, &c.Refetchable)
 	c.Old, c.New, c.Tangle, c.Kept = d.version(), d.version(), d.texts(), d.location()
 	return c
 }

@@ -33,7 +33,7 @@ func (c *Card) RemoveFile(path string) error {
 
 // WriteFile replaces a small file outside the state, whole or not at all.
 func (c *Card) WriteFile(path string, data []byte) error {
-	return c.WriteFileFrom(path, bytes.NewReader(data))
+	return c.state.room.withRoom(filepath.Dir(path), func() error { return c.outside.write(path, bytes.NewReader(data)) })
 }
 
 func (o *outsideFiles) write(path string, body io.Reader) (err error) {

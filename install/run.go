@@ -37,6 +37,7 @@ type Step struct {
 	Staged       *Staged     // the new content; nil to remove the file or make the folder
 	Seen         Observation // what the plan found there, hashed
 	KeepExisting bool
+	Worth        Worth // of the version that it displaces, unless that is the user's
 	// Done is told the outcome. Calls do not overlap with each other unless they carry an error.
 	Done func(*Step, error)
 
@@ -158,7 +159,10 @@ func (r *Run) Respell(old, now Location) bool {
 func (r *Run) RemoveFolder(at Location) { _ = r.card.disk.RemoveFolder(r.card.Path(at)) }
 
 // Aim tells the history which update the Run works towards, and whether it saw that through.
-func (r *Run) Aim(goal string, finished bool) { r.journal.noteGoal(goal, finished) }
+func (r *Run) Aim(goal string, finished bool) { r.journal.noteGoal(goal, finished, false) }
+
+// AimLimited is Aim for a Run that may remove nothing, and leaves that part of its update to a later one.
+func (r *Run) AimLimited(goal string) { r.journal.noteGoal(goal, false, true) }
 
 // SetAside takes room for the state on a disk that the run may fill. Finish gives it back.
 func (r *Run) SetAside(bytes int64) {

@@ -28,7 +28,7 @@ type state struct {
 	readOnly bool
 
 	disk  *disk.Writer
-	undo  *undoArea // gives way when the disk is full
+	room  *headroom
 	warnf func(format string, args ...any)
 
 	mu        sync.Mutex        // for the head's LinkedTwins
@@ -112,7 +112,7 @@ func (s *state) save() error {
 	if err != nil || s.readOnly || sum == s.savedHead {
 		return err
 	}
-	if err := s.undo.withRoom(s.folder, func() error { return s.write(payload) }); err != nil {
+	if err := s.room.withRoom(s.folder, func() error { return s.write(payload) }); err != nil {
 		return s.unkept(err)
 	}
 	s.savedHead = sum

@@ -87,7 +87,7 @@ func (r *storedRecord) decode(payload string, visit func(Change) bool) bool {
 			r.strays = append(r.strays, d.location())
 		case entryGoal:
 			r.Goal = d.text()
-			d.flags(&r.Finished)
+			d.flags(&r.Finished, &r.Limited)
 		default:
 			d.broken = true
 		}

@@ -1,7 +1,6 @@
 package install
 
 import (
-	"cmp"
 	"os"
 	"path/filepath"
 	"slices"
@@ -22,17 +21,19 @@ type undoArea struct {
 
 	mu       sync.Mutex
 	listed   bool
-	files    []keptFile // oldest first
+	files    []keptFile
+	inOrder  bool // files is sorted byWorth
 	disks    map[string]undoDisk
 	bytes    int64
 	ownBytes int64 // kept by the run under way
 }
 
 type keptFile struct {
-	path string
-	disk disk.ID
-	run  int64
-	size int64 // in whole clusters
+	path  string
+	disk  disk.ID
+	run   int64
+	size  int64 // in whole clusters
+	worth Worth
 }
 
 type undoDisk struct {
@@ -48,18 +49,17 @@ func (u *undoArea) newFile(area, name string, run, size int64) keptFile {
 		on.cluster = space.Block
 		u.disks[area] = on
 	}
-	return keptFile{filepath.Join(area, strconv.FormatInt(run, 10), name), on.id, run, disk.InClusters(size, on.cluster)}
+	return keptFile{filepath.Join(area, strconv.FormatInt(run, 10), name), on.id, run, disk.InClusters(size, on.cluster), worthOfName(name)}
 }
 
 // lock also lists the area, the first time.
 func (u *undoArea) lock() (unlock func()) {
 	u.mu.Lock()
 	if !u.listed {
-		u.listed, u.disks = true, map[string]undoDisk{}
+		u.listed, u.inOrder, u.disks = true, false, map[string]undoDisk{}
 		for _, area := range u.areas() {
 			u.list(area)
 		}
-		slices.SortStableFunc(u.files, func(a, b keptFile) int { return cmp.Compare(a.run, b.run) })
 	}
 	return u.mu.Unlock
 }
@@ -106,7 +106,7 @@ func (u *undoArea) spare(spared func(keptFile) bool) {
 	})
 }
 
-// evict removes the oldest files that qualify, and stops at the first for which that is no longer needed.
+// evict removes the first files that qualify, and stops at the first for which that is no longer needed.
 func (u *undoArea) evict(qualifies, needed func(keptFile) bool) (evicted bool) {
 	var passed []keptFile
 	next := 0
@@ -124,12 +124,12 @@ func (u *undoArea) evict(qualifies, needed func(keptFile) bool) (evicted bool) {
 
 func anyFile(keptFile) bool { return true }
 
-// admit makes room for a file at the cost of earlier runs, but not of its own. settleKept must follow.
+// admit takes a file unless the run has used up the budget. settleKept must follow.
+// Earlier runs give way only in trim, when it is known what has arrived.
 func (u *undoArea) admit(area, name string, run, size int64) (file keptFile, admitted bool) {
 	defer u.lock()()
 	file = u.newFile(area, name, run, size)
 	if admitted = u.ownBytes+file.size <= u.budget && u.budget > 0; admitted {
-		u.evict(anyFile, func(f keptFile) bool { return f.run != run && u.bytes+file.size > u.budget })
 		u.bytes, u.ownBytes = u.bytes+file.size, u.ownBytes+file.size
 	}
 	return file, admitted
@@ -139,23 +139,27 @@ func (u *undoArea) admit(area, name string, run, size int64) (file keptFile, adm
 func (u *undoArea) settleKept(file keptFile, arrived bool) {
 	defer u.lock()()
 	if arrived {
-		u.files = append(u.files, file)
+		u.files, u.inOrder = append(u.files, file), false
 	} else {
 		u.bytes, u.ownBytes = u.bytes-file.size, u.ownBytes-file.size
 	}
 }
 
-func (u *undoArea) makeRoom(folder string, free int64) (evicted bool) {
+// makeRoom gives up files that are worth less than spared, until the disk of a folder has this much free.
+func (u *undoArea) makeRoom(folder string, free int64, spared Worth) (evicted bool) {
 	onDisk := onDiskOf(folder)
 	defer u.lock()()
-	evicted = u.evict(onDisk, func(f keptFile) bool {
-		if !onDisk(f) {
-			return true
+	if !u.inOrder {
+		slices.SortStableFunc(u.files, byWorth)
+		u.inOrder = true
+	}
+	return u.evict(onDisk, func(f keptFile) bool {
+		if f.worth >= spared || !onDisk(f) {
+			return f.worth < spared
 		}
 		space, err := Measure(folder)
 		return err == nil && space.Free < free
 	})
-	return evicted
 }
 
 func (u *undoArea) reclaimable(folder string) (bytes int64) {
@@ -192,17 +196,26 @@ func (u *undoArea) withRoom(folder string, step func() error) error {
 		}
 		space, _ := Measure(folder)
 		// Another goroutine may have made the room already, so one more try is always due.
-		if !u.makeRoom(folder, space.Free+2*disk.LargestWrite) {
+		if !u.giveWay(folder, space.Free) {
 			return step()
 		}
 	}
 }
 
+// giveWay frees enough for a few more writes, but takes a core only when nothing less is left, and then just one.
+func (u *undoArea) giveWay(folder string, free int64) bool {
+	return u.makeRoom(folder, free+2*disk.LargestWrite, WorthCore) || u.makeRoom(folder, free+1, worthAll)
+}
+
 // trim enforces the budget, drops what no record of the history names, and removes empty folders.
 func (u *undoArea) trim(oldestRun int64) {
 	defer u.lock()()
-	u.evict(anyFile, func(f keptFile) bool { return f.run < oldestRun || u.bytes > u.budget })
-	u.ownBytes = 0
+	u.evict(func(f keptFile) bool { return f.run < oldestRun }, anyFile)
+	if u.bytes > u.budget {
+		sortForBudget(u.files, u.budget)
+		u.evict(anyFile, func(keptFile) bool { return u.bytes > u.budget })
+	}
+	u.ownBytes, u.inOrder = 0, false
 	for _, area := range u.areas() {
 		for _, run := range disk.Names(area) {
 			if folder := filepath.Join(area, run); len(disk.Names(folder)) == 0 {

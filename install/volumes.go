@@ -24,7 +24,6 @@ type volumeSet struct {
 	disk   *disk.Writer
 	state  *state
 	drives *driveSet
-	undo   *undoArea // gives way when a disk is full
 
 	mu       sync.Mutex
 	byFolder map[string]*volume
@@ -104,7 +103,7 @@ func (vs *volumeSet) guardAt(at Location) *disk.Guard {
 	if guard == nil {
 		return vs.strayGuard(folder)
 	}
-	_ = vs.undo.withRoom(folder, guard.Prepare) // Around meets the same error.
+	_ = vs.state.room.withRoom(folder, guard.Prepare) // Around meets the same error.
 	return guard
 }
 

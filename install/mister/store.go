@@ -150,6 +150,7 @@ func (s Stores) adopt(theirs store, drive *install.Drive) error {
 		basis = s.foreignBasis()
 	}
 	notes.StoreBasis.Set(s.Card, basis)
+	notes.StoreChangedAfter.Set(s.Card, s.Card.LastRun())
 	s.Card.Enrol(drive)
 	if !drive.ID.External() {
 		notes.StoreShared.Set(s.Card, true)

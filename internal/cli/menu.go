@@ -80,7 +80,7 @@ func (p menuProgram) errand(work func(ctx context.Context, s *command.Session, d
 				case selfUpdated:
 					outcome.Idle = e.New == ""
 				case event.Error:
-					outcome.NeedsForce = outcome.NeedsForce || e.Code == "max_removals"
+					outcome.OverLimit = outcome.OverLimit || e.Code == "max_removals"
 				}
 			})
 			return work(ctx, s, dryRun)
@@ -89,9 +89,9 @@ func (p menuProgram) errand(work func(ctx context.Context, s *command.Session, d
 	}
 }
 
-func (p menuProgram) Update(force bool) menu.Errand {
+func (p menuProgram) Update(pastMaxRemovals bool) menu.Errand {
 	return p.errand(func(ctx context.Context, s *command.Session, dryRun bool) error {
-		return (&syncOptions{Session: s, dryRun: dryRun, force: force}).run(ctx, nil)
+		return (&syncOptions{Session: s, dryRun: dryRun, pastMaxRemovals: pastMaxRemovals}).run(ctx, nil)
 	})
 }
 

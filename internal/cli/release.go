@@ -24,9 +24,10 @@ type releaseOptions struct {
 func releaseCommand(s *command.Session) *cobra.Command {
 	o := &releaseOptions{Session: s}
 	cmd := &cobra.Command{
-		Use:     "release PATH...|--all",
-		Short:   "let updates change held paths again",
-		Long:    "Ends the holds that hold or rollback made. The next update brings those paths up to date.",
+		Use:   "release PATH...|--all",
+		Short: "let updates change held paths again",
+		Long: `Ends the holds that hold or rollback made. The next update brings those paths up to date.
+Files of a database that you have uninstalled are removed at once.`,
 		Example: "--all",
 		Args:    cobra.ArbitraryArgs,
 		RunE:    s.Runs(o.run),
@@ -45,13 +46,14 @@ func (o *releaseOptions) run(ctx context.Context, paths []string) error {
 		Plan: func(e *engine.Engine) (*engine.Plan, error) { return e.PlanRelease(paths) },
 		Conclude: func(_ *engine.Engine, result engine.Result, err error) error {
 			if err != nil {
-				return err
+				return o.Summarise(result, err, "")
 			}
+			err = o.Summarise(result, nil, "")
 			for _, path := range result.Released {
 				o.Out.Emit(releasedPath{path})
 			}
 			o.Note("released", "Released "+text.Count(len(result.Released), "path")+"; the next run brings them up to date.")
-			return nil
+			return err
 		},
 	})
 }

@@ -17,11 +17,12 @@ import (
 // syncOptions serve verify and the daemon too.
 type syncOptions struct {
 	*command.Session
-	filter        *string
-	dryRun, force bool
-	verify        bool
-	unattended    bool            // no reboot and no Linux update
-	lastAfterRun  config.AfterRun // stands in when the INI cannot be read at all
+	filter          *string
+	dryRun, force   bool
+	verify          bool
+	pastMaxRemovals bool            // lifts that guard alone, where force lifts all
+	unattended      bool            // no reboot and no Linux update
+	lastAfterRun    config.AfterRun // stands in when the INI cannot be read at all
 }
 
 func syncCommand(s *command.Session) *cobra.Command {
@@ -78,6 +79,9 @@ func (u *update) run(ctx context.Context) command.Exit {
 	code := u.Finish(u.Change(ctx, engine.Options{Filter: u.filter, Force: u.force, ReadOnly: u.dryRun}, func(e *engine.Engine) error {
 		if u.verify {
 			e.Config.FileChecking = config.VerifyIntegrity
+		}
+		if u.pastMaxRemovals {
+			e.Config.MaxRemovals = nil
 		}
 		if u.dryRun {
 			return u.preview(ctx, e)

@@ -33,6 +33,7 @@ func uninstallCommand(s *command.Session) *cobra.Command {
 		Short: "remove a database and its files",
 		Long: `Removes the database's files and its section of the INI. It needs no network.
 Files that you changed, or that another database also lists, stay.
+So do MiSTer and menu.rbf. Held files go when you release them.
 You can also write --uninstall.`,
 		Example: "jtcores",
 		Args:    cobra.MinimumNArgs(1),

@@ -52,6 +52,7 @@ type execution struct {
 
 	mu      sync.Mutex // for Failures and Disconnected; only the committer sets the rest
 	outcome Outcome
+	placed  bool // a file was installed
 }
 
 // Run returns an error only if the state could not be read. What fails on the card is in the Outcome.
@@ -65,7 +66,7 @@ func (ap Applier) Run(ctx context.Context, p *plan.Plan) (Outcome, error) {
 			x.changes.SetAside(p.Ballast)
 		}
 		for _, room := range round.Room {
-			x.card.MakeRoom(room.Disk, room.Free)
+			x.card.MakeRoomAhead(room.Disk, room.Free)
 		}
 		confirmed := x.confirm(round.Removals)
 		err := x.install(round, ap.Supplier)
@@ -75,7 +76,27 @@ func (ap Applier) Run(ctx context.Context, p *plan.Plan) (Outcome, error) {
 		}
 		x.remove(removals, round.FolderRemovals)
 	}
+	x.restoreReserves()
 	return x.outcome, nil
+}
+
+// restoreReserves takes the old cores that were spared ahead of the downloads, as far as what did arrive needs their room.
+func (x *execution) restoreReserves() {
+	if !x.placed {
+		return
+	}
+	reserves := map[string]int64{}
+	for _, round := range x.plan.Rounds {
+		for _, room := range round.Room {
+			reserves[room.Disk] = max(reserves[room.Disk], room.Reserve)
+		}
+	}
+	for disk, reserve := range reserves {
+		for _, partial := range x.card.Partials(disk) {
+			reserve -= partial.Size
+		}
+		x.card.MakeRoom(disk, reserve)
+	}
 }
 
 // Afford makes room for a download that comes before the plan and will take the place of some
@@ -89,7 +110,7 @@ func Afford(card *install.Card, disk *plan.Disk, wanted content.ID, replaces int
 		emit(event.FullPartition{Path: short.Disk, Bytes: short.Needed})
 		return short
 	}
-	card.MakeRoom(room.Disk, room.Free)
+	card.MakeRoomAhead(room.Disk, room.Free)
 	return nil
 }
 
@@ -160,7 +181,7 @@ func (x *execution) Failed(a *plan.Action, err error) {
 
 // step is the change that an action asks of the card. done is called if it succeeds.
 func (x *execution) step(a *plan.Action, done func(*install.Step)) *install.Step {
-	step := &install.Step{Change: x.plan.Change(a)}
+	step := &install.Step{Change: x.plan.Change(a), Worth: a.Worth}
 	if a.Seen != nil {
 		step.Seen = *a.Seen
 	}

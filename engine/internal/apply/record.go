@@ -69,6 +69,7 @@ func recordStanding(card *install.Card, s *catalog.Source, inv *survey.Inventory
 func RecordDatabases(card *install.Card, c *catalog.Catalog, settings *config.Config) (err error) {
 	// A change of rank has by now had every source that it affects read or reopened, so the old order can go.
 	notes.Ranking.Set(card, catalog.Ranking(settings))
+	notes.Uninstalled.Set(card, c.Uninstalled())
 	for _, d := range c.Selected() {
 		if d.Condition == catalog.Failed {
 			if state := card.Head.Databases[d.ID]; state != nil {
@@ -81,31 +82,36 @@ func RecordDatabases(card *install.Card, c *catalog.Catalog, settings *config.Co
 		for _, source := range state.Sources {
 			state.Complete = state.Complete && source.Complete
 		}
-		if state.Memo, err = d.ReadingUnder(settings, card.Drives()).Encode(); err != nil {
+		reading := d.ReadingUnder(settings, card.Drives())
+		reading.Shelved = d.StillShelved(state)
+		if state.Memo, err = reading.Encode(); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// SaveFloors stores the timestamp of each signed database before any of its files is placed. If the run
-// were killed without it, the next would accept an older edition, which an attacker can replay.
-func SaveFloors(card *install.Card, c *catalog.Catalog) (err error) {
-	raised := false
+// SaveAhead stores, before any file changes, what a run that is killed must not lose. Without the timestamp
+// of a signed database, the next would accept an older edition, which an attacker can replay.
+// Without the names of shelved plugins, it would never bring them back.
+func SaveAhead(card *install.Card, c *catalog.Catalog) (err error) {
+	changed := false
 	for _, d := range c.Selected() {
-		if d.Condition != catalog.Read || d.Reading.Floor == 0 {
+		if d.Condition != catalog.Read || d.Reading.Floor == 0 && len(d.Reading.Shelved) == 0 {
 			continue
 		}
 		state := card.Head.Database(d.ID)
-		if last := catalog.LastReading(state); last.Floor < d.Reading.Floor {
-			last.Floor, raised = d.Reading.Floor, true
-			state.Complete = false // The rest of the memo is still of the older edition, so the next run must read the database.
-			if state.Memo, err = last.Encode(); err != nil {
-				return err
-			}
+		last := catalog.LastReading(state)
+		if last.Floor >= d.Reading.Floor && slices.Equal(last.Shelved, d.Reading.Shelved) {
+			continue
+		}
+		last.Floor, last.Shelved, changed = max(last.Floor, d.Reading.Floor), d.Reading.Shelved, true
+		state.Complete = false // The rest of the memo is still of the older edition, so the next run must read the database.
+		if state.Memo, err = last.Encode(); err != nil {
+			return err
 		}
 	}
-	if !raised {
+	if !changed {
 		return nil
 	}
 	return card.Save()
@@ -122,8 +128,23 @@ func SaveHolds(card *install.Card, holds []install.Hold, released bool) error {
 }
 
 // ForgetDatabases drops the selected ones from the state, once they are uninstalled.
-func ForgetDatabases(card *install.Card, c *catalog.Catalog) {
-	for _, d := range c.Selected() {
-		delete(card.Head.Databases, d.ID)
+// One with held files stays, so that they can go when they are released. It returns how many those are.
+func ForgetDatabases(card *install.Card, c *catalog.Catalog, p *plan.Plan) (held int) {
+	staying := map[string]bool{}
+	for _, a := range p.Of(plan.Held) {
+		staying[p.Sources[a.Source].Database] = true
+		held++
 	}
+	uninstalled := c.Uninstalled()
+	for _, d := range c.Selected() {
+		uninstalled = slices.DeleteFunc(uninstalled, func(id string) bool { return id == d.ID })
+		if state := card.Head.Databases[d.ID]; staying[d.ID] {
+			state.Complete, state.Memo = false, nil
+			uninstalled = append(uninstalled, d.ID)
+		} else {
+			delete(card.Head.Databases, d.ID)
+		}
+	}
+	notes.Uninstalled.Set(card, uninstalled)
+	return held
 }

@@ -61,13 +61,16 @@ func New(c *config.Config, card *install.Card, only []string) (*Catalog, error) 
 		if d.excludes, err = exclude.Parse(c.Exclude + "\n" + section.Exclude); err != nil {
 			return nil, fmt.Errorf("exclude: %w", err)
 		}
+		if narrowed := len(d.excludes) > 0 || cmp.Or(section.Filter, c.Filter) != nil; narrowed && d.Reading.Rules < rulesRevision {
+			d.distrustListings()
+		}
 		d.Selected = len(only) == 0 || names(only, d.ID)
 		catalog.Databases = append(catalog.Databases, d)
 	}
 	for _, id := range slices.Sorted(maps.Keys(card.Head.Databases)) {
 		if !slices.Contains(ids, id) {
 			d := remembered(config.Database{ID: id}, card.Head.Databases[id], content.Sum{}, true)
-			d.LeftINI = true
+			d.LeftINI, d.uninstalled = true, slices.Contains(notes.Uninstalled.Get(card), id)
 			catalog.Databases = append(catalog.Databases, d)
 		}
 	}
@@ -118,6 +121,16 @@ func (c *Catalog) Without(typed []string) (*Catalog, error) {
 		return d
 	})
 	return rest, checkKnown(typed, known)
+}
+
+// Uninstalled lists the databases that are left only for their held files. One that is set up again is none of them.
+func (c *Catalog) Uninstalled() (ids []string) {
+	for _, d := range c.Databases {
+		if d.uninstalled {
+			ids = append(ids, d.ID)
+		}
+	}
+	return ids
 }
 
 // Selected lists the databases that the run is about.
@@ -177,12 +190,7 @@ func (c *Catalog) Distrust(ids map[install.SourceID]bool) (readable bool) {
 // DistrustListings has the next reading take in all that it can without fetching a package.
 func (c *Catalog) DistrustListings() {
 	for _, d := range c.Selected() {
-		d.Condition = Stale
-		for _, s := range d.Sources {
-			if !packages.IsSource(s.ID) {
-				s.Condition = Stale
-			}
-		}
+		d.distrustListings()
 	}
 }
 

@@ -40,7 +40,13 @@ type Database struct {
 
 	excludes exclude.List // the global globs and its own
 	terms    []string     // of its filter, those that the user wrote
+	wasLetIn []string     // the last Reading's LetIn, of which the user has been told
+
+	uninstalled bool
 }
+
+// rulesRevision rises when the same filter or exclude comes to select other files.
+const rulesRevision = 1
 
 // A Reading is what the state remembers of a database between runs. It is part of the state format.
 type Reading struct {
@@ -63,6 +69,12 @@ type Reading struct {
 	packages.Standing
 	// Checked has, for each package of a feed, the hashes that its last offer turned out to have.
 	Checked map[string]feed.Record `json:"checked,omitempty"`
+	// Shelved are the packages of a feed that a filter took off the drive, and that return when it lets them.
+	Shelved []string `json:"shelved,omitempty"`
+
+	Unmatched []string `json:"unmatched,omitempty"` // the lines of exclude that match none of its paths
+	LetIn     []string `json:"let_in,omitempty"`    // the terms of its default filter that the user's has overridden, with files to show for it
+	Rules     int      `json:"rules,omitzero"`      // the rulesRevision that it was read under
 }
 
 // LastReading is empty for a database that was only taken over from the original.
@@ -100,8 +112,18 @@ func remembered(section config.Database, state *install.DatabaseState, settings 
 		}
 		d.sortSources()
 	}
-	d.Reading.Settings = settings
+	d.Reading.Settings, d.wasLetIn = settings, d.Reading.LetIn
 	return d
+}
+
+// distrustListings has the next reading take in all that it can without fetching a package.
+func (d *Database) distrustListings() {
+	d.Condition = Stale
+	for _, s := range d.Sources {
+		if !packages.IsSource(s.ID) {
+			s.Condition = Stale
+		}
+	}
 }
 
 // settingsSum changes when the same database could lead to another card.
@@ -162,7 +184,7 @@ func (d *Database) Judge(e *db.Entry) Verdict {
 	if glob := d.excludes.Match(e.Path); glob != "" {
 		return Verdict{Exclude: glob}
 	}
-	kept, term := d.Rules.Judge(e.Tags)
+	kept, term := d.Rules.Judge(db.JudgedTags(e))
 	return Verdict{Kept: kept, Term: term}
 }
 

@@ -32,6 +32,7 @@ func (r Reader) readFeed(ctx context.Context, card *install.Card, d *Database, l
 	if err != nil {
 		return err
 	}
+	d.Reading.Shelved = listing.Shelved
 	sum, timestamp := listing.Sum(), d.Reading.Timestamp
 	if sum != d.Reading.Hash {
 		timestamp = time.Now().Unix()
@@ -56,7 +57,7 @@ func (r Reader) askFeed(ctx context.Context, card *install.Card, d *Database, lo
 		return nil, err
 	}
 	return feed.Read(ctx, d.Database, location, get, feed.Card{
-		Root: r.Config.BasePath, IsMirror: r.Mode == Mirroring, Installed: installed, Records: d.Reading.Checked,
+		Root: r.Config.BasePath, IsMirror: r.Mode == Mirroring, Installed: installed, Records: d.Reading.Checked, Shelved: d.Reading.Shelved,
 		EachForeign: func(visit func(path string)) error { return eachOfOthers(card, d.ID, visit) },
 	})
 }
@@ -103,6 +104,23 @@ func (r Reader) installedBy(card *install.Card, d *Database) (files []feed.File,
 		}
 	}
 	return files, nil
+}
+
+// shelve notes the plugins that the filter is about to take off the drive, which is all that says that they are wanted.
+func (d *Database) shelve() {
+	for _, s := range d.Sources {
+		if s.FilteredOut() && s.Package.Offer != nil && s.Package.IsPlugin() && s.last.Shard != "" && !slices.Contains(d.Reading.Shelved, s.Package.ID) {
+			d.Reading.Shelved = append(d.Reading.Shelved, s.Package.ID)
+		}
+	}
+}
+
+// StillShelved is the shelved plugins, less those that the run has brought back.
+func (d *Database) StillShelved(state *install.DatabaseState) []string {
+	return slices.DeleteFunc(slices.Clone(d.Reading.Shelved), func(id string) bool {
+		s := d.source(packages.SourceName(id))
+		return s != nil && s.Condition == Read && state.Sources[s.ID.Name].Complete
+	})
 }
 
 // stillChecked is the records of the packages that a database has now.

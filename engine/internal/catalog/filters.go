@@ -12,7 +12,7 @@ import (
 	"downloader/internal/names/text"
 )
 
-// LearnTerms notes, for each database that was read, which terms of the user's filter are tags of its own.
+// LearnTerms notes, for each database that was read, what the user's filter and exclude come to in it.
 // It then marks as Misfiltered those whose filter asks for a term that no database has, which is likely a typo.
 func (r Reader) LearnTerms(c *Catalog) {
 	for _, d := range c.Databases {
@@ -26,6 +26,8 @@ func (r Reader) LearnTerms(c *Catalog) {
 			known = slices.DeleteFunc(slices.Clone(d.terms), func(term string) bool { return !vocabulary[term] })
 		}
 		d.Reading.Known = known
+		d.Reading.Unmatched = d.unmatchedGlobs()
+		d.Reading.LetIn = d.termsLetIn()
 	}
 	for _, d := range c.Databases {
 		d.Misfiltered = !r.TrustFilters && d.Condition == Read && slices.ContainsFunc(strings.Fields(d.Rules.Text), func(word string) bool {
@@ -70,8 +72,54 @@ func (c *Catalog) knows(term string) bool {
 	return slices.ContainsFunc(c.Databases, func(d *Database) bool { return !d.LeftINI && slices.Contains(d.Reading.Known, term) })
 }
 
-// warnOfFilters names the two mistakes that would otherwise pass in silence:
-// a filter that leaves nothing, and a term that no database knows.
+// termsLetIn lists the negative terms of the publisher's default that the user's filter has
+// dropped, and so lets files in. It leaves out one that the user has asked for by name.
+func (d *Database) termsLetIn() (terms []string) {
+	byDefault, err := d.Parsed.Filter(nil, nil)
+	if err != nil {
+		return nil
+	}
+	for word := range strings.FieldsSeq(byDefault.Text) {
+		term, negative := strings.CutPrefix(word, "!")
+		if !negative || term == "all" || slices.Contains(d.terms, db.NormalTerm(term)) || slices.Contains(strings.Fields(d.Rules.Text), word) {
+			continue
+		}
+		if without, err := d.Parsed.Filter(&word, nil); err == nil && (slices.Contains(d.wasLetIn, word) || d.keepsMoreThan(without)) {
+			terms = append(terms, word)
+		}
+	}
+	return terms
+}
+
+// keepsMoreThan reports whether a file or package is kept that another filter would leave out.
+func (d *Database) keepsMoreThan(other *db.Filter) bool {
+	for e := range d.listed {
+		if kept, _ := other.Judge(e.Tags); !kept && !e.Folder && d.Judge(e).Kept {
+			return true
+		}
+	}
+	return false
+}
+
+// listed yields all that is known of what a database offers: its packages, and the entries that were read.
+func (d *Database) listed(yield func(*db.Entry) bool) {
+	for _, s := range d.Sources {
+		if s.Package != nil && !yield(s.AsEntry()) {
+			return
+		}
+		if s.Package != nil && s.Package.Install != db.Unpacked {
+			continue
+		}
+		for i := range s.Entries() {
+			if !yield(&s.Listing.Entries[i]) {
+				return
+			}
+		}
+	}
+}
+
+// warnOfFilters names what would otherwise pass in silence: a filter that leaves nothing or lets
+// more in than the publisher would, and a term or glob that no database knows.
 func (c *Catalog) warnOfFilters(emit notify.Sink) {
 	var asked []string
 	for _, d := range c.Selected() {
@@ -79,6 +127,7 @@ func (c *Catalog) warnOfFilters(emit notify.Sink) {
 		if d.Condition == Read && d.filteredToNothing() {
 			emit.Warnf("filter_empty", "%s nothing of %s", d.whatLeaves(), d.ID)
 		}
+		d.warnOfLetIn(emit)
 	}
 	if slices.ContainsFunc(c.Databases, func(d *Database) bool { return !d.LeftINI && (d.Doubtful() || d.Condition == Stale) }) {
 		return // A database that was not read in full may have the term.
@@ -86,6 +135,15 @@ func (c *Catalog) warnOfFilters(emit notify.Sink) {
 	slices.Sort(asked)
 	for _, term := range slices.DeleteFunc(slices.Compact(asked), c.knows) {
 		emit.Warnf("filter_unknown_term", "no database knows the filter term %q%s", term, c.suggest(term))
+	}
+	c.warnOfGlobs(emit)
+}
+
+// warnOfLetIn speaks only once, as the user may want those files.
+func (d *Database) warnOfLetIn(emit notify.Sink) {
+	news := slices.DeleteFunc(slices.Clone(d.Reading.LetIn), func(word string) bool { return slices.Contains(d.wasLetIn, word) })
+	if words := strings.Join(news, " "); words != "" {
+		emit.Warnf("filter_lets_in", "your filter replaces the default of %s, and so lets in files that its publisher leaves out with %s; to keep them out, add %s to the filter", d.ID, words, words)
 	}
 }
 

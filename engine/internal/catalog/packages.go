@@ -31,6 +31,7 @@ func (r Reader) ChoosePackages(ctx context.Context, c *Catalog) {
 		d.takeOutcomes(c.contest)
 		if d.Condition == Read && ctx.Err() == nil {
 			d.choosePackages(c.selection, owners)
+			d.shelve()
 		}
 	}
 }

@@ -67,7 +67,7 @@ func (s *Source) Keeps(e *db.Entry) bool {
 
 // ExcludesMember reports whether exclude picks a path out of a package. Only one that is unpacked can do without a part.
 func (s *Source) ExcludesMember(path string) bool {
-	return s.Package != nil && s.Package.Install == db.Unpacked && s.Database.excludes.Match(path) != ""
+	return s.Package != nil && s.Package.Install == db.Unpacked && s.Database.Excludes(path)
 }
 
 // AsEntry is a package as a whole, for Database.Judge.

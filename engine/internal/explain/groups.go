@@ -17,7 +17,7 @@ func Offer(d *catalog.Database) choice.Database {
 		if e.Folder || d.Judge(e).Exclude != "" {
 			return
 		}
-		tags := e.Tags
+		tags := db.JudgedTags(e)
 		key = key[:0]
 		for _, tag := range tags {
 			key = binary.AppendVarint(append(append(key, tag.Name...), 0), tag.Number)
@@ -25,7 +25,7 @@ func Offer(d *catalog.Database) choice.Database {
 		at, known := byTags[string(key)]
 		if !known {
 			at, byTags[string(key)] = len(offer.Groups), len(offer.Groups)
-			offer.Groups = append(offer.Groups, words.newGroup(d, tags))
+			offer.Groups = append(offer.Groups, choice.Group{Tags: tags, Terms: words.termsOf(d, e.Tags)})
 		}
 		offer.Groups[at].Files++
 		offer.Groups[at].Bytes += size
@@ -41,12 +41,11 @@ func Offer(d *catalog.Database) choice.Database {
 	return offer
 }
 
-func (g glossary) newGroup(d *catalog.Database, tags []db.Tag) choice.Group {
-	group := choice.Group{Tags: tags}
+func (g glossary) termsOf(d *catalog.Database, tags []db.Tag) (terms [][]string) {
 	for _, tag := range tags {
 		if names := g.names(d, tag); len(names) > 0 {
-			group.Terms = append(group.Terms, names)
+			terms = append(terms, names)
 		}
 	}
-	return group
+	return terms
 }

@@ -32,6 +32,7 @@ type Edgeless struct {
 	URL       *url.URL
 	Plugins   string   // names, one a line
 	Drive     []string // the paths of its plugins
+	Shelved   []string // the names of those that a filter took off it
 	Installed []File
 	Records   map[string]Record
 
@@ -104,7 +105,7 @@ func isOlder(a, b string) bool { return isVersion(a) && versions.ComparePlugins(
 // Read finds the newest version of each plugin that is named or on the drive.
 func (e *Edgeless) Read(ctx context.Context, get Getter) (*Listing, error) {
 	named, wanted := distinct(e.Plugins), map[string][]string{}
-	for _, name := range named {
+	for _, name := range slices.Concat(named, e.Shelved) {
 		wanted[name] = nil
 	}
 	for _, file := range e.Drive {
@@ -119,7 +120,7 @@ func (e *Edgeless) Read(ctx context.Context, get Getter) (*Listing, error) {
 	}); err != nil {
 		return nil, err
 	}
-	l := &Listing{}
+	l := &Listing{Shelved: slices.DeleteFunc(slices.Clone(e.Shelved), func(name string) bool { return len(wanted[name]) > 0 })}
 	for _, name := range slices.Sorted(maps.Keys(wanted)) {
 		e.add(l, name, slices.Contains(named, name), wanted[name], newest[name])
 	}
@@ -153,7 +154,7 @@ func (e *Edgeless) add(l *Listing, name string, named bool, files []string, offe
 		if offered == nil {
 			l.warnings = append(l.warnings, fmt.Sprintf("%s stays as it is: the feed does not list it", name))
 		}
-	case len(files) == 0:
+	case len(files) == 0 && named:
 		it := pluginItem(name, edgeless.Plugin{Name: name})
 		it.problem = errors.New("the feed lists no plugin of this name; check plugins in the INI")
 		l.items = append(l.items, it)

@@ -46,6 +46,7 @@ type Card struct {
 	IsMirror  bool
 	Installed []File
 	Records   map[string]Record
+	Shelved   []string // as in Listing
 	// EachForeign visits the paths that other databases have installed.
 	EachForeign func(visit func(path string)) error
 }
@@ -63,6 +64,7 @@ func Read(ctx context.Context, section config.Database, location *url.URL, get G
 		plugins.Drive = plugins.Named(card.Installed)
 		return plugins.Read(ctx, get)
 	}
+	plugins.Shelved = card.Shelved
 	if plugins.Drive, err = PluginsOn(os.DirFS(card.Root)); err != nil {
 		return nil, err
 	}
@@ -109,6 +111,9 @@ func RecordOf(pkg *db.Package, path string, id content.ID) Record {
 
 // A Listing is the packages that one reading of a feed wants.
 type Listing struct {
+	// Shelved are the plugins that a filter took off the drive, and that are not back yet.
+	Shelved []string
+
 	items    []item
 	warnings []string
 }

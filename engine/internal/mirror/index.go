@@ -14,6 +14,7 @@ import (
 	"downloader/internal/content"
 	"downloader/internal/disk"
 	"downloader/internal/disk/atomicfile"
+	"downloader/internal/names/exclude"
 	"downloader/internal/names/ini"
 	"downloader/internal/names/text"
 	"downloader/internal/trust/signing"
@@ -76,9 +77,15 @@ func settingsFor(c *config.Config) ([]byte, error) {
 		if filter != nil {
 			file.Set("filter", strings.Join(strings.Fields(*filter), " "))
 		}
-		for glob := range strings.Lines(globs) { // The key is repeated, as an indented glob in brackets would be read as a section.
-			file.Set("exclude", strings.TrimSpace(glob))
+		var lines []string
+		for line := range strings.Lines(globs) {
+			line = strings.TrimSpace(line)
+			if strings.HasPrefix(line, "[") || strings.ContainsAny(line, "=:") { // Indented, it could pass for a header or a key.
+				line = exclude.Rooted(line)
+			}
+			lines = append(lines, line)
 		}
+		file.SetList("exclude", lines)
 	}
 	file.Comment(iniHeading)
 	file.Section("MiSTer")

@@ -53,32 +53,36 @@ const (
 	ReasonOverLimit
 	ReasonSuperseded
 	ReasonUnreplaced
+	ReasonSuccessorExcluded
+	ReasonRefetchable
 )
 
 func (r Reason) String() string {
 	return [...]string{
-		ReasonNew:            "new",
-		ReasonMissing:        "missing from the card",
-		ReasonChanged:        "changed in the database",
-		ReasonDiffers:        "differs from the database",
-		ReasonDropped:        "no longer wanted",
-		ReasonMoved:          "moved",
-		ReasonEdited:         "no longer wanted, but changed since it was installed",
-		ReasonSpared:         "no longer wanted, but allow_delete spares it",
-		ReasonHeld:           "held",
-		ReasonOverwrite:      "the database says not to overwrite it",
-		ReasonDisplaced:      "displaced by a package",
-		ReasonAwaited:        "kept until its replacement arrives",
-		ReasonBackup:         "keeps the version that is replaced",
-		ReasonRestored:       "as it was before the update",
-		ReasonAdded:          "the update added it",
-		ReasonAddedAndEdited: "changed since it was installed",
-		ReasonMisfiltered:    "the filter has an unknown term, so it removes nothing; correct it, or pass --force",
-		ReasonBootFile:       "a MiSTer cannot start without it",
-		ReasonInTheWay:       "a file takes its name",
-		ReasonOverLimit:      "no longer wanted, but more files would go than max_removals allows",
-		ReasonSuperseded:     "a published core supersedes it; it would be kept aside",
-		ReasonUnreplaced:     "the core that supersedes it is missing or changed; the verify command repairs that",
+		ReasonNew:               "new",
+		ReasonMissing:           "missing from the card",
+		ReasonChanged:           "changed in the database",
+		ReasonDiffers:           "differs from the database",
+		ReasonDropped:           "no longer wanted",
+		ReasonMoved:             "moved",
+		ReasonEdited:            "no longer wanted, but changed since it was installed",
+		ReasonSpared:            "no longer wanted, but allow_delete spares it",
+		ReasonHeld:              "held",
+		ReasonOverwrite:         "the database says not to overwrite it",
+		ReasonDisplaced:         "displaced by a package",
+		ReasonAwaited:           "kept until its replacement arrives",
+		ReasonBackup:            "keeps the version that is replaced",
+		ReasonRestored:          "as it was before the update",
+		ReasonAdded:             "the update added it",
+		ReasonAddedAndEdited:    "changed since it was installed",
+		ReasonMisfiltered:       "the filter has an unknown term, so it removes nothing; correct it, or pass --force",
+		ReasonBootFile:          "a MiSTer cannot start without it",
+		ReasonInTheWay:          "a file takes its name",
+		ReasonOverLimit:         "no longer wanted, but more files would go than max_removals allows",
+		ReasonSuperseded:        "a published core supersedes it; it would be kept aside",
+		ReasonUnreplaced:        "the core that supersedes it is missing or changed; the verify command repairs that",
+		ReasonSuccessorExcluded: "exclude leaves its new version out",
+		ReasonRefetchable:       "a filter or an uninstall removed it for good; an update fetches it once it is wanted again",
 	}[r]
 }
 
@@ -94,8 +98,9 @@ type Action struct {
 	index  int32 // into Plan.Actions
 	Kind   Kind
 	Reason Reason
-	Own    bool // what is there is the user's
-	early  bool // a removal that goes before the installs
+	Own    bool          // what is there is the user's
+	Worth  install.Worth // of what is there, if it is ours
+	early  bool          // a removal that goes before the installs
 }
 
 // Particulars are the parts of an Action that only some have.
@@ -111,7 +116,7 @@ type Particulars struct {
 	IsBackup  bool             // the path holds an earlier version of another file
 	Untracked bool             // the state gets no row for the file
 
-	filtered  bool // a removal is the filter's doing
+	filtered  bool // a removal is the doing of the filter, of exclude or of an uninstall
 	displaced bool // a removal makes way for a package, even if the user has changed the file
 	tangle    []string
 	waits     []*gate

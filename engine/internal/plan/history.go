@@ -18,8 +18,7 @@ type History = iter.Seq2[*install.Record, error]
 // ChangesToUndo picks the last update, or the last change at or under each of some paths.
 func ChangesToUndo(history History, paths []string) ([]install.Change, error) {
 	if len(paths) == 0 {
-		// A run that only cleared up after another is undone on its own.
-		for changes, err := range updates(history, func(last []install.Change) bool { return slices.ContainsFunc(last, placesFile) }) {
+		for changes, err := range updates(history) {
 			return changes, err
 		}
 		return nil, errNothingToUndo
@@ -28,7 +27,7 @@ func ChangesToUndo(history History, paths []string) ([]install.Change, error) {
 	for _, path := range paths {
 		pick.waiting = append(pick.waiting, relpath.Key(path))
 	}
-	for changes, err := range updates(history, func([]install.Change) bool { return true }) {
+	for changes, err := range updates(history) {
 		if err != nil {
 			return nil, err
 		}
@@ -43,14 +42,23 @@ func ChangesToUndo(history History, paths []string) ([]install.Change, error) {
 func placesFile(c install.Change) bool  { return !c.Folder && c.New.Exists }
 func removesFile(c install.Change) bool { return c.Old.Exists && !c.New.Exists }
 
-// updates yields the changes of each update. Runs that were cut short belong to the run that
-// then reached their goal, if mayJoin agrees.
-func updates(history History, mayJoin func(later []install.Change) bool) iter.Seq2[[]install.Change, error] {
+// carriesOn reports whether later runs went on with the work of an earlier one: they had the goal
+// of one that was cut short, or made the removals that max_removals had kept from it.
+func carriesOn(earlier, later *install.Record) bool {
+	if earlier.Rollback || earlier.Finished || earlier.Goal == "" {
+		return false
+	}
+	isSync := later.Goal != "" && later.Goal != TidyGoal
+	return earlier.Goal == later.Goal || earlier.Limited && isSync && !later.Limited && slices.ContainsFunc(later.Changes, removesFile)
+}
+
+// updates yields the changes of each update, however many runs it took.
+func updates(history History) iter.Seq2[[]install.Change, error] {
 	return func(yield func([]install.Change, error) bool) {
 		var later *install.Record
 		for record, err := range history {
-			if err == nil && later != nil && !record.Rollback && !record.Finished && record.Goal != "" && record.Goal == later.Goal && (later.Goal == TidyGoal || mayJoin(later.Changes)) {
-				later.Changes = join(record.Changes, later.Changes)
+			if err == nil && later != nil && carriesOn(record, later) {
+				later.Changes, later.Goal = join(record.Changes, later.Changes), record.Goal
 				continue
 			}
 			if later != nil && !yield(later.Changes, nil) {

@@ -20,6 +20,7 @@ type Input struct {
 	Sources     []Source // in the order in which they win a shared path
 	AllowDelete config.AllowDelete
 	MaxRemovals *int // nil is no limit
+	UndoBytes   int64
 	Holds       []install.Hold
 	// ConfirmRemovals has the files to remove hashed now, for a plan that is shown before it is carried out.
 	ConfirmRemovals bool
@@ -39,8 +40,11 @@ type Source struct {
 	Departed bool
 	// Excludes, if not nil, tells a file that the filter leaves out from one that the database dropped.
 	Excludes func(file string, tangle []string) bool
+	// StandsIn, if not nil, tells a dropped file whose new version only exclude leaves out.
+	StandsIn func(file string, tangle []string) bool
 	// Misfiltered says that the filter asks for a term that no database knows, and so removes nothing.
 	Misfiltered bool
+	Worth       install.Worth // of the old versions of its files
 	Wants       []Want
 	Rows        []install.Row
 
@@ -165,6 +169,7 @@ func (d *Draft) Decide() *Plan {
 		p.confirmRemovals(d.card)
 	}
 	p.schedule(d.input.Sources, d.card)
+	p.chooseKept(d.input, d.card)
 	return p.Plan
 }
 

@@ -115,13 +115,20 @@ func (p *planner) excluded(it item) bool {
 	return excludes != nil && excludes(p.row(it).Path, p.row(it).Tangle)
 }
 
+func (p *planner) standsIn(it item) bool {
+	standsIn := p.source(it).StandsIn
+	return standsIn != nil && standsIn(p.row(it).Path, p.row(it).Tangle)
+}
+
 func (p *planner) fateOfDropped(s *slot, records []item, filtered bool) (Kind, Reason) {
 	row := p.row(records[0])
 	switch {
 	case filtered && slices.ContainsFunc(records, func(it item) bool { return p.source(it).Misfiltered }):
 		return Withheld, ReasonMisfiltered
-	case filtered && row.IsBootFile():
+	case row.IsBootFile():
 		return Leave, ReasonBootFile
+	case slices.ContainsFunc(records, p.standsIn):
+		return Withheld, ReasonSuccessorExcluded
 	// A package's link goes whatever allow_delete says. It has no content, and left untracked it would be taken for the user's.
 	case !p.mayDelete(s.key) && !row.Installed.Link:
 		return Leave, ReasonSpared

@@ -18,18 +18,19 @@ type Rollback struct {
 }
 
 // NewRollback plans to put back what changes replaced or removed, and to take away what they added.
-// It fails unless every old version is at hand.
-func NewRollback(changes []install.Change, card Card) (Rollback, error) {
+// It fails unless every old version is at hand, but for those that an update can fetch again.
+func NewRollback(changes []install.Change, past Past, card Card) (Rollback, error) {
 	r := Rollback{Plan: &Plan{}}
 	probes := make([]install.Probe, len(changes))
 	for i, change := range changes {
 		probes[i] = install.Probe{Location: change.Location, Depth: install.Hashed}
-		if !change.Folder && !change.Backup && !change.Untracked && !strandsBoard(change) {
-			r.Holds = append(r.Holds, install.Hold{Path: change.Path, Tangle: change.Tangle})
-		}
+	}
+	found := card.Observe(probes)
+	if err := checkNotOvertaken(changes, found, past); err != nil {
+		return r, err
 	}
 	var lacking []string
-	for i, seen := range card.Observe(probes) {
+	for i, seen := range found {
 		switch change := changes[i]; {
 		case !card.Present(change.Drive):
 			lacking = append(lacking, change.Path+" (its drive is not plugged in)")
@@ -39,10 +40,23 @@ func NewRollback(changes []install.Change, card Card) (Rollback, error) {
 			r.reverse(change, seen, card)
 		}
 	}
-	if lacking = append(lacking, r.lackingVersions(card)...); len(lacking) > 0 {
-		return r, fmt.Errorf("nothing was changed, as the undo area no longer has %s: %s; name the other paths to roll back only those. It keeps what fits in undo_mb, until a rollback uses it",
-			text.Count(len(lacking), "file"), strings.Join(lacking[:min(len(lacking), 10)], ", "))
+	lost := r.lackingVersions(card)
+	if lacking == nil && lost != nil && !slices.ContainsFunc(changes, func(c install.Change) bool { return !c.Folder && !c.Refetchable }) {
+		return r, fmt.Errorf("nothing was changed, as the undo area does not have the %s that a filter or an uninstall removed, such as %s; "+
+			"to fetch them again, widen the filter or set the database up again, and update", text.Count(len(lost), "file"), lost[0].Path)
 	}
+	for _, a := range lost {
+		if a.Particulars().filtered {
+			a.Kind, a.Reason = Leave, ReasonRefetchable
+		} else {
+			lacking = append(lacking, a.Path)
+		}
+	}
+	if len(lacking) > 0 {
+		return r, fmt.Errorf("nothing was changed, as the undo area no longer has %s: %s; name the other paths to roll back only those. It keeps what fits in undo_mb, until a rollback uses it",
+			text.Count(len(lacking), "file"), someOf(lacking))
+	}
+	r.Holds = r.holdsFor(changes)
 	r.confine(card)
 	if refused := r.Of(Fail); len(refused) > 0 {
 		return r, fmt.Errorf("nothing was changed, as %s cannot be put back: %w", refused[0].Path, refused[0].Particulars().Err)
@@ -61,6 +75,22 @@ func NewRollback(changes []install.Change, card Card) (Rollback, error) {
 	return r, nil
 }
 
+func someOf(paths []string) string { return strings.Join(paths[:min(len(paths), 10)], ", ") }
+
+// holdsFor leaves out the files that stay gone, so that a wider filter can bring them back.
+func (p *Plan) holdsFor(changes []install.Change) (holds []install.Hold) {
+	gone := map[install.Location]bool{}
+	for _, a := range p.Of(Leave) {
+		gone[a.Location] = a.Reason == ReasonRefetchable
+	}
+	for _, change := range changes {
+		if !change.Folder && !change.Backup && !change.Untracked && !strandsBoard(change) && !gone[change.Location] {
+			holds = append(holds, install.Hold{Path: change.Path, Tangle: change.Tangle})
+		}
+	}
+	return holds
+}
+
 func (p *Plan) reverse(change install.Change, seen install.Observation, card Card) {
 	a := Action{Source: p.sourceIndex(change.Source), Location: change.Location, Own: !seen.Holds(change.New)}
 	a.particulars = &Particulars{IsBackup: change.Backup, Untracked: change.Own || change.Untracked, tangle: change.Tangle}
@@ -77,6 +107,7 @@ func (p *Plan) reverse(change install.Change, seen install.Observation, card Car
 		a.Kind, a.Reason, a.amend().Kept = Install, ReasonRestored, change.Kept
 		a.Entry = &db.Entry{Path: change.Path, Content: content.ID{MD5: change.Old.MD5, Size: change.Old.Size}, Tangle: change.Tangle}
 		a.amend().ours, a.amend().MovesBack = []install.Version{change.Old}, movesBack(change, card)
+		a.amend().filtered = change.Refetchable
 	case seen.Kind == install.Absent, seen.Kind == install.Folder && seen.Link == nil:
 		return
 	case strandsBoard(change):
@@ -111,8 +142,8 @@ func (p *Plan) sourceIndex(id install.SourceID) int {
 	return at
 }
 
-// lackingVersions hashes what is to be restored, and names the paths for which that is gone or damaged.
-func (p *Plan) lackingVersions(card Card) (paths []string) {
+// lackingVersions hashes what is to be restored, and lists the installs for which that is gone or damaged.
+func (p *Plan) lackingVersions(card Card) (lacking []*Action) {
 	installs := p.Of(Install)
 	probes := make([]install.Probe, len(installs))
 	for i, a := range installs {
@@ -120,8 +151,8 @@ func (p *Plan) lackingVersions(card Card) (paths []string) {
 	}
 	for i, kept := range card.Observe(probes) {
 		if !isOurs(installs[i].Particulars().ours, kept) {
-			paths = append(paths, installs[i].Path)
+			lacking = append(lacking, installs[i])
 		}
 	}
-	return paths
+	return lacking
 }

@@ -90,13 +90,13 @@ func (s *spacePlanner) price(sources []Source) {
 	}
 }
 
-// stateBytes is what the state may grow by.
+// stateBytes is what the state may grow by, beyond its headroom.
 func stateBytes(disk *Disk, files int64) int64 {
 	const rowBytes, headBytes = 256, 128 << 10
 	if !disk.HoldsState {
 		return 0
 	}
-	return files*rowBytes + headBytes + 4*disk.Block
+	return max(files*rowBytes+headBytes+4*disk.Block-disk.Headroom, 0)
 }
 
 func costOf(a *Action, disk *Disk, have int64) cost {

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"downloader/internal/content"
-	"downloader/internal/names/relpath"
 )
 
 // awaitSuccessors makes each removal wait for what takes its place: the new files that are its
@@ -63,24 +62,4 @@ func (p *Plan) awaitDependencies(sources []Source) {
 			a.waitAt(bySource[need])
 		}
 	}
-}
-
-// An Exclusion is the files that a filter leaves out of one database.
-type Exclusion struct {
-	keys map[string]bool
-	kin  kinSet
-}
-
-// Add notes a file that is left out.
-func (x *Exclusion) Add(file string, tangle []string) {
-	if x.keys == nil {
-		x.keys, x.kin = map[string]bool{}, kinSet{}
-	}
-	x.keys[relpath.Key(file)] = true
-	x.kin.add(kinNames(file, tangle))
-}
-
-// Covers reports whether a file, or its successor, is left out.
-func (x *Exclusion) Covers(file string, tangle []string) bool {
-	return x.keys[relpath.Key(file)] || x.kin.hasAny(kinNames(file, tangle))
 }

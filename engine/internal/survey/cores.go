@@ -35,10 +35,10 @@ func (s *Surveyor) newCoreIndex() coreIndex {
 	return coreIndex{s, map[string]string{}, map[install.Location][]publishedCore{}}
 }
 
-func (s *Surveyor) readCoreIndex() (coreIndex, error) {
+func (s *Surveyor) readCoreIndex(isPublished func(*install.Row) bool) (coreIndex, error) {
 	index := s.newCoreIndex()
 	for _, id := range s.card.Sources() {
-		intact, err := s.card.Scan(id, func(row *install.Row) { index.add(id, row, row.Claimed && row.Installed.Exists) })
+		intact, err := s.card.Scan(id, func(row *install.Row) { index.add(id, row, row.Installed.Exists && isPublished(row)) })
 		if err != nil || !intact {
 			return index, cmp.Or(err, errTrackingUnknown)
 		}
@@ -119,7 +119,7 @@ type HiddenCore struct {
 
 // HiddenCores lists them, whoever owns the file that is loaded.
 func (s *Surveyor) HiddenCores() (hidden []HiddenCore, err error) {
-	index, err := s.readCoreIndex()
+	index, err := s.readCoreIndex(func(row *install.Row) bool { return row.Claimed })
 	for published, present := range index.eachFolder {
 		loaded := map[string]presentCore{}
 		for _, core := range present {
@@ -138,10 +138,14 @@ func (s *Surveyor) HiddenCores() (hidden []HiddenCore, err error) {
 }
 
 // OldCores lists the untracked cores that an installed one supersedes.
-func (s *Surveyor) OldCores() ([]plan.OldCore, error) {
-	index, err := s.readCoreIndex()
+func (s *Surveyor) OldCores(emit notify.Sink) ([]plan.OldCore, error) {
+	// What the original has installed is tracked, but claimed only once we have read its database.
+	index, err := s.readCoreIndex(func(row *install.Row) bool { return !row.Backup })
 	if err != nil {
 		return nil, err
+	}
+	if len(index.folders) == 0 {
+		emit.Notef("tidy", "no installed core is on record, so there is none to compare with; run an update first")
 	}
 	return index.old(), nil
 }

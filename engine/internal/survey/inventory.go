@@ -28,7 +28,10 @@ func (inv *Inventory) Covers(row *install.Row) bool {
 func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found Findings) (*Inventory, error) {
 	sources := c.Sources()
 	inv := &Inventory{Findings: found.Merge(Findings{}), ways: s.links}
-	inv.Input = plan.Input{Sources: make([]plan.Source, len(sources)), AllowDelete: s.config.AllowDelete, Holds: s.HoldsInForce(), Verifying: found.Hashed}
+	inv.Input = plan.Input{
+		Sources: make([]plan.Source, len(sources)), Holds: s.HoldsInForce(), Verifying: found.Hashed,
+		AllowDelete: s.config.AllowDelete, UndoBytes: s.config.UndoBytes,
+	}
 	doubts, excluded := newDoubts(c), exclusions{}
 	for i, source := range sources {
 		in := &inv.Sources[i]
@@ -45,13 +48,17 @@ func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found 
 		if in.Rows, _, err = s.card.Rows(source.ID); err != nil {
 			return nil, err
 		}
-		s.followMoves(ctx, in.Rows)
+		in.Rows = s.followMoves(ctx, in.Rows)
 		if packages.IsSource(source.ID) {
 			packages.FollowRenames(ctx, s.card, in.Rows)
 			describePackage(in, source, sources)
 		}
 		in.Fresh, in.Wants, in.Doubtful = true, s.wants(source), doubts.about(source, in.Rows)
-		in.Excludes, in.Misfiltered = excluded.of(source), source.Database.Misfiltered
+		in.Worth = worthOf(source.ID)
+		excluded.describe(in, source)
+		for _, id := range excluded.archivesToRead(source, in.Rows) {
+			inv.Stale[id] = true
+		}
 	}
 	if err := s.addStanding(inv); err != nil {
 		return nil, err
@@ -62,6 +69,16 @@ func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found 
 		}
 	}
 	return inv, nil
+}
+
+func worthOf(id install.SourceID) install.Worth {
+	switch {
+	case packages.IsSource(id):
+		return install.WorthPackage
+	case id.Name != "":
+		return install.WorthMember
+	}
+	return install.WorthFile
 }
 
 func describePackage(in *plan.Source, source *catalog.Source, all []*catalog.Source) {

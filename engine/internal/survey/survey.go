@@ -25,11 +25,12 @@ type Surveyor struct {
 	placer   *placer
 	links    *links
 	remounts func() remounts
+	holds    []install.Hold
 }
 
 // New returns a Surveyor.
 func New(card *install.Card, c *config.Config) *Surveyor {
-	s := &Surveyor{card: card, config: c, placer: newPlacer(card, c.StoragePriority), links: newLinks(card)}
+	s := &Surveyor{card: card, config: c, placer: newPlacer(card, c.StoragePriority), links: newLinks(card), holds: card.Head.Holds}
 	s.remounts = sync.OnceValue(s.findRemounts)
 	return s
 }
@@ -39,6 +40,13 @@ func (s *Surveyor) WithoutReserve() *Surveyor {
 	c := *s.config
 	c.SystemReserve, c.ExternalReserve = 0, 0
 	return New(s.card, &c)
+}
+
+// Holding is for a plan that will leave only these holds.
+func (s *Surveyor) Holding(holds []install.Hold) *Surveyor {
+	other := New(s.card, s.config)
+	other.holds = holds
+	return other
 }
 
 // Measure returns the disk that a file at this location would be on, or nil if it cannot be measured.
@@ -60,11 +68,14 @@ func (s *Surveyor) Measure(at install.Location) *plan.Disk {
 	default:
 		measured.Reserve = s.config.ExternalReserve
 	}
+	if measured.HoldsState {
+		measured.Headroom = s.card.Headroom()
+	}
 	return measured
 }
 
 // Holds is the card's holds as they are stored, for asking which concern a path.
-func (s *Surveyor) Holds() plan.Holds { return plan.NewHolds(s.card.Head.Holds, s.links) }
+func (s *Surveyor) Holds() plan.Holds { return plan.NewHolds(s.holds, s.links) }
 
 // HoldsWith is plan.AddHolds for the card's. Unlike Holds, it looks nothing up on the disk.
 func (s *Surveyor) HoldsWith(more []install.Hold) (all []install.Hold, added []string) {
@@ -92,7 +103,7 @@ func (s *Surveyor) Held() func(at install.Location, tangle []string) bool {
 
 // HoldsInForce adds to the stored holds those that follow from them for packages.
 func (s *Surveyor) HoldsInForce() []install.Hold {
-	stored := s.card.Head.Holds
+	stored := s.holds
 	if len(stored) == 0 {
 		return nil
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"strings"
-	"sync"
 
 	"downloader/db"
 	"downloader/engine/internal/catalog"
@@ -74,49 +73,42 @@ func (s *Surveyor) checkReached(at install.Location, reached db.Entry, d *catalo
 	return d.CheckPath(reached)
 }
 
-// exclusions say, when the planner first asks, what the filter leaves out of each database.
-type exclusions map[*catalog.Database]func() *plan.Exclusion
-
-func (all exclusions) of(s *catalog.Source) func(file string, tangle []string) bool {
-	d := s.Database
-	if s.Package != nil {
-		return func(file string, _ []string) bool { return s.FilteredOut() || s.ExcludesMember(file) }
-	}
-	if all[d] == nil {
-		all[d] = sync.OnceValue(func() *plan.Exclusion { return exclusionOf(d) })
-	}
-	return func(file string, tangle []string) bool { return all[d]().Covers(file, tangle) }
-}
-
-func exclusionOf(d *catalog.Database) *plan.Exclusion {
-	x := &plan.Exclusion{}
-	for _, s := range d.Sources {
-		for i := range s.Entries() {
-			if e := &s.Listing.Entries[i]; !e.Folder && !s.Keeps(e) {
-				x.Add(e.Path, e.Tangle)
-			}
-		}
-	}
-	return x
-}
-
 // followMoves corrects the rows of files whose folder the user has moved to another drive.
-func (s *Surveyor) followMoves(ctx context.Context, rows []install.Row) {
-	var moved []*install.Row
+// A file that is in both places gets a row for each, so that neither outlives its entry.
+func (s *Surveyor) followMoves(ctx context.Context, rows []install.Row) []install.Row {
+	var moved []int
 	var probes []install.Probe
-	for i := range rows {
-		row := &rows[i]
+	for i, row := range rows {
 		if !row.AnyDrive || row.Folder || !row.Installed.Exists || !s.card.Present(row.Drive) {
 			continue
 		}
 		if now := s.placer.drive(row.Path, false).ID; now != row.Drive {
-			moved, probes = append(moved, row), append(probes, install.Probe{Location: row.Location}, install.Probe{Location: install.Location{Drive: now, Path: row.Path}})
+			moved = append(moved, i)
+			probes = append(probes, install.Probe{Location: row.Location}, install.Probe{Location: install.Location{Drive: now, Path: row.Path}})
 		}
+	}
+	if len(moved) == 0 {
+		return rows
+	}
+	tracked := map[install.Location]bool{}
+	for _, row := range rows {
+		tracked[row.Location] = true
 	}
 	seen := s.card.Observe(ctx, probes, nil)
-	for i, row := range moved {
-		if was, is := seen[2*i], seen[2*i+1]; was.Kind == install.Absent && was.Err == nil && is.Kind == install.File {
-			row.Drive, row.Suspect = s.card.Enrol(s.placer.drive(row.Path, false)), true
+	for i, index := range moved {
+		was, is := seen[2*i], seen[2*i+1]
+		if was.Err != nil || is.Kind != install.File {
+			continue
+		}
+		there := rows[index]
+		there.Drive, there.Suspect = s.card.Enrol(s.placer.drive(there.Path, false)), true
+		switch {
+		case was.Kind == install.Absent:
+			rows[index] = there
+		case there.Claimed && !tracked[there.Location] && !s.card.SameEntry(rows[index].Location, there.Location):
+			there.Claimed = false
+			rows = append(rows, there)
 		}
 	}
+	return rows
 }

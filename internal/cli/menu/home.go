@@ -39,7 +39,7 @@ func (m *model) carryOut(title string, errand Errand) {
 		outcome := errand(ctx, out, false)
 		return func(lines []string) {
 			var offers []item
-			if outcome.NeedsForce {
+			if outcome.OverLimit {
 				offers = append(offers, item{label: "Remove them anyway", act: func() { m.propose("Update", "Remove these?", m.program.Update(true)) }})
 			}
 			m.goHome()

@@ -25,9 +25,9 @@ type Output interface {
 
 // An Outcome is how an Errand ended.
 type Outcome struct {
-	Failed     bool
-	Idle       bool // a dry run found nothing to do
-	NeedsForce bool // it kept files that --force would remove
+	Failed    bool
+	Idle      bool // a dry run found nothing to do
+	OverLimit bool // it kept files because they are more than max_removals
 }
 
 // An Errand is a use case with its arguments, which can be tried before it is run.
@@ -35,7 +35,7 @@ type Errand func(ctx context.Context, out Output, dryRun bool) Outcome
 
 // A Program does what the items ask for. A method that reports false has told its Output why.
 type Program interface {
-	Update(force bool) Errand
+	Update(pastMaxRemovals bool) Errand
 	Verify() Errand
 	Rollback(paths ...string) Errand // none is the whole last update
 	Release(paths ...string) Errand  // none is all

@@ -17,7 +17,12 @@ const (
 	namesInGroup   = 12
 	groupsOfAKind  = 40
 	warningsOfCode = 20
+	// filesOnAScreen is how many lines about files it takes to push a warning off a small console.
+	filesOnAScreen = 8
 )
+
+// aboutTheChoice are the warnings that come before a run's files, and say that these may not be the ones meant.
+var aboutTheChoice = []string{"filter_unknown_term", "filter_empty", "filter_lets_in", "exclude_unmatched"}
 
 // A summary gathers what the closing lines say.
 type summary struct {
@@ -27,6 +32,7 @@ type summary struct {
 	failures, rescued, notes, broken groups
 	bulky                            map[[2]string]bool // by database and archive
 	warnings                         map[string]int
+	toRepeat                         []line
 }
 
 // groups list names under the sentence that they share.
@@ -68,6 +74,9 @@ func (s *summary) add(e event.Event) {
 	switch e := e.(type) {
 	case event.Warning:
 		s.warnings[e.Code]++
+		if slices.Contains(aboutTheChoice, e.Code) {
+			s.toRepeat = append(s.toRepeat, linef(s.warningLevel(e.Code), "warning: %s", e.Message))
+		}
 	case event.SizeAdd:
 		s.bulky[[2]string{e.DB, e.Archive}] = e.Archive != "" && e.Files > listedMembers
 	case event.FileDone:
@@ -114,6 +123,9 @@ func (s *summary) lines(logPath string, ifNothing string) []line {
 		if more := s.warnings[code] - warningsOfCode; more > 0 {
 			lines = append(lines, linef(trouble, "warning: and %d more of the kind %s, in the log", more, code))
 		}
+	}
+	if s.added+s.updated+s.removed > filesOnAScreen {
+		lines = append(lines, s.toRepeat...)
 	}
 	troubled := s.failed > 0 || len(s.broken.order) > 0
 	if changed := s.added+s.updated+s.removed > 0; changed || troubled {

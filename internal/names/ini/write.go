@@ -38,6 +38,19 @@ func (b *Builder) Set(key, value string) {
 	b.lines, b.err = append(b.lines, Trim(key+" = "+written)), cmp.Or(b.err, err)
 }
 
+// SetList adds a key with an item on each line, unless there is none. The key is never repeated,
+// as the original stops at that. An item after the first must not look like a header or a pair.
+func (b *Builder) SetList(key string, items []string) {
+	for i, item := range items {
+		if i == 0 {
+			b.Set(key, item)
+			continue
+		}
+		written, err := escape(b.section, key, item)
+		b.lines, b.err = append(b.lines, "  "+written), cmp.Or(b.err, err)
+	}
+}
+
 // SetUnlessEmpty is Set for a key whose empty value means nothing.
 func (b *Builder) SetUnlessEmpty(key, value string) {
 	if value != "" {

@@ -38,7 +38,9 @@ var (
 	// ThemeParts are the parts whose lines in an Edgeless drive's Info.txt are ours.
 	ThemeParts = lines("theme parts", "")
 	// UndoBytes is the size that the undo area was last trimmed to, or -1.
-	UndoBytes = Note[int64]{"undo bytes", func(n int64) string { return strconv.FormatInt(n, 10) }, decodeNumber}
+	UndoBytes = number("undo bytes")
+	// Uninstalled are the databases that the state still has only because some of their files are held.
+	Uninstalled = lines("uninstalled", "")
 )
 
 // Registered lists the files that we wrote into a browser's folder for a database.
@@ -52,6 +54,8 @@ var (
 	StoreDatabases = lines("store keys", "")
 	// StoreAbridged are those of them that lack files.
 	StoreAbridged = lines("store abridged", "")
+	// StoreChangedAfter is the number of our last run before the original last changed a store, or -1.
+	StoreChangedAfter = number("store changed after")
 	// StoreShared says that the original has run on this card.
 	StoreShared = Note[bool]{"store shared", encodeFlag, func(note string) bool { return note != "" }}
 )
@@ -65,6 +69,10 @@ func StoreSum[Drive ~string](drive Drive) Note[string] { return text("store sum 
 func text(name string) Note[string] {
 	same := func(s string) string { return s }
 	return Note[string]{name, same, same}
+}
+
+func number(name string) Note[int64] {
+	return Note[int64]{name, func(n int64) string { return strconv.FormatInt(n, 10) }, decodeNumber}
 }
 
 // lines keeps an item on each line, with end after the last.
