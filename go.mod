@@ -2,6 +2,9 @@ module downloader
 
 go 1.26.8
 
+// A junction on Windows is a link: it is followed, and never removed.
+godebug winsymlink=0
+
 require (
 	aead.dev/minisign v0.3.0
 	charm.land/bubbletea/v2 v2.2.0

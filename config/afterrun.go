@@ -21,6 +21,10 @@ func LoadAfterRun(from Sources) (AfterRun, error) {
 	path, _ := locate(from)
 	path = absolute(".", path)
 	file, err := ini.Read(path, keys())
+	return afterRunOf(path, file), err
+}
+
+func afterRunOf(path string, file ini.File) AfterRun {
 	hook := AfterRun{Folder: filepath.Dir(path), Limit: time.Minute}
 	for _, p := range slices.Concat(file.Pairs(defaultSection), file.Pairs(settingsSection)) {
 		switch p.Key {
@@ -30,7 +34,7 @@ func LoadAfterRun(from Sources) (AfterRun, error) {
 			_ = setAfterRunLimit(&hook.Limit, ini.Unquote(p.Value)) // Load warns of a bad one.
 		}
 	}
-	return hook, err
+	return hook
 }
 
 func setAfterRunLimit(into *time.Duration, value string) error {

@@ -75,10 +75,14 @@ type Config struct {
 	LogFile         string // "" is the default place
 	FailOnFileError bool
 
+	AfterRun AfterRun
+
 	Warnings []string
 
 	writtenBase, writtenSystem string // as the INI has them, or ""
 	absentFolder               error  // set while a base path is on a disk that this machine lacks
+
+	stumblingBlocks []string // warnings that matter only if other programs read the INI
 
 	files  []string // the main INI and its drop-ins
 	listed []Database
@@ -193,7 +197,7 @@ func Load(from Sources) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.FailOnFileError = chosenBy != byFrontEnd
+	c.FailOnFileError, c.AfterRun = chosenBy != byFrontEnd, afterRunOf(c.Path, file)
 	c.warnOfCardINI(from)
 	c.defaultBasePaths(from)
 	if err := c.applySettings(file); err != nil {
@@ -214,6 +218,9 @@ func Load(from Sources) (*Config, error) {
 	}
 	if from.Filter != nil {
 		c.Filter = from.Filter
+	}
+	if len(c.stumblingBlocks) > 0 && c.isSharedWithOthers(from.Card) {
+		c.Warnings = append(c.Warnings, c.stumblingBlocks...)
 	}
 	return c, nil
 }

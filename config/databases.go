@@ -82,6 +82,7 @@ func (c *Config) addSections(file ini.File, implied Database, first map[string]i
 	if err := checkGlobs(file); err != nil {
 		return err
 	}
+	c.noteStumblingBlocks(file)
 	inherited := file.Pairs(defaultSection)
 	for _, s := range file.Sections {
 		if s.Name == settingsSection || s.Name == defaultSection {

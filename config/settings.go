@@ -50,7 +50,7 @@ var settings = map[string]func(c *Config, value string) error{
 	"mirror":           func(c *Config, v string) error { c.Mirror = location(c.Path, v); return nil },
 	"edgeless_version": func(c *Config, v string) error { c.EdgelessVersion = v; return nil },
 
-	// LoadAfterRun reads these two.
+	// afterRunOf reads these two.
 	"after_run":         func(*Config, string) error { return nil },
 	"after_run_timeout": func(_ *Config, v string) error { return setAfterRunLimit(new(time.Duration), v) },
 }

@@ -19,7 +19,7 @@ const (
 var (
 	usersOwn = []string{
 		"mister.ini", "mister_alt.ini", "mister_alt_1.ini", "mister_alt_2.ini", "mister_alt_3.ini", "mister.new",
-		"downloader.ini", "downloader", "linux", "screenshots", "savestates",
+		"downloader.ini", "downloader", "downloader.d", "linux", "screenshots", "savestates",
 	}
 	programsOwn = []string{
 		configFolder + "/state", configFolder + "/rescued", configFolder + "/previous_free_space.json",

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -80,6 +81,7 @@ func CheckUp(ctx context.Context, options Options) error {
 	for _, drive := range card.Drives() {
 		u.checkDrive(c, card, drive)
 	}
+	u.checkBootFiles(ctx, c, card)
 	u.checkClock(lastGood)
 	u.checkDatabases(ctx, e)
 	u.checkLastRun(c, failed, lastGood)
@@ -151,6 +153,23 @@ func (u checkUp) checkDrive(c *config.Config, card *install.Card, drive *install
 		f.Status = noted // It may well be meant to take no files. If some do not fit, the databases say so.
 	}
 	u.emit(f)
+}
+
+// checkBootFiles takes a folder for a board's card if it has one of them, or the board's Linux.
+func (u checkUp) checkBootFiles(ctx context.Context, c *config.Config, card *install.Card) {
+	has := func(name string) bool {
+		at := install.Location{Drive: card.SystemDrive(), Path: name}
+		return card.Observe(ctx, []install.Probe{{Location: at}}, nil)[0].Kind == install.File
+	}
+	bootFiles := []string{"MiSTer", "menu.rbf"}
+	lacking := slices.DeleteFunc(slices.Clone(bootFiles), has)
+	if len(lacking) == len(bootFiles) && !u.options.device().IsReal(c) && !has("linux/linux.img") {
+		return
+	}
+	for _, name := range lacking {
+		u.emit(event.Finding{Topic: "boot", Status: problem, Path: filepath.Join(c.SystemPath, name), Message: "It is missing, and a MiSTer cannot start without it.",
+			Advice: "Do not reboot yet. Verify every file, with distribution_mister set up and essential not left out."})
+	}
 }
 
 func (u checkUp) checkClock(lastGood time.Time) {

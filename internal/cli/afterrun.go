@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"os/exec"
 	"strconv"
 	"strings"
@@ -101,8 +100,8 @@ func runHook(ctx context.Context, hook config.AfterRun, told *outcome) (output s
 	ctx, cancel := context.WithTimeoutCause(ctx, hook.Limit, fmt.Errorf("it was stopped after %s; raise after_run_timeout if it needs longer", hook.Limit))
 	defer cancel()
 	var kept firstBytes
-	process := shell.Command(ctx, hook.Command)
-	process.Dir, process.Env = hook.Folder, append(os.Environ(), exitCodeVariable+"="+strconv.Itoa(told.Code))
+	process := shell.Command(ctx, hook.Command, hook.Folder)
+	process.Env = append(process.Env, exitCodeVariable+"="+strconv.Itoa(told.Code))
 	process.Stdin, process.Stdout, process.Stderr = bytes.NewReader(append(input, '\n')), &kept, &kept
 	switch err = process.Run(); {
 	case errors.Is(err, exec.ErrWaitDelay): // It succeeded, and left something in the background.

@@ -23,7 +23,7 @@ func (doctorFinish) Name() string { return "doctor_finish" }
 var topicTitles = map[string]string{
 	"ini": "INI", "base_path": "Folder", "system_path": "System folder", "drive": "Drive", "state": "State", "clock": "Clock",
 	"database": "Database", "next_run": "Next update", "last_run": "Last update", "linux": "Linux", "holds": "Held", "rescued": "Rescued",
-	"twins": "Power cuts", "cores": "Hidden core",
+	"twins": "Power cuts", "cores": "Hidden core", "boot": "Start-up file",
 }
 
 type doctorOptions struct {

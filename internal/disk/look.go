@@ -1,9 +1,12 @@
 package disk
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
+	"path/filepath"
+	"slices"
 	"syscall"
 )
 
@@ -46,3 +49,31 @@ func Names(folder string) []string {
 
 // InClusters is the room that a file of some size takes.
 func InClusters(size, cluster int64) int64 { return (size + cluster - 1) / cluster * cluster }
+
+// RealPath resolves the links in a path, as far as that exists.
+func RealPath(path string) string {
+	real, err := filepath.EvalSymlinks(path)
+	if parent := filepath.Dir(path); err != nil && parent != path {
+		return filepath.Join(RealPath(parent), filepath.Base(path))
+	}
+	return cmp.Or(real, path)
+}
+
+// Hops lists each entry that opening a path goes through, in its real folder: every link, and what the last one names.
+func Hops(path string) (hops []string) {
+	for {
+		folder := RealPath(filepath.Dir(path))
+		path = filepath.Join(folder, filepath.Base(path))
+		if slices.Contains(hops, path) {
+			return hops
+		}
+		hops = append(hops, path)
+		target, err := os.Readlink(path)
+		if err != nil {
+			return hops
+		}
+		if path = target; !filepath.IsAbs(path) {
+			path = filepath.Join(folder, path)
+		}
+	}
+}

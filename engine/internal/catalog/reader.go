@@ -5,8 +5,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"runtime"
 	"slices"
 	"sync"
@@ -21,7 +19,6 @@ import (
 	"downloader/internal/content"
 	"downloader/internal/limits/memory"
 	"downloader/internal/limits/parallel"
-	"downloader/internal/names/relpath"
 )
 
 const readsAtOnce = 32
@@ -181,29 +178,4 @@ func (d *Database) accept(parsed *db.Database, rules *db.Filter, reply fetch.Rep
 	}
 	now.Checked = stillChecked(now.Checked, parsed)
 	d.matchSources()
-}
-
-// reservedPaths lists this program, its settings and its records, where they lie among the installed files.
-func reservedPaths(c *config.Config) []string {
-	program, _ := os.Executable()
-	own := []string{program, c.Path, c.LogFile, filepath.Join(filepath.Dir(c.Path), "downloader")}
-	if c.SystemPath != c.BasePath {
-		own = append(own, filepath.Join(c.SystemPath, install.ConfigFolder, "state"))
-	}
-	for _, section := range c.Databases {
-		own = append(own, section.File)
-	}
-	var reserved []string
-	for _, root := range slices.Compact([]string{c.BasePath, c.SystemPath}) {
-		resolved, _ := filepath.EvalSymlinks(root) // The program's path has its links resolved.
-		for _, path := range own {
-			for _, root := range []string{root, resolved} {
-				if inside, err := filepath.Rel(root, path); err == nil && path != "" && filepath.IsLocal(inside) {
-					reserved = append(reserved, relpath.Key(filepath.ToSlash(inside)))
-				}
-			}
-		}
-	}
-	slices.Sort(reserved)
-	return slices.Compact(reserved)
 }

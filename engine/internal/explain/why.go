@@ -86,14 +86,18 @@ func Fate(ctx context.Context, name string, held bool, claims []event.Claim, p *
 		}
 	}
 	for _, a := range p.Actions {
-		if a.Reason != 0 && relpath.Key(a.Path) == key {
+		switch {
+		case relpath.Key(a.Path) != key:
+		case a.Kind == plan.Fail && slices.ContainsFunc(claims, isKept):
+			return "the next run would fail it: " + a.Particulars().Err.Error()
+		case a.Reason != 0:
 			return "it is left alone: " + a.Reason.String()
 		}
 	}
 	present := slices.ContainsFunc(card.Drives(), func(drive *install.Drive) bool {
 		return card.Observe(ctx, []install.Probe{{Location: install.Location{Drive: drive.ID, Path: name}}}, nil)[0].Kind != install.Absent
 	})
-	switch wanted := slices.ContainsFunc(claims, func(c event.Claim) bool { return c.Kept }); {
+	switch wanted := slices.ContainsFunc(claims, isKept); {
 	case wanted && held:
 		return "it is up to date, and held"
 	case wanted:
@@ -105,6 +109,8 @@ func Fate(ctx context.Context, name string, held bool, claims []event.Claim, p *
 	}
 	return "no database lists it, and it is not on the card" + similarPaths(key, sources)
 }
+
+func isKept(c event.Claim) bool { return c.Kept }
 
 // similarPaths helps someone who gave a bare name, or one without its date.
 func similarPaths(key string, sources []*catalog.Source) string {

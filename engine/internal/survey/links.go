@@ -14,6 +14,7 @@ import (
 	"downloader/engine/internal/plan"
 	"downloader/install"
 	"downloader/internal/content"
+	"downloader/internal/disk"
 	"downloader/internal/names/relpath"
 )
 
@@ -82,7 +83,7 @@ func (l *links) step(parent folder, name, whole string) (f folder) {
 	if err != nil {
 		return f
 	}
-	if info.Mode()&(fs.ModeSymlink|fs.ModeIrregular) == 0 { // The second is a junction on Windows.
+	if info.Mode()&(fs.ModeSymlink|fs.ModeIrregular) == 0 { // In another program than ours, a junction on Windows is the second.
 		f.real, f.isFile = full, !info.IsDir()
 		return f
 	}
@@ -96,6 +97,18 @@ func (l *links) step(parent folder, name, whole string) (f folder) {
 	}
 	f.IsLink = true
 	return f
+}
+
+// realPath is where a folder is, or would be made.
+func (l *links) realPath(at install.Location) string {
+	if real := l.resolve(at).real; real != "" {
+		return real
+	}
+	if at.Path == "" {
+		return disk.RealPath(l.card.Path(at))
+	}
+	above, name := relpath.Split(at.Path)
+	return filepath.Join(l.realPath(install.Location{Drive: at.Drive, Path: above}), name)
 }
 
 // nameOf is the path of a real folder on the innermost drive that has it, or else the first of its names.

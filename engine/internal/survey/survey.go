@@ -25,6 +25,7 @@ type Surveyor struct {
 	placer   *placer
 	links    *links
 	remounts func() remounts
+	reserved func() *reserved
 	holds    []install.Hold
 }
 
@@ -32,6 +33,7 @@ type Surveyor struct {
 func New(card *install.Card, c *config.Config) *Surveyor {
 	s := &Surveyor{card: card, config: c, placer: newPlacer(card, c.StoragePriority), links: newLinks(card), holds: card.Head.Holds}
 	s.remounts = sync.OnceValue(s.findRemounts)
+	s.reserved = sync.OnceValue(func() *reserved { return newReserved(c, s.links) })
 	return s
 }
 

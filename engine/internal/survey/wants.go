@@ -25,7 +25,7 @@ func (s *Surveyor) wants(source *catalog.Source) []plan.Want {
 		want := plan.Want{Entry: e}
 		if e.Problem == nil {
 			want.Drive = s.card.Enrol(s.placer.place(e))
-			want.Entry = s.throughLinks(e, want.Drive, source.Database)
+			want.Entry = s.clearOfReserved(s.throughLinks(e, want.Drive, source.Database), want.Drive)
 		}
 		if e.Folder && want.Entry.Problem == nil {
 			folders[install.Location{Drive: want.Drive, Path: e.Path}] = true
@@ -61,6 +61,21 @@ func (s *Surveyor) throughLinks(e *db.Entry, drive install.DriveID, d *catalog.D
 		judged.Backup = ""
 	}
 	return &judged
+}
+
+// clearOfReserved refuses a file, or drops its backup, that would land on one of this program's own.
+func (s *Surveyor) clearOfReserved(e *db.Entry, drive install.DriveID) *db.Entry {
+	if e.Folder || e.Problem != nil {
+		return e
+	}
+	if err := s.reserved().check(install.Location{Drive: drive, Path: e.Path}); err != nil {
+		e = new(*e)
+		e.Problem = err
+	} else if e.Backup != "" && s.reserved().check(install.Location{Drive: drive, Path: e.Backup}) != nil {
+		e = new(*e)
+		e.Backup = ""
+	}
+	return e
 }
 
 func (s *Surveyor) checkReached(at install.Location, reached db.Entry, d *catalog.Database) error {

@@ -31,6 +31,7 @@ func (p Position) String() string { return fmt.Sprintf("%s:%d", p.File, p.Line) 
 type Section struct {
 	Position
 	Name     string
+	Written  string // the name in the file's own case
 	Pairs    []Pair
 	lastLine int // its last line that is neither blank nor a comment
 }
@@ -38,8 +39,9 @@ type Section struct {
 // A Pair is a key and its value, which still has its quotes.
 type Pair struct {
 	Position
-	Key, Value string
-	lastLine   int // of a value that goes on over several
+	Key, Value     string
+	HasLonePercent bool // it was written with a % that is not doubled
+	lastLine       int  // of a value that goes on over several
 }
 
 // Keys tell the parser what an indented line is.
@@ -117,7 +119,7 @@ func Parse(name string, raw []byte, keys Keys) (File, error) {
 			if err != nil {
 				return File{}, fmt.Errorf("%s: %w", at, err)
 			}
-			f.Sections = append(f.Sections, Section{Position: at, Name: header, lastLine: at.Line})
+			f.Sections = append(f.Sections, Section{Position: at, Name: strings.ToLower(header), Written: header, lastLine: at.Line})
 			current, keyIndent = &f.Sections[len(f.Sections)-1], -1
 			continue
 		}
@@ -128,7 +130,7 @@ func Parse(name string, raw []byte, keys Keys) (File, error) {
 		if current == nil {
 			return File{}, fmt.Errorf("%s: %q comes before any section; put a line [MiSTer], or the database's [id], above it", at, text.Shorten(key))
 		}
-		current.Pairs = append(current.Pairs, Pair{at, key, unescape(value), at.Line})
+		current.Pairs = append(current.Pairs, Pair{at, key, unescape(value), hasLonePercent(value), at.Line})
 		current.lastLine, keyIndent = at.Line, indent
 	}
 	return f, nil
@@ -151,6 +153,7 @@ func (s *Section) continueValue(body string, at Position, keys Keys) bool {
 		separator = "\n"
 	}
 	last.Value += separator + unescape(body)
+	last.HasLonePercent = last.HasLonePercent || hasLonePercent(body)
 	s.lastLine, last.lastLine = at.Line, at.Line
 	return true
 }
@@ -163,7 +166,7 @@ func sectionName(header string) (string, error) {
 	if rest := Trim(header[end+1:]); strings.Contains(rest, "=") && rest[0] != ';' && rest[0] != '#' {
 		return "", fmt.Errorf("%q follows the section's name; move it to a line of its own", text.Shorten(rest))
 	}
-	name := strings.ToLower(Trim(header[1:end]))
+	name := Trim(header[1:end])
 	if name == "" {
 		return "", fmt.Errorf("the section %s has no name; write [MiSTer] or a database's ID", header)
 	}
@@ -181,6 +184,10 @@ func splitPair(body string) (key, value string, ok bool) {
 // unescape reads %% as one percent sign, which is the only spelling that the original accepts.
 // A single one stands for itself.
 func unescape(value string) string { return strings.ReplaceAll(value, "%%", "%") }
+
+func hasLonePercent(value string) bool {
+	return strings.Contains(strings.ReplaceAll(value, "%%", ""), "%")
+}
 
 func withoutComment(line string) string {
 	afterSpace := true

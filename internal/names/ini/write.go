@@ -23,7 +23,7 @@ func (b *Builder) Comment(comment string) { b.lines = append(b.lines, "; "+comme
 // Section begins one.
 func (b *Builder) Section(name string) {
 	header := "[" + name + "]"
-	if back, _ := sectionName(Trim(withoutComment(header))); back != strings.ToLower(name) || text.Clean(name) != name {
+	if back, _ := sectionName(Trim(withoutComment(header))); back != name || text.Clean(name) != name {
 		b.err = cmp.Or(b.err, fmt.Errorf("the ID %q cannot name a database in an INI; tell its maintainer", text.Shorten(name)))
 	}
 	if b.section != "" {
