@@ -193,6 +193,17 @@ func TestTheMenuOffersWhatWouldTakeAFlag(t *testing.T) {
 	w.Holds(core)
 }
 
+func TestGoingPastTheLimitInTheMenuLiftsNoOtherGuard(t *testing.T) {
+	w := New(t)
+	listed := Files{"b/x": "1"}
+	w.PublishFiles(Many("a", 5, 9).With(listed))
+	w.Sync()
+	w.Configure("max_removals = 2\nfilter = consol", "main")
+	w.PublishFiles(listed)
+	openMenu(w, 40, 15).choose("Update now", "Remove them anyway", "Yes", "Back")
+	w.Holds(listed)
+}
+
 func TestTheMenuUninstallsADatabaseThatNeverAnswered(t *testing.T) {
 	w := New(t)
 	w.Configure("", "main", "dead")

@@ -129,3 +129,16 @@ func TestASpareCopyOnTheCardCausesNoRepeatedWorkAndGoesWithItsPath(t *testing.T)
 	w.Holds(nil)
 	w.FolderHolds(usb, nil)
 }
+
+func TestAFileThatWasMovedToAnUnpluggedDriveDoesNotOutliveItsEntry(t *testing.T) {
+	w := world(t)
+	usb := plugIn(w)
+	games := Files{"games/GB/same": "1", "games/GB/edited": "2"}
+	publishGames(w, games)
+	w.Sync()
+	w.Write(usb, games.With(Files{"games/GB/edited": "mine"}))
+	publishGames(w, nil)
+	w.Sync()
+	w.Holds(nil)
+	w.FolderHolds(usb, Files{"games/GB/edited": "mine"})
+}

@@ -1,8 +1,10 @@
 package engine_test
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	. "downloader/internal/dev/testworld"
@@ -117,4 +119,107 @@ func TestAMirrorLeavesOutWhatIsExcludedAndPassesThatOn(t *testing.T) {
 	w.INI = filepath.Join(out, "downloader.ini")
 	w.Sync()
 	w.Holds(Files{"a/x": "1"})
+}
+
+func TestExcludingANewVersionKeepsTheOneOnTheCard(t *testing.T) {
+	for _, archived := range []bool{false, true} {
+		t.Run(fmt.Sprint("in an archive: ", archived), func(t *testing.T) {
+			w := world(t)
+			publish := func(core string, news Files) {
+				d := Database{Files: w.Loose(news.With(Files{core: core}))}
+				if archived {
+					d = Database{Files: w.Loose(news), Archives: map[string]*Archive{"z": w.Archive("z", Files{core: core})}}
+				}
+				w.Publish("main", d)
+			}
+			w.PublishFiles(Files{oldCore: "good"})
+			w.Sync()
+			w.Configure("exclude = "+newCore, "main")
+			for _, news := range []Files{{"news": "1"}, {"news": "2"}} { // The second run finds the archive unchanged.
+				publish(newCore, news)
+				w.Sync().Says("exclude leaves its new version out")
+				w.Holds(news.With(Files{oldCore: "good"}))
+			}
+			const fixed = "_Console/NES_20260303.rbf"
+			publish(fixed, Files{})
+			w.Sync()
+			w.Holds(Files{fixed: fixed})
+		})
+	}
+}
+
+func TestAnOldVersionGoesIfItIsUnwantedItself(t *testing.T) {
+	for _, settings := range []string{"exclude = NES_*", "exclude = " + newCore + "\nfilter = !nes"} {
+		t.Run(settings, func(t *testing.T) {
+			w := world(t)
+			w.PublishFiles(Files{oldCore: "good"})
+			w.Sync()
+			w.Configure(settings, "main")
+			publishTagged(w, "main", map[string]Files{"nes": {newCore: "broken"}})
+			w.Sync()
+			w.Holds(nil)
+		})
+	}
+}
+
+func TestAnExcludeLineThatMatchesNothingIsNamedInEveryRun(t *testing.T) {
+	w := world(t)
+	w.Configure("exclude = docs, Cheats\n  z/member\n  theirs\n  app/inner", "main", "other")
+	w.Publish("other", Database{Files: w.Loose(Files{"theirs": "1", "b": "2"})})
+	for i, news := range []string{"1", "1", "2"} { // Read whole, unchanged, and with only its loose files read.
+		if i != 1 {
+			w.Publish("main", Database{
+				Files:    w.Loose(Files{"docs/a": news}),
+				Archives: map[string]*Archive{"z": w.Archive("z", Files{"z/member": "3"})},
+				Packages: Packages{"p": offer(w, Zip(Files{"inner": "4", "main": "5"}), Package{Format: "zip", Install: "unpack", Target: "app"})},
+			})
+		}
+		if out := w.Sync("--dry-run").Output; strings.Contains(out, `"app/inner"`) { // A preview fetches no package.
+			t.Fatal(out)
+		}
+		for _, args := range [][]string{nil, {"--dry-run"}} {
+			if out := w.Sync(args...).Says(`"docs, Cheats" matches no path`, "line of its own").Output; strings.Count(out, "matches no path") > 1 {
+				t.Fatal(out)
+			}
+		}
+	}
+	w.Run("doctor").Exits(1).Says("docs, Cheats")
+}
+
+func TestAMirrorsINIRepeatsNoKey(t *testing.T) {
+	w := world(t)
+	w.PublishFiles(Files{"kept": "1", "a": "2", "b/[BIOS] x [U]": "3", "[c]/d [e]": "4", "filter=x": "5"})
+	w.Configure("exclude = a\nexclude = [BIOS] x [U]\nexclude = [c]/d [e]\nexclude = filter=x", "main")
+	out := filepath.Join(w.Dir, "mirror")
+	w.Sync("mirror", "--out", out)
+	w.INI = filepath.Join(out, "downloader.ini")
+	if ini := w.Contents(w.INI); strings.Count(ini, "exclude") != 1 {
+		t.Fatal(ini)
+	}
+	w.Sync()
+	w.Holds(Files{"kept": "1"})
+}
+
+func TestWhatOtherReadersOfTheINIStopAtIsNamedOnlyOnACardThatHasThem(t *testing.T) {
+	for settings, said := range map[string]string{
+		"exclude = a\nexclude = b":       ":3: exclude is repeated",
+		"verbose = no\nverbose = no":     ":3: verbose is repeated",
+		"[MiSTer]":                       ":2: [MiSTer] is repeated",
+		"exclude = a\n  100%":            ":2: exclude has a single %",
+		"exclude = 100%%\n  a\n[mister]": "",
+	} {
+		t.Run(settings, func(t *testing.T) {
+			w := world(t)
+			w.INI = filepath.Join(w.Card, "downloader.ini")
+			w.Configure(settings, "main")
+			w.PublishFiles(Files{"a": "1", "b": "2", "100%": "3", "c": "4"})
+			if out := w.Sync().Output; strings.Contains(out, "Update All") {
+				t.Fatal(out)
+			}
+			w.Write(w.Card, Files{"Scripts/update_all.sh": ""})
+			if out := w.Sync().Says(said).Output; strings.Contains(out, "Update All") != (said != "") {
+				t.Fatal(out)
+			}
+		})
+	}
 }

@@ -421,3 +421,24 @@ func TestBuildWritesAnUpdateManifest(t *testing.T) {
 		t.Error("it replaced the user's own")
 	}
 }
+
+func TestAPluginThatAFilterTookOffComesBackWithIt(t *testing.T) {
+	for name, stop := range map[string]mishap{"after a whole run": {}, "after a kill": {Kill: true, At: 1}} {
+		t.Run(name, func(t *testing.T) {
+			w := world(t)
+			w.Write(w.Card, drive.With(Files{resources + "/Tool_1.0_me.7z": "old"}))
+			updated := servePlugins(w, Files{"Tool_2.0_me.7z": feedPlugin("new")})
+			followPlugins(w, "")
+			w.Sync()
+			runWithMishap(w, stop, "sync", "--filter", "!实用工具")
+			w.Sync("--filter", "!实用工具")
+			w.Holds(drive)
+			w.Sync()
+			w.Holds(drive.With(updated))
+
+			w.Must(os.Remove(filepath.Join(w.Card, resources, "Tool_2.0_me.7z")))
+			w.Sync()
+			w.Holds(drive) // One that the user deletes stays away.
+		})
+	}
+}

@@ -34,7 +34,30 @@ func TestTooManyRemovalsStopEveryRunUntilForced(t *testing.T) {
 	checkGone(w, "a")
 	checkSettled(w)
 	w.Sync("rollback")
-	w.Holds(old.With(added))
+	w.Holds(old)
+}
+
+func TestAForcedRunIsUndoneWithTheRunsThatTheLimitStopped(t *testing.T) {
+	cores := func(date string) Files {
+		return Files{"A_" + date + ".rbf": "a" + date, "B_" + date + ".rbf": "b" + date, "C_" + date + ".rbf": "c" + date}
+	}
+	for name, c := range map[string]struct {
+		last []string
+		want Files
+	}{
+		"forced":     {[]string{"--force"}, cores("20260101")},
+		"not forced": {nil, cores("20260101").With(cores("20260202"))},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := limited(t, cores("20260101"))
+			w.PublishFiles(cores("20260202"))
+			w.Run().Exits(20)
+			w.PublishFiles(cores("20260202").With(Files{"news": "the database has moved on"}))
+			w.Run(c.last...)
+			w.Sync("rollback")
+			w.Holds(c.want)
+		})
+	}
 }
 
 func TestTheDaemonKeepsToTheLimitAndGoesOn(t *testing.T) {

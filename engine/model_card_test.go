@@ -296,7 +296,7 @@ func (m *model) command(stop mishap, args ...string) outcome {
 	}
 	m.checkUsersFiles(o, rescued)
 	m.checkWhole(o)
-	if args[0] != "rollback" {
+	if args[0] != "rollback" && args[0] != "release" {
 		m.checkHeld(o)
 	}
 	m.learnFrom(o)

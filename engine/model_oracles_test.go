@@ -132,7 +132,7 @@ func (m *model) satisfies(card Files, w wish, verified bool) bool {
 
 // mayStay reports whether there is a reason for a file that nothing wants.
 func (m *model) mayStay(name, data string) bool {
-	return isUsers(data) || m.isProtected(name) || m.backups[keyOf(name)] || m.spared[name] || m.mayBeHeld(name) || m.filter == misspeltFilter ||
+	return isUsers(data) || m.isProtected(name) || m.backups[keyOf(name)] || m.spared[name] || m.mayBeHeld(name) || m.filter == misspeltFilter || m.standsIn(name) ||
 		slices.ContainsFunc(m.publishers, func(p *publisher) bool { return !p.on && p.ever[keyOf(name)] })
 }
 
@@ -154,7 +154,7 @@ func (m *model) checkEqualsModel(o outcome, verified bool) {
 func (m *model) checkSecondRun() {
 	o := m.command(mishap{}, "sync")
 	m.checkIdle(o, "a second run")
-	if len(m.holds) > 0 || m.filter == misspeltFilter {
+	if len(m.holds) > 0 || m.filter == misspeltFilter || hasName(o.after, m.standsIn) {
 		return
 	}
 	for _, hit := range o.hits {
@@ -173,7 +173,7 @@ func (m *model) checkRefusalRemovesNothing(o outcome) {
 	for _, refused := range refusedForSpace(o) {
 		for _, removal := range o.named("file_remove") {
 			name := strings.TrimPrefix(filepath.ToSlash(strings.TrimPrefix(removal.Path, m.Card)), "/")
-			if m.filter == "" && slices.Equal(removal.DBs, []string{refused.DB}) && !hasName(o.after, func(other string) bool { return kinOf(other) == kinOf(name) }) {
+			if m.filter == "" && m.exclude == "" && slices.Equal(removal.DBs, []string{refused.DB}) && !hasName(o.after, func(other string) bool { return kinOf(other) == kinOf(name) }) {
 				m.failf("%s was removed although %s did not fit", name, refused.Path)
 			}
 		}
@@ -209,10 +209,53 @@ func (m *model) checkUninstalled(o outcome, p *publisher) {
 			m.failf("uninstalling %s changed %s", p.id, name)
 		}
 	}
-	for name := range o.after { // What it leaves behind is no longer tracked.
-		if p.ever[keyOf(name)] && m.mayBeHeld(name) {
-			m.spared[name] = true
+	p.held = Files{}
+	for _, e := range o.named("file_skip") {
+		if name := m.spelling(e.Path); e.Reason == "held" {
+			p.held[name] = o.after[name]
 		}
+	}
+}
+
+// checkReleased: only files of uninstalled databases go, and once no hold is left, all that holds kept of them.
+func (m *model) checkReleased(o outcome) {
+	if o.code != 0 {
+		m.failf("release ended with %d", o.code)
+	}
+	m.checkHeld(o)
+	for _, name := range o.changed() {
+		if _, present := o.after[name]; present || !slices.ContainsFunc(m.publishers, func(p *publisher) bool { return !p.on && p.ever[keyOf(name)] }) {
+			m.failf("release changed %s", name)
+		}
+	}
+	if len(m.holds) > 0 {
+		return
+	}
+	for _, p := range m.publishers {
+		for name, data := range p.held {
+			if o.after[name] == data && !isUsers(data) && !m.isOthersToo(name, p) && (m.disk != "drive" || m.plugged && !isWithin(name, "games")) {
+				m.failf("%s outlives the uninstall of %s and its hold", name, p.id)
+			}
+		}
+		p.held = nil
+	}
+}
+
+func (m *model) isOthersToo(name string, p *publisher) bool {
+	return m.backups[keyOf(name)] || slices.ContainsFunc(m.publishers, func(other *publisher) bool { return other != p && other.ever[keyOf(name)] })
+}
+
+// checkRoomCameFree: what was removed from a full disk takes no room, but for what the state may grow by.
+func (m *model) checkRoomCameFree(o outcome) {
+	const forTheState = 64 << 10
+	var gone int64
+	for _, name := range o.changed() {
+		if !slices.ContainsFunc(m.linked, func(folder string) bool { return isWithin(name, folder) }) {
+			gone += int64(len(o.before[name]) - len(o.after[name]))
+		}
+	}
+	if free := m.FreeOnCard(); free < gone-forTheState {
+		m.failf("%d bytes were removed, and only %d are free", gone, free)
 	}
 }
 

@@ -25,12 +25,13 @@ func (m *model) step() {
 		m.syncCutShort, m.syncCutShort, m.syncWithFaults, m.syncOnFullDisk, m.syncOnFullDisk, m.offerProtectedPath,
 		m.hold, m.release, m.release, m.rollBackAnything, m.updateAndRollBack, m.updateAndRollBack, m.uninstall,
 		m.useDrive, m.useDrive, m.useDrive, m.useDrive,
+		m.turnOfTheOriginal, m.updateInTwoParts, m.excludeNewCore, m.tidy, m.uninstallWithHolds, m.mendFullCard, m.mendFullCard,
 	)()
 }
 
 // settle ends a walk: with nothing in the way, one run must bring the card to the model.
 func (m *model) settle() {
-	m.filter, m.allowDelete = "", 1
+	m.filter, m.exclude, m.allowDelete = "", "", 1
 	m.writeINI()
 	m.releaseAll()
 	m.syncWithPreviews()
@@ -70,14 +71,16 @@ func (m *model) listFile(p *publisher) {
 	m.list(p, name, f)
 }
 
-func (m *model) listCore(p *publisher) {
-	tag := anyOf(m, "red", "blue")
+func (m *model) listCore(p *publisher) { m.listCoreTagged(p, anyOf(m, "red", "blue")) }
+
+func (m *model) listCoreTagged(p *publisher, tag string) string {
 	name := fmt.Sprintf("cores/%s%s_%d.rbf", p.id, tag, 20260000+m.serial)
 	f := listed{data: m.newContent(name), tag: tag, isArchived: m.oneIn(5)}
 	if m.oneIn(2) {
 		f.tangle = []string{anyOf(m, p.id+tag, strings.ToUpper(p.id+tag))}
 	}
 	m.list(p, name, f)
+	return name
 }
 
 // listApp gives a package in which "cur" is by turns a link, a folder and a file.
@@ -184,13 +187,15 @@ func (m *model) linkFolder() {
 }
 
 func (m *model) changeINI() {
-	switch m.rng.IntN(5) {
+	switch m.rng.IntN(6) {
 	case 0:
 		m.allowDelete = anyOf(m, 0, 1, 1, 2)
 	case 1:
 		m.undoMB = anyOf(m, 0, 1, 256)
 	case 2:
 		m.publishers = append(m.publishers[1:], m.publishers[0])
+	case 3:
+		m.exclude = anyOf(m, "", "", "docs/b.txt", "games/nes")
 	default:
 		m.filter = anyOf(m, "", "", "red", "blue", "!red", misspeltFilter)
 	}
@@ -215,8 +220,9 @@ func (m *model) hold() {
 
 func (m *model) release() {
 	if len(m.holds) > 0 && m.oneIn(3) {
-		m.checkIdle(m.command(mishap{}, "release", anyOf(m, m.holds...)), "release")
+		o := m.command(mishap{}, "release", anyOf(m, m.holds...))
 		m.readHolds()
+		m.checkReleased(o)
 	} else {
 		m.releaseAll()
 	}
@@ -224,20 +230,26 @@ func (m *model) release() {
 
 func (m *model) releaseAll() {
 	if len(m.holds) > 0 {
-		m.checkIdle(m.command(mishap{}, "release", "--all"), "release")
 		m.holds = nil
+		m.checkReleased(m.command(mishap{}, "release", "--all"))
 	}
 }
 
+func (m *model) mayUninstall() bool { return len(m.enabled()) > 1 && (m.disk != "drive" || m.plugged) }
+
 func (m *model) uninstall() {
-	if len(m.enabled()) < 2 || m.disk == "drive" && !m.plugged {
-		return
+	if m.mayUninstall() {
+		m.uninstallOne(anyOf(m, m.enabled()...))
 	}
-	p := anyOf(m, m.enabled()...)
+}
+
+func (m *model) uninstallOne(p *publisher) outcome {
 	m.preview("uninstall", p.id, "--dry-run")
-	m.checkUninstalled(m.command(mishap{}, "uninstall", p.id), p)
+	o := m.command(mishap{}, "uninstall", p.id)
+	m.checkUninstalled(o, p)
 	p.on = false
 	m.writeINI()
+	return o
 }
 
 // The runs.
@@ -375,12 +387,11 @@ func (m *model) updateAndRollBack() {
 		m.run(m.anyMishap(), "sync")
 	}
 	update := m.cleanRun("sync")
-	// Runs are joined only if the later one placed a file.
-	if start.code != 0 || len(update.named("file_done")) == 0 {
+	if start.code != 0 || len(update.changed()) == 0 {
 		return
 	}
 	var paths []string
-	if m.oneIn(3) {
+	if len(update.named("file_done")) > 0 && m.oneIn(3) {
 		paths = []string{anyOf(m, update.named("file_done")...).Path}
 	}
 	m.checkRolledBack(m.rollBack(paths...), start.after, paths)

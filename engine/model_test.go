@@ -57,6 +57,7 @@ type publisher struct {
 	app   Files // its package, which is unpacked under apps/ID
 	on    bool
 	ever  map[string]bool // the keys of all that it has listed
+	held  Files           // what holds kept when it was uninstalled
 }
 
 // A wish is what a path should hold, and on whose word.
@@ -75,6 +76,8 @@ type model struct {
 
 	publishers          []*publisher // by rank
 	filter              string
+	exclude             string // a path or a folder
+	maxRemovals         string // as the INI has it
 	allowDelete, undoMB int
 	holds               []string
 	linked              []string  // folders that the user has moved away and linked
@@ -197,12 +200,19 @@ func (m *model) filterKeeps(tag string) bool {
 	return m.filter == "" || slices.Contains(strings.Fields(m.filter), tag)
 }
 
+func (m *model) isExcluded(name string) bool { return m.exclude != "" && isWithin(name, m.exclude) }
+
+// standsIn reports whether a file is another version of a core that exclude names.
+func (m *model) standsIn(name string) bool {
+	return coreOf(name) != "" && coreOf(name) == coreOf(m.exclude) && !m.isExcluded(name)
+}
+
 // wishes is the card that the databases and the INI call for, by key.
 func (m *model) wishes() map[string]wish {
 	wishes := map[string]wish{}
 	for _, p := range slices.Backward(m.enabled()) {
 		for name, entry := range p.entries() {
-			if m.filterKeeps(entry.tag) {
+			if m.filterKeeps(entry.tag) && !m.isExcluded(name) {
 				wishes[keyOf(name)] = wish{entry, m.spelling(name), p.id}
 			}
 		}
@@ -222,11 +232,17 @@ func (m *model) mayBeHeld(name string) bool {
 func (m *model) writeINI() {
 	var ids []string
 	for _, p := range m.enabled() {
-		ids = append(ids, p.id)
+		ids, p.held = append(ids, p.id), nil
 	}
 	settings := fmt.Sprintf("allow_delete = %d\nundo_mb = %d\n", m.allowDelete, m.undoMB)
 	if m.filter != "" {
 		settings += "filter = " + m.filter + "\n"
+	}
+	if m.exclude != "" {
+		settings += "exclude = " + m.exclude + "\n"
+	}
+	if m.maxRemovals != "" {
+		settings += "max_removals = " + m.maxRemovals + "\n"
 	}
 	m.tell("INI: %q %s", settings, ids)
 	m.Configure(settings+"downloader_retries = 0\nminimum_system_free_space_mb = 0\nminimum_external_free_space_mb = 0", ids...)

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"downloader/install"
 	. "downloader/internal/dev/testworld"
 )
 
@@ -106,13 +107,37 @@ func TestOnExFATARollbackNeedsNoRoomForWhatItRestores(t *testing.T) {
 	w.Holds(old.With(game))
 }
 
+func TestOnExFATARollbackWorksWithNoByteFree(t *testing.T) {
+	w := smallCard(t, "exfat", 32)
+	old := updateLargeFiles(w)
+	empty := w.FillCard(0)
+	w.Sync("rollback")
+	empty()
+	w.Holds(old)
+}
+
 func TestARollbackWithNoRoomForTheStateSaysThatItNeedsSome(t *testing.T) {
 	w := smallCard(t, "exfat", 32)
 	updateLargeFiles(w)
+	w.Must(os.Remove(filepath.Join(w.Card, install.ConfigFolder, "state/headroom")))
 	fillUp(w, 64<<10)
 	if output := w.Run("rollback").Exits(1).Says("not enough space").Output; strings.Contains(output, " 0 B is needed") {
 		t.Fatal(output)
 	}
+}
+
+func TestARunThatOnlyClearsUpIsUndoneWithTheOneThatWasStopped(t *testing.T) {
+	w := world(t)
+	old := Files{"NES_1.rbf": "good"}
+	publishCores(w, old)
+	w.Sync()
+	publishCores(w, Files{"NES_2.rbf": "broken"})
+	if run := runWithMishap(w, mishap{At: 2}, "sync"); run.code != 130 || len(run.named("file_remove")) > 0 {
+		t.Fatalf("the run was not interrupted after its install: %+v", run)
+	}
+	w.Sync()
+	w.Sync("rollback")
+	w.Holds(old)
 }
 
 func TestARollbackCanBePreviewed(t *testing.T) {

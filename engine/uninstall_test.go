@@ -3,8 +3,10 @@ package engine_test
 import (
 	"maps"
 	"path/filepath"
+	"strings"
 	"testing"
 
+	"downloader/install"
 	. "downloader/internal/dev/testworld"
 )
 
@@ -53,4 +55,42 @@ func TestUninstallingADatabaseWithNoFilesPlansTheEditOfTheINI(t *testing.T) {
 	if w.Contents(w.INI) != before {
 		t.Fatal("the dry run changed the INI")
 	}
+}
+
+func TestHeldFilesOfAnUninstalledDatabaseGoWhenTheyAreReleased(t *testing.T) {
+	w := world(t)
+	others := Files{"a/x": "1"}
+	w.Configure("allow_delete = 0\nmax_removals = 0", "main", "extras")
+	w.PublishFiles(others)
+	w.Publish("extras", Database{Files: w.Loose(Files{"e/free": "2", "e/first": "3", "e/second": "4", "e/edited": "5"})})
+	w.Sync()
+	w.Write(w.Card, Files{"e/edited": "mine"})
+	w.Sync("hold", "e/first", "e/second", "e/edited")
+	w.Sync("uninstall", "extras").Says("3 held files")
+	if store := w.Contents(filepath.Join(w.Card, install.ConfigFolder, "downloader.json")); strings.Contains(store, "extras") {
+		t.Fatalf("front ends take it for installed: %s", store)
+	}
+	w.Sync()
+	w.Sync("release", "--dry-run", "e/first").Says("remove  e/first")
+	w.Holds(others.With(Files{"e/first": "3", "e/second": "4", "e/edited": "mine"}))
+	w.Sync("release", "e/first")
+	w.Holds(others.With(Files{"e/second": "4", "e/edited": "mine"}))
+	w.Sync("release", "--all")
+	w.Holds(others.With(Files{"e/edited": "mine"}))
+	w.Run("uninstall", "extras").Exits(10)
+}
+
+func TestADatabaseThatWasSetUpAgainKeepsItsFilesWhenItLeavesTheINI(t *testing.T) {
+	w := world(t)
+	files := Files{"held": "1", "free": "2"}
+	w.PublishFiles(files)
+	w.Publish("other", Database{})
+	w.Sync()
+	w.Sync("hold", "held")
+	w.Sync("uninstall", "main")
+	w.Configure("", "main")
+	w.Sync()
+	w.Configure("", "other")
+	w.Sync("release", "--all")
+	w.Holds(files)
 }

@@ -175,7 +175,9 @@ func TestACrashAtAnyStepOfAnUpdateLosesNothing(t *testing.T) {
 				restore(t, w, c)
 				recoverCard(w)
 				left := readCard(w)
-				maps.DeleteFunc(left, func(name, data string) bool { return name != "firmware.old" && (data == "" || u.users[name] != data) })
+				maps.DeleteFunc(left, func(name, data string) bool {
+					return name != "firmware.old" && name != "MiSTer" && (data == "" || u.users[name] != data)
+				})
 				w.Sync()
 				w.Holds(left.With(play(w)))
 			}

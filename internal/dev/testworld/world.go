@@ -196,10 +196,22 @@ func (w *World) FreeOnCard() int64 {
 	return space.Free
 }
 
-// FillCard leaves about this much free, until the function that it returns is called.
+// FillCard leaves about this much free, or for 0 no byte, until the function that it returns is called.
 func (w *World) FillCard(free int64) (empty func()) {
 	filler := filepath.Join(w.Card, "filler")
-	w.Must(os.WriteFile(filler, make([]byte, max(w.FreeOnCard()-free, 0)), 0o666))
+	file, err := os.OpenFile(filler, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
+	w.Must(err)
+	defer file.Close()
+	const margin = 64 << 10 // Near its end a disk may refuse a large write whole.
+	if free > 0 {
+		_, err = file.Write(make([]byte, max(w.FreeOnCard()-free, 0)))
+	} else {
+		_, err = file.Write(make([]byte, max(w.FreeOnCard()-margin, 0)))
+	}
+	w.Must(err)
+	for free == 0 && err == nil {
+		_, err = file.Write(make([]byte, 1024))
+	}
 	return func() { w.Must(os.Remove(filler)) }
 }
 
