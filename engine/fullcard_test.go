@@ -80,3 +80,20 @@ func TestARunThatWasKilledIsRecoveredOnAFullCard(t *testing.T) {
 		checkGone(w, "a/0")
 	})
 }
+
+func TestAFilterMakesRoomForAPackageThatDoesNotFit(t *testing.T) {
+	w := smallCard(t, "exfat", 32)
+	files := w.Loose(Files{"docs/big": Noise("docs", 4*mebibyte), "dropped": "1"})
+	files["docs/big"].Tags = []string{"extras"}
+	packages := Packages{"old": offer(w, Zip(Files{"x": Noise("old", 4*mebibyte)}), Package{Format: "zip", Install: "unpack", Target: "old", Tags: []string{"extras"}})}
+	w.Publish("main", Database{Files: files, Packages: packages})
+	w.Sync()
+	w.FillCard(0)
+	delete(files, "dropped")
+	packages["new"] = offer(w, Zip(Files{"x": Noise("new", 3*mebibyte)}), Package{Format: "zip", Install: "unpack", Target: "new"})
+	w.Publish("main", Database{Files: files, Packages: packages})
+	w.Run("--filter", "!extras").Exits(20).Says("not enough space", "2 removed")
+	w.Contents(filepath.Join(w.Card, "dropped")) // The package may be what replaces it.
+	w.Sync("--filter", "!extras")
+	checkGone(w, "dropped")
+}

@@ -139,7 +139,7 @@ func (m *model) mendFullCard() {
 	m.filter = "!red"
 	m.writeINI()
 	o := m.run(mishap{}, "sync")
-	if o.code != 0 && len(o.named("file_fail")) == 0 || len(o.named("error")) > 0 {
+	if o.code != 0 && len(o.named("file_fail"))+len(o.named("zip_fail")) == 0 || len(o.named("error")) > 0 {
 		m.failf("the run ended with %d", o.code)
 	}
 	if o.code == 0 {

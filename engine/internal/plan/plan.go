@@ -36,6 +36,9 @@ type Source struct {
 	Fresh bool
 	// Doubtful says that part of its database could not be read, and might claim what this part dropped.
 	Doubtful bool
+	// ShortOfRoom says that all that could not be read is packages that do not fit. What the
+	// filter leaves out goes despite that doubt, or the owner could never make room for them.
+	ShortOfRoom bool
 	// Departed says that its database has left the INI. It keeps its files, but claims nothing.
 	Departed bool
 	// Excludes, if not nil, tells a file that the filter leaves out from one that the database dropped.

@@ -163,7 +163,11 @@ func (p *planner) anyInDoubt(records []item) bool {
 
 // inDoubt reports whether a record's source might still want it.
 func (p *planner) inDoubt(it item) bool {
-	return !p.source(it).Fresh || p.source(it).Doubtful
+	s := p.source(it)
+	if s.Doubtful && s.ShortOfRoom {
+		return !p.excluded(it)
+	}
+	return !s.Fresh || s.Doubtful
 }
 
 func (p *planner) mayDelete(key string) bool {

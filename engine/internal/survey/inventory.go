@@ -54,7 +54,7 @@ func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found 
 			describePackage(in, source, sources)
 		}
 		in.Fresh, in.Wants, in.Doubtful = true, s.wants(source), doubts.about(source, in.Rows)
-		in.Worth = worthOf(source.ID)
+		in.Worth, in.ShortOfRoom = worthOf(source.ID), doubts.shortOfRoom(source.Database)
 		excluded.describe(in, source)
 		for _, id := range excluded.archivesToRead(source, in.Rows) {
 			inv.Stale[id] = true
@@ -92,30 +92,6 @@ func describePackage(in *plan.Source, source *catalog.Source, all []*catalog.Sou
 			in.Needs = append(in.Needs, at)
 		}
 	}
-}
-
-// doubts say whether something that could not be read might claim what a source has dropped.
-type doubts struct {
-	anyFailed, archiveFailed map[*catalog.Database]bool
-	packageInDoubt           func([]install.Row) bool
-}
-
-func newDoubts(c *catalog.Catalog) doubts {
-	d := doubts{map[*catalog.Database]bool{}, map[*catalog.Database]bool{}, c.PackageInDoubt()}
-	for _, s := range c.Sources() {
-		if s.Condition == catalog.Failed {
-			d.anyFailed[s.Database] = true
-			d.archiveFailed[s.Database] = d.archiveFailed[s.Database] || s.Archive != nil
-		}
-	}
-	return d
-}
-
-func (d doubts) about(s *catalog.Source, rows []install.Row) bool {
-	if !packages.IsSource(s.ID) {
-		return d.anyFailed[s.Database]
-	}
-	return d.archiveFailed[s.Database] || s.Condition == catalog.Gone && d.packageInDoubt(rows)
 }
 
 // addStanding keeps of each standing shard only the rows that share a path with a fresh source.
