@@ -16,13 +16,13 @@ var othersFiles = []string{
 	"Scripts/.config/downloader/downloader_bin", "Scripts/.config/downloader/previous_free_space.json",
 }
 
-// isSharedWithOthers reports whether the INI is where they look for it, on a card that has them.
+// isSharedWithOthers reports whether the INI is on a card where the original or Update All may read it.
 func (c *Config) isSharedWithOthers(deviceCard string) bool {
 	folder := filepath.Dir(c.Path)
 	return folder == deviceCard || slices.ContainsFunc(othersFiles, func(name string) bool { return disk.Exists(filepath.Join(folder, name)) })
 }
 
-// noteStumblingBlocks finds what we read and they do not.
+// noteStumblingBlocks finds what this program reads, but the original and Update All refuse.
 func (c *Config) noteStumblingBlocks(file ini.File) {
 	const harm = "the original downloader stops at that, and Update All may then write the INI back without your databases"
 	note := func(at ini.Position, what, remedy string) {

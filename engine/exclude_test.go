@@ -189,7 +189,7 @@ func TestAnExcludeLineThatMatchesNothingIsNamedInEveryRun(t *testing.T) {
 func TestAMirrorsINIRepeatsNoKey(t *testing.T) {
 	w := world(t)
 	w.PublishFiles(Files{"kept": "1", "a": "2", "b/[BIOS] x [U]": "3", "[c]/d [e]": "4", "filter=x": "5"})
-	w.Configure("exclude = a\nexclude = [BIOS] x [U]\nexclude = [c]/d [e]\nexclude = filter=x", "main")
+	w.Configure("exclude = a\n  [BIOS] x [U]\nexclude = [c]/d [e]\nexclude = filter=x", "main")
 	out := filepath.Join(w.Dir, "mirror")
 	w.Sync("mirror", "--out", out)
 	w.INI = filepath.Join(out, "downloader.ini")

@@ -433,6 +433,9 @@ func TestAPluginThatAFilterTookOffComesBackWithIt(t *testing.T) {
 			runWithMishap(w, stop, "sync", "--filter", "!实用工具")
 			w.Sync("--filter", "!实用工具")
 			w.Holds(drive)
+			servePlugins(w, nil)
+			w.Sync().Says("cannot come back while the feed does not list it")
+			servePlugins(w, Files{"Tool_2.0_me.7z": feedPlugin("new")})
 			w.Sync()
 			w.Holds(drive.With(updated))
 

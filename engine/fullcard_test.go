@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -96,4 +97,21 @@ func TestAFilterMakesRoomForAPackageThatDoesNotFit(t *testing.T) {
 	w.Contents(filepath.Join(w.Card, "dropped")) // The package may be what replaces it.
 	w.Sync("--filter", "!extras")
 	checkGone(w, "dropped")
+}
+
+func TestAFullCardHasRoomForTheStateOfManyFiles(t *testing.T) {
+	w := world(t)
+	usb := plugIn(w)
+	mountTmpfs(w, w.Card, 16)
+	w.Must(os.MkdirAll(filepath.Join(usb, "games/NES"), 0o777))
+	games := Many("games/NES/"+strings.Repeat("long name ", 15)+"folder", 1500, 10)
+	archive := w.Archive("z", games)
+	archive.Path = "pext"
+	w.Publish("main", Database{Archives: map[string]*Archive{"z": archive}})
+	w.Sync()
+	w.FillCard(0)
+	w.Configure("exclude = "+namesOf(games)[0], "main")
+	w.Sync().Says("1 removed")
+	w.Sync("uninstall", "main")
+	w.FolderHolds(usb, nil)
 }

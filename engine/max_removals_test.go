@@ -155,3 +155,35 @@ func TestAllowDeleteNeverOrMisspeltRemovesNothing(t *testing.T) {
 		})
 	}
 }
+
+func TestARunThatWasStoppedIsNotUndoneWithAnUnrelatedUpdate(t *testing.T) {
+	docs := Many("docs", 3, 10)
+	publish := func(w *World, core string) {
+		publishTagged(w, "main", map[string]Files{"docs": docs, "nes": {core: core}})
+	}
+	for name, between := range map[string]func(w *World){
+		"the filter is taken back":      func(w *World) { w.Sync() },
+		"in the same run as the update": func(*World) {},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := limited(t, docs)
+			publish(w, oldCore)
+			w.Run("--filter", "!docs").Exits(20)
+			between(w)
+			publish(w, newCore)
+			w.Sync()
+			w.Sync("rollback")
+			w.Holds(docs.With(Files{oldCore: oldCore}))
+		})
+	}
+}
+
+func TestTidyDoesNotRelyOnACoreThatOnlyTheLimitKeeps(t *testing.T) {
+	published, mine := Many("a", 2, 10).With(Files{newCore: "dropped"}), Files{oldCore: "mine"}
+	w := limited(t, published)
+	w.Write(w.Card, mine)
+	w.PublishFiles(nil)
+	w.Run().Exits(20)
+	w.Sync("tidy")
+	w.Holds(published.With(mine))
+}

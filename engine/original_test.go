@@ -40,9 +40,11 @@ func updateAsTheOriginal(w *World, id string, placed Files, removed ...string) {
 
 func TestARollbackDoesNotStepOverTheOriginalsUpdates(t *testing.T) {
 	for kind, names := range map[string][3]string{
-		"in place":          {"a/game.mra", "a/game.mra", "a/game.mra"},
-		"a dated core":      {"a/NES_20260101.rbf", "a/NES_20260202.rbf", "a/NES_20260303.rbf"},
-		"a core that moved": {"a/NES_20260101.rbf", "a/NES_20260202.rbf", "b/NES_20260303.rbf"},
+		"in place":           {"a/game.mra", "a/game.mra", "a/game.mra"},
+		"a dated core":       {"a/NES_20260101.rbf", "a/NES_20260202.rbf", "a/NES_20260303.rbf"},
+		"in another case":    {"a/Game.mra", "a/Game.mra", "a/game.mra"},
+		"without its prefix": {"a/Arcade-1942_20260101.rbf", "a/Arcade-1942_20260202.rbf", "a/1942_20260303.rbf"},
+		"a core that moved":  {"a/NES_20260101.rbf", "a/NES_20260202.rbf", "b/NES_20260303.rbf"},
 	} {
 		for _, syncedSince := range []bool{false, true} {
 			t.Run(fmt.Sprint(kind, ", synced since: ", syncedSince), func(t *testing.T) {
@@ -58,7 +60,7 @@ func TestARollbackDoesNotStepOverTheOriginalsUpdates(t *testing.T) {
 					w.Sync()
 				}
 				for _, args := range [][]string{{"rollback"}, {"rollback", "--dry-run"}, {"rollback", names[1]}} {
-					w.Run(args...).Exits(1).Says("the original downloader has since installed", names[2])
+					w.Run(args...).Exits(1).Says("by the original downloader", names[2])
 				}
 				w.Holds(latest)
 				w.Sync().Says("Everything is up to date") // Nothing is held.
@@ -101,4 +103,28 @@ func TestTidyKnowsTheCoresThatTheOriginalInstalled(t *testing.T) {
 	updateAsTheOriginal(w, "main", published)
 	w.Sync("tidy").Says("Put 1 old core aside")
 	w.Holds(published)
+}
+
+func TestARunThatWasLimitedIsNotJoinedAcrossATurnOfTheOriginal(t *testing.T) {
+	w := limited(t, Many("a", 3, 10))
+	w.PublishFiles(Files{"game.mra": "1"})
+	w.Run().Exits(20)
+	theirs := Files{"game.mra": "2", oldCore: "theirs"}
+	updateAsTheOriginal(w, "main", theirs, namesOf(Many("a", 3, 10))...)
+	w.PublishFiles(Files{"game.mra": "3", newCore: "ours"})
+	w.Sync()
+	w.Sync("rollback")
+	w.Holds(theirs)
+}
+
+func TestAnAdoptedFileWithTheSameTangleStopsNoRollback(t *testing.T) {
+	w := world(t)
+	adopted := Files{"Sibling.rbf": "there before"}
+	w.Write(w.Card, adopted)
+	for _, core := range []string{"NES_1.rbf", "NES_2.rbf"} {
+		publishCores(w, adopted.With(Files{core: core}))
+		w.Sync()
+	}
+	w.Sync("rollback")
+	w.Sync("rollback").Says("already rolled back")
 }

@@ -55,3 +55,11 @@ func TestNoDatabaseSuppliesWhatAfterRunStarts(t *testing.T) {
 	w.Publish("main", Database{Files: files})
 	w.Sync().Says("after_run: 1mine")
 }
+
+func TestTheBasePathMayBeInTheFolderOfDropIns(t *testing.T) {
+	w := world(t)
+	w.Card = filepath.Join(w.Dir, "downloader")
+	w.PublishFiles(Files{"a/x.ini": "1", "top": "2", "new.ini": "3"})
+	w.Run().Exits(20).Says("new.ini")
+	w.Holds(Files{"a/x.ini": "1", "top": "2"})
+}

@@ -61,7 +61,7 @@ func (p *pass) applyRollback(ctx context.Context, holds []install.Hold) (Result,
 	p.changes = p.card.Begin(true)
 	result, ledger, err := p.applyOffline(ctx)
 	if err == nil {
-		err = p.card.Record(ledger.Changes())
+		err = apply.RecordRollback(p.card, ledger.Changes())
 	}
 	if err == nil {
 		packages.DeriveAfterRollback(p.card, p.config.Databases, p.emit)

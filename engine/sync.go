@@ -8,6 +8,7 @@ import (
 	"downloader/engine/internal/apply"
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/plan"
+	"downloader/internal/names/notes"
 )
 
 // Sync brings the card in step with the databases named, or all of them.
@@ -76,14 +77,18 @@ func (p *pass) applySync(ctx context.Context, result Result) (Result, error) {
 	if err := apply.SaveAhead(p.card, p.databases); err != nil {
 		return result, err
 	}
-	p.aim(false)
+	p.changes.Aim(p.databases.Goal(), false)
+	if since := notes.LimitedSince.Get(p.card); since > 0 && p.planned.MakesOverdueRemovals() {
+		p.changes.Complete(since)
+	}
 	done, err := p.applier(p.router()).Run(ctx, p.planned)
 	result.add(done)
 	result.OverLimit = p.reportLimit()
 	if err = cmp.Or(err, p.checkDrives()); err != nil {
 		return result, err
 	}
-	p.aim(ctx.Err() == nil && !done.Disconnected)
+	p.changes.Aim(p.databases.Goal(), ctx.Err() == nil && !done.Disconnected)
+	p.followLimit(ctx.Err() == nil && p.databases.SelectsAll() && !p.databases.Doubtful())
 	if p.inventory.WantsCores() && ctx.Err() == nil {
 		p.surveyor.PointOutOldCores(done.Ledger, p.emit)
 	}
@@ -91,12 +96,13 @@ func (p *pass) applySync(ctx context.Context, result Result) (Result, error) {
 	return result, err
 }
 
-// aim tells the history whether a later run is to be undone together with this one.
-func (p *pass) aim(finished bool) {
-	if p.planned.OverLimit > 0 {
-		p.changes.AimLimited(p.databases.Goal())
-	} else {
-		p.changes.Aim(p.databases.Goal(), finished)
+// followLimit remembers since when max_removals has stopped the runs, so that the one which gets past it is undone with them.
+func (p *pass) followLimit(sawAll bool) {
+	switch since := notes.LimitedSince.Get(p.card); {
+	case p.planned.OverLimit > 0 && since < 0:
+		notes.LimitedSince.Set(p.card, p.card.LastRun()+1)
+	case p.planned.OverLimit == 0 && sawAll:
+		notes.LimitedSince.Drop(p.card)
 	}
 }
 

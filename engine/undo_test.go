@@ -140,8 +140,50 @@ func TestARollbackDoesWithoutWhatAFilterRemovedForGood(t *testing.T) {
 	publishTagged(w, "main", map[string]Files{"nes": {newCore: "broken"}, "docs": docs})
 	w.Sync("--filter", "!docs")
 	w.Run("rollback", "docs").Exits(1).Says("widen the filter")
-	w.Sync("rollback").Says("an update fetches it once it is wanted again")
+	w.Sync("rollback").Says("once it is wanted again")
 	w.Holds(Files{oldCore: "good"})
 	w.Sync()
 	w.Holds(docs.With(Files{oldCore: "good"}))
+}
+
+func TestACoreThatAFilterSwapsForAnotherVersionIsKeptAsACore(t *testing.T) {
+	w := world(t)
+	w.Configure("undo_mb = 2", "main")
+	publishTagged(w, "main", map[string]Files{"stable": edition("docs", "1", 3, mebibyte).With(Files{oldCore: "good"}), "beta": {newCore: "broken"}})
+	w.Sync("--filter", "stable")
+	w.Sync("--filter", "beta")
+	w.Sync("rollback")
+	w.Holds(Files{oldCore: "good"})
+}
+
+func TestACoreWhoseDownloadFailsTakesNoOthersPlace(t *testing.T) {
+	for _, failing := range []string{"A.rbf", "B.rbf"} {
+		t.Run(failing, func(t *testing.T) {
+			w := world(t)
+			w.Configure("undo_mb = 1\ndownloader_retries = 0", "main")
+			old := Files{"A.rbf": Noise("a", mebibyte), "B.rbf": Noise("b", mebibyte)}
+			w.PublishFiles(old)
+			w.Sync()
+			w.PublishFiles(Files{"A.rbf": "1", "B.rbf": "2"})
+			w.Site.SetFaults(&Fault{Match: failing, Status: 404})
+			w.Run().Exits(20)
+			w.Sync("rollback")
+			w.Holds(old)
+		})
+	}
+}
+
+func TestTheFirmwareIsKeptAlthoughCoresHaveFilledTheArea(t *testing.T) {
+	w := world(t)
+	w.Configure("undo_mb = 2", official)
+	w.Publish(official, Database{Files: w.Loose(Files{"A.rbf": Noise("a", mebibyte), "B.rbf": Noise("b", mebibyte), "MiSTer": "good"})})
+	w.Sync()
+	w.Publish(official, Database{Files: w.Loose(Files{"A.rbf": "1", "B.rbf": "2", "MiSTer": "broken"})})
+	w.Site.SetFaults(&Fault{Match: "files/MiSTer", Before: func() {
+		<-interruptWhen(t, func() bool {
+			return w.Contents(filepath.Join(w.Card, "A.rbf"))+w.Contents(filepath.Join(w.Card, "B.rbf")) == "12"
+		}).Done()
+	}})
+	w.Sync()
+	w.Sync("rollback", "MiSTer")
 }

@@ -94,3 +94,16 @@ func TestADatabaseThatWasSetUpAgainKeepsItsFilesWhenItLeavesTheINI(t *testing.T)
 	w.Sync("release", "--all")
 	w.Holds(files)
 }
+
+func TestAReleaseDoesNotRemoveWhatARollbackOfTheUninstallRestored(t *testing.T) {
+	w := world(t)
+	files := Files{"held": "1", "free": "2"}
+	w.Configure("", "main", "other")
+	w.PublishFiles(files)
+	w.Sync("sync", "main")
+	w.Sync("hold", "held")
+	w.Sync("uninstall", "main")
+	w.Sync("rollback")
+	w.Sync("release", "--all")
+	w.Holds(files)
+}

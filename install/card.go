@@ -105,8 +105,9 @@ func newCard(layout Layout) *Card {
 		folder: filepath.Join(layout.System, filepath.FromSlash(stateFolder)), head: &c.Head, readOnly: layout.ReadOnly,
 		disk: d, warnf: c.warnf, unsaved: map[string][]byte{},
 	}
-	c.state.room = &headroom{disk: d, undo: c.undo, path: filepath.Join(c.state.folder, headroomName)}
+	c.state.room = &headroom{disk: d, undo: c.undo, path: filepath.Join(c.state.folder, headroomName), shards: c.state.shardPath("")}
 	c.history = &history{disk: d, state: c.state, undo: c.undo}
+	c.undo.coresOf = c.history.keptCores
 	c.drives = &driveSet{disk: d, layout: layout}
 	c.volumes = &volumeSet{disk: d, state: c.state, drives: c.drives, byFolder: map[string]*volume{}}
 	c.outside = &outsideFiles{disk: d, state: c.state, system: layout.System}
@@ -154,8 +155,8 @@ func (c *Card) acquireLock() error {
 
 // Close releases the lock. It saves nothing.
 func (c *Card) Close() {
-	if c.state.room.spent.Load() { // Before the owner fills the room that this run has made.
-		c.state.room.fill()
+	if room := c.state.room; room.spent.Load() || room.outgrown.Load() { // Now, before the owner fills the card.
+		room.fill()
 	}
 	if c.lock != nil {
 		_ = c.lock.Close()

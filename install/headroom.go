@@ -15,32 +15,50 @@ const headroomName = "headroom"
 // The headroom is a file of zeros in the state folder. It is given up when the journal, the state
 // or an INI finds the disk full, so that an owner can still say what should go.
 type headroom struct {
-	disk *disk.Writer
-	undo *undoArea
-	path string
+	disk   *disk.Writer
+	undo   *undoArea
+	path   string
+	shards string // their folder
 
-	spent atomic.Bool
+	spent    atomic.Bool
+	outgrown atomic.Bool // it may be, as shards have been written
 }
 
-// headroomBytes holds the journal of one batch, a head, an INI, and the notes of their renames.
-func headroomBytes(cluster int64) int64 { return 128<<10 + 6*min(cluster, 1<<20) }
+// leastHeadroom holds the journal of one batch, a head, an INI, and the notes of their renames.
+func leastHeadroom(cluster int64) int64 { return 128<<10 + 6*min(cluster, 1<<20) }
 
-func (h *headroom) size() int64 {
-	info, err := os.Lstat(h.path)
+// needed also holds a second copy of each shard, and a journal that names all their rows.
+func (h *headroom) needed(cluster int64) int64 {
+	const most = 64 << 20
+	bytes := leastHeadroom(cluster)
+	for _, name := range disk.Names(h.shards) {
+		size := sizeOf(filepath.Join(h.shards, name))
+		bytes += disk.InClusters(size, cluster) + 2*size
+	}
+	return min(bytes, most)
+}
+
+func sizeOf(path string) int64 {
+	info, err := os.Lstat(path)
 	if err != nil {
 		return 0
 	}
 	return info.Size()
 }
 
-// fill takes the room, or what there is of it.
+// fill takes the room, or what there is of it. It takes some more, so that it is seldom written.
+// Unless the state has changed, it looks no further than the file's size.
 func (h *headroom) fill() {
 	space, err := Measure(filepath.Dir(h.path))
-	has := h.size()
-	if want := min(headroomBytes(space.Block), has+space.Free); err == nil && want > has {
-		_ = h.disk.WriteFile(h.path, io.LimitReader(zeros{}, want)) // The next run tries again.
-	}
+	has, changed := sizeOf(h.path), h.outgrown.Swap(false)
 	h.spent.Store(false)
+	if err != nil || !changed && has >= leastHeadroom(space.Block) {
+		return
+	}
+	need := h.needed(space.Block)
+	if size := min(need+need/4, has+space.Free); has < min(need, size) || has > 2*need {
+		_ = h.disk.WriteFile(h.path, io.LimitReader(zeros{}, size)) // The next run tries again.
+	}
 }
 
 // withRoom retries a step in a folder that finds the disk full. The undo area gives way after the headroom.
@@ -57,4 +75,4 @@ func (h *headroom) withRoom(folder string, step func() error) error {
 }
 
 // Headroom is the room that the state has taken for itself in advance.
-func (c *Card) Headroom() int64 { return c.state.room.size() }
+func (c *Card) Headroom() int64 { return sizeOf(c.state.room.path) }

@@ -36,10 +36,18 @@ func (j *journal) cancel(index int64) {
 	j.waiting.cancel(index)
 }
 
-func (j *journal) noteGoal(goal string, finished, limited bool) {
+func (j *journal) noteGoal(goal string, finished bool) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.waiting.goal(goal, finished, limited)
+	j.waiting.goal(goal, finished)
+	j.sealWaiting()
+}
+
+func (j *journal) noteCompletion(since int64) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.waiting.number(entryCompletes)
+	j.waiting.number(since)
 	j.sealWaiting()
 }
 

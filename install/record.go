@@ -33,8 +33,8 @@ type Record struct {
 	// this one was not cut short. Earlier releases recorded neither.
 	Goal     string
 	Finished bool
-	// Limited says that its removals were more than the user allows, and were left to a later run.
-	Limited bool
+	// Completes, if not 0, is the number from which runs had left their removals to this one.
+	Completes int64
 }
 
 // The journal is a series of sealed payloads, so a torn last one is simply not there.
@@ -44,7 +44,8 @@ const (
 	entryChange
 	entryCancel // the change with this index did not happen
 	entryStray
-	entryGoal // always last in a payload, because the first release skips the rest of one after a kind that it does not know
+	entryGoal      // always last in a payload, because the first release skips the rest of one after a kind that it does not know
+	entryCompletes // likewise
 )
 
 func (e *encoder) begin(r *Record) {
@@ -54,10 +55,10 @@ func (e *encoder) begin(r *Record) {
 	e.flags(r.Rollback)
 }
 
-func (e *encoder) goal(goal string, finished, limited bool) {
+func (e *encoder) goal(goal string, finished bool) {
 	e.number(entryGoal)
 	e.text(goal)
-	e.flags(finished, limited)
+	e.flags(finished)
 }
 
 func (e *encoder) cancel(index int64) {

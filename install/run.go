@@ -159,10 +159,10 @@ func (r *Run) Respell(old, now Location) bool {
 func (r *Run) RemoveFolder(at Location) { _ = r.card.disk.RemoveFolder(r.card.Path(at)) }
 
 // Aim tells the history which update the Run works towards, and whether it saw that through.
-func (r *Run) Aim(goal string, finished bool) { r.journal.noteGoal(goal, finished, false) }
+func (r *Run) Aim(goal string, finished bool) { r.journal.noteGoal(goal, finished) }
 
-// AimLimited is Aim for a Run that may remove nothing, and leaves that part of its update to a later one.
-func (r *Run) AimLimited(goal string) { r.journal.noteGoal(goal, false, true) }
+// Complete tells the history that the Run makes the removals which the runs from this number on had to leave.
+func (r *Run) Complete(since int64) { r.journal.noteCompletion(since) }
 
 // SetAside takes room for the state on a disk that the run may fill. Finish gives it back.
 func (r *Run) SetAside(bytes int64) {

@@ -116,6 +116,9 @@ func (s *state) save() error {
 		return s.unkept(err)
 	}
 	s.savedHead = sum
+	if len(s.unsaved) > 0 {
+		s.room.outgrown.Store(true)
+	}
 	clear(s.unsaved)
 	s.dropOldShards()
 	return nil

@@ -58,7 +58,7 @@ func FuzzPayloads(f *testing.F) {
 	record.begin(&Record{Number: 1})
 	record.change(&Change{Tangle: []string{"t"}, New: Version{Exists: true}})
 	record.cancel(1)
-	record.goal("g", true, false)
+	record.goal("g", true)
 	f.Add(shard)
 	f.Add([]byte(record))
 	f.Add(seal(shard))

@@ -87,7 +87,9 @@ func (r *storedRecord) decode(payload string, visit func(Change) bool) bool {
 			r.strays = append(r.strays, d.location())
 		case entryGoal:
 			r.Goal = d.text()
-			d.flags(&r.Finished, &r.Limited)
+			d.flags(&r.Finished)
+		case entryCompletes:
+			r.Completes = d.number()
 		default:
 			d.broken = true
 		}

@@ -15,9 +15,10 @@ const undoName = "undo"
 
 // The undoArea holds what runs replaced or removed, in a numbered folder for each run.
 type undoArea struct {
-	disk   *disk.Writer
-	budget int64
-	areas  func() []string // its folder on each disk
+	disk    *disk.Writer
+	budget  int64
+	areas   func() []string // its folder on each disk
+	coresOf func(run int64) map[string]bool
 
 	mu       sync.Mutex
 	listed   bool
@@ -129,7 +130,8 @@ func anyFile(keptFile) bool { return true }
 func (u *undoArea) admit(area, name string, run, size int64) (file keptFile, admitted bool) {
 	defer u.lock()()
 	file = u.newFile(area, name, run, size)
-	if admitted = u.ownBytes+file.size <= u.budget && u.budget > 0; admitted {
+	fits := u.ownBytes+file.size <= u.budget || file.worth == WorthBootFile && file.size <= u.budget
+	if admitted = fits && u.budget > 0; admitted {
 		u.bytes, u.ownBytes = u.bytes+file.size, u.ownBytes+file.size
 	}
 	return file, admitted
@@ -150,6 +152,7 @@ func (u *undoArea) makeRoom(folder string, free int64, spared Worth) (evicted bo
 	onDisk := onDiskOf(folder)
 	defer u.lock()()
 	if !u.inOrder {
+		u.rankUnmarked()
 		slices.SortStableFunc(u.files, byWorth)
 		u.inOrder = true
 	}
@@ -189,14 +192,19 @@ func diskOf(folder string) (disk.ID, error) {
 
 // withRoom retries a step that finds the disk full, for as long as the undo area can give way.
 func (u *undoArea) withRoom(folder string, step func() error) error {
-	for {
+	// Another goroutine may make room between a failure and the look at the disk, or take what was made.
+	const triesInVain = 20
+	for inVain := 0; ; {
 		err := step()
 		if !isFull(err) {
 			return err
 		}
 		space, _ := Measure(folder)
-		// Another goroutine may have made the room already, so one more try is always due.
-		if !u.giveWay(folder, space.Free) {
+		if u.giveWay(folder, space.Free) {
+			continue
+		}
+		inVain++
+		if inVain == triesInVain || u.reclaimable(folder) == 0 {
 			return step()
 		}
 	}
@@ -212,6 +220,7 @@ func (u *undoArea) trim(oldestRun int64) {
 	defer u.lock()()
 	u.evict(func(f keptFile) bool { return f.run < oldestRun }, anyFile)
 	if u.bytes > u.budget {
+		u.rankUnmarked()
 		sortForBudget(u.files, u.budget)
 		u.evict(anyFile, func(keptFile) bool { return u.bytes > u.budget })
 	}

@@ -3,8 +3,12 @@ package install
 import (
 	"cmp"
 	"maps"
+	"path"
+	"path/filepath"
 	"slices"
 	"strings"
+
+	"downloader/internal/names/cores"
 )
 
 // Worth ranks an old version by what its loss would cost the owner. The undo area gives up the least first.
@@ -17,26 +21,59 @@ const (
 	WorthMember                       // of an archive
 	WorthFile
 	WorthPackage
-	WorthCore // or a boot file
+	WorthCore
+	WorthBootFile // it ranks with cores, and is the last of a run's to go
 
 	worthAll // more than any file
 )
 
 // worthMarks end the names of kept files, and are part of the state format. Earlier releases marked none.
-var worthMarks = map[Worth]string{WorthRefetchable: ".r", WorthMember: ".m", WorthPackage: ".p", WorthCore: ".c"}
+var worthMarks = map[Worth]string{WorthRefetchable: ".r", WorthMember: ".m", WorthFile: ".f", WorthPackage: ".p", WorthCore: ".c", WorthBootFile: ".b"}
 
+// worthOfName is WorthNothing for a name without a mark.
 func worthOfName(name string) Worth {
 	for worth, mark := range worthMarks {
 		if strings.HasSuffix(name, mark) {
 			return worth
 		}
 	}
-	return WorthFile
+	return WorthNothing
+}
+
+// rankUnmarked asks the history which of the files that earlier releases kept are cores.
+func (u *undoArea) rankUnmarked() {
+	byRun := map[int64]map[string]bool{}
+	for i := range u.files {
+		f := &u.files[i]
+		if f.worth != WorthNothing {
+			continue
+		}
+		if byRun[f.run] == nil {
+			byRun[f.run] = u.coresOf(f.run)
+		}
+		f.worth = WorthFile
+		if byRun[f.run][filepath.Base(f.path)] {
+			f.worth = WorthCore
+		}
+	}
+}
+
+// keptCores has the names under which a run kept cores and boot files.
+func (h *history) keptCores(run int64) map[string]bool {
+	names := map[string]bool{}
+	if record, _ := readRecord(h.path(run)); record != nil { // Without it, nothing can be rolled back.
+		for _, change := range record.each {
+			if cores.Is(change.Path) || change.IsBootFile() {
+				names[path.Base(change.Kept.Path)] = true
+			}
+		}
+	}
+	return names
 }
 
 // byWorth orders kept files as they are given up: the least worth first, and of those the oldest.
 func byWorth(a, b keptFile) int {
-	return cmp.Or(cmp.Compare(a.worth, b.worth), cmp.Compare(a.run, b.run))
+	return cmp.Or(cmp.Compare(min(a.worth, WorthCore), min(b.worth, WorthCore)), cmp.Compare(a.run, b.run), cmp.Compare(a.worth, b.worth))
 }
 
 // sortForBudget is byWorth, except that the latest updates' lesser files rank with cores if they

@@ -151,6 +151,7 @@ func (s Stores) adopt(theirs store, drive *install.Drive) error {
 	}
 	notes.StoreBasis.Set(s.Card, basis)
 	notes.StoreChangedAfter.Set(s.Card, s.Card.LastRun())
+	notes.LimitedSince.Drop(s.Card) // The original keeps to no limit.
 	s.Card.Enrol(drive)
 	if !drive.ID.External() {
 		notes.StoreShared.Set(s.Card, true)

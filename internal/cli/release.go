@@ -52,7 +52,11 @@ func (o *releaseOptions) run(ctx context.Context, paths []string) error {
 			for _, path := range result.Released {
 				o.Out.Emit(releasedPath{path})
 			}
-			o.Note("released", "Released "+text.Count(len(result.Released), "path")+"; the next run brings them up to date.")
+			if count := len(result.Released); count > result.Removed {
+				o.Note("released", "Released "+text.Count(count, "path")+"; the next run brings them up to date.")
+			} else {
+				o.Note("released", "Released "+text.Count(count, "path")+".")
+			}
 			return err
 		},
 	})

@@ -127,6 +127,14 @@ func SaveHolds(card *install.Card, holds []install.Hold, released bool) error {
 	return card.Save()
 }
 
+// RecordRollback brings the rows up to date. An uninstall that it has undone is no longer one that a release finishes.
+func RecordRollback(card *install.Card, changes []install.Change) error {
+	notes.Uninstalled.Set(card, slices.DeleteFunc(notes.Uninstalled.Get(card), func(id string) bool {
+		return slices.ContainsFunc(changes, func(c install.Change) bool { return c.Source.Database == id && c.New.Exists })
+	}))
+	return card.Record(changes)
+}
+
 // ForgetDatabases drops the selected ones from the state, once they are uninstalled.
 // One with held files stays, so that they can go when they are released. It returns how many those are.
 func ForgetDatabases(card *install.Card, c *catalog.Catalog, p *plan.Plan) (held int) {

@@ -158,6 +158,8 @@ func (e *Edgeless) add(l *Listing, name string, named bool, files []string, offe
 		it := pluginItem(name, edgeless.Plugin{Name: name})
 		it.problem = errors.New("the feed lists no plugin of this name; check plugins in the INI")
 		l.items = append(l.items, it)
+	case len(files) == 0:
+		l.warnings = append(l.warnings, fmt.Sprintf("%s, which a filter took off the drive, cannot come back while the feed does not list it", name))
 	}
 }
 

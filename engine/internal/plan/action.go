@@ -82,7 +82,7 @@ func (r Reason) String() string {
 		ReasonSuperseded:        "a published core supersedes it; it would be kept aside",
 		ReasonUnreplaced:        "the core that supersedes it is missing or changed; the verify command repairs that",
 		ReasonSuccessorExcluded: "exclude leaves its new version out",
-		ReasonRefetchable:       "a filter or an uninstall removed it for good; an update fetches it once it is wanted again",
+		ReasonRefetchable:       "a filter removed it; an update fetches it, or its new version, once it is wanted again",
 	}[r]
 }
 
@@ -116,10 +116,12 @@ type Particulars struct {
 	IsBackup  bool             // the path holds an earlier version of another file
 	Untracked bool             // the state gets no row for the file
 
-	filtered  bool // a removal is the doing of the filter, of exclude or of an uninstall
-	displaced bool // a removal makes way for a package, even if the user has changed the file
-	tangle    []string
-	waits     []*gate
+	filtered    bool // a removal is the doing of the filter, of exclude or of an uninstall
+	refetchable bool // it is filtered, and nothing arrives in its place
+	overdue     bool // an earlier run left a removal undone
+	displaced   bool // a removal makes way for a package, even if the user has changed the file
+	tangle      []string
+	waits       []*gate
 	// ours are the versions that runs have put at the path. A removal has them until its file is
 	// hashed and compared with them. A rollback's install has the one that Kept must hold.
 	ours []install.Version

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -45,11 +46,11 @@ func removesFile(c install.Change) bool { return c.Old.Exists && !c.New.Exists }
 // carriesOn reports whether later runs went on with the work of an earlier one: they had the goal
 // of one that was cut short, or made the removals that max_removals had kept from it.
 func carriesOn(earlier, later *install.Record) bool {
-	if earlier.Rollback || earlier.Finished || earlier.Goal == "" {
+	if earlier.Rollback || earlier.Goal == "" {
 		return false
 	}
-	isSync := later.Goal != "" && later.Goal != TidyGoal
-	return earlier.Goal == later.Goal || earlier.Limited && isSync && !later.Limited && slices.ContainsFunc(later.Changes, removesFile)
+	wasLimited := later.Completes > 0 && earlier.Number >= later.Completes && earlier.Goal != TidyGoal
+	return wasLimited || !earlier.Finished && earlier.Goal == later.Goal
 }
 
 // updates yields the changes of each update, however many runs it took.
@@ -59,6 +60,7 @@ func updates(history History) iter.Seq2[[]install.Change, error] {
 		for record, err := range history {
 			if err == nil && later != nil && carriesOn(record, later) {
 				later.Changes, later.Goal = join(record.Changes, later.Changes), record.Goal
+				later.Completes = cmp.Or(later.Completes, record.Completes)
 				continue
 			}
 			if later != nil && !yield(later.Changes, nil) {

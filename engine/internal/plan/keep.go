@@ -6,7 +6,6 @@ import (
 
 	"downloader/install"
 	"downloader/internal/names/cores"
-	"downloader/internal/names/order"
 )
 
 // An oldVersion is one of ours that an action replaces or removes.
@@ -35,12 +34,11 @@ func (p *Plan) chooseKept(in Input, card Card) {
 			lost = appendOld(lost, a, card)
 		}
 	}
-	slices.SortStableFunc(lost, func(a, b oldVersion) int {
-		return cmp.Or(cmp.Compare(b.action.Worth, a.action.Worth), order.FalseFirst(b.action.IsBootFile(), a.action.IsBootFile()))
-	})
+	slices.SortStableFunc(lost, func(a, b oldVersion) int { return cmp.Compare(b.action.Worth, a.action.Worth) })
 	left := in.UndoBytes
 	for _, old := range lost {
-		if old.size > left {
+		// Cores are kept as they come, for as long as they fit, since the downloads of some may fail.
+		if old.size > left && old.action.Worth < install.WorthCore {
 			old.action.Worth = install.WorthNothing
 		} else {
 			left -= old.size
@@ -55,9 +53,11 @@ func (p *Plan) chooseKept(in Input, card Card) {
 
 func worthOf(a *Action, source *Source) install.Worth {
 	switch {
-	case a.Particulars().filtered:
+	case a.Particulars().refetchable:
 		return install.WorthRefetchable
-	case a.IsBootFile(), cores.Is(a.Path):
+	case a.IsBootFile():
+		return install.WorthBootFile
+	case cores.Is(a.Path):
 		return install.WorthCore
 	}
 	return source.Worth

@@ -33,6 +33,11 @@ func (p *planner) limitRemovals() {
 	p.refuseWholePackages()
 }
 
+// MakesOverdueRemovals reports whether the plan removes a file that an earlier run had to leave.
+func (p *Plan) MakesOverdueRemovals() bool {
+	return slices.ContainsFunc(p.Actions, func(a *Action) bool { return a.Kind == Remove && a.Particulars().overdue })
+}
+
 // losses lists the removals that take a file away, which a new spelling of the same entry does not.
 func (p *planner) losses() []*Action {
 	return slices.DeleteFunc(p.Of(Remove), func(a *Action) bool {

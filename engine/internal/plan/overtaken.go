@@ -8,12 +8,15 @@ import (
 
 	"downloader/install"
 	"downloader/internal/content"
+	"downloader/internal/names/cores"
+	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 )
 
 // The Past is what the state knows of earlier runs, ours and the original downloader's.
 type Past struct {
 	History History
+	Holds   Holds
 	// EachRow visits the installed files that the original can have changed, which leaves out packages.
 	EachRow func(visit func(database string, row *install.Row)) error
 }
@@ -50,18 +53,18 @@ func checkNotOvertaken(changes []install.Change, seen []install.Observation, pas
 	if paths = slices.Compact(slices.Sorted(slices.Values(paths))); len(paths) == 0 {
 		return nil
 	}
-	return fmt.Errorf("nothing was changed, as the original downloader has since installed later versions of %s: %s; "+
-		"it keeps no old ones, so its updates cannot be undone. Name other paths to roll back only those", text.Count(len(paths), "file"), someOf(paths))
+	return fmt.Errorf("nothing was changed, as later versions of %s have since been installed, by the original downloader or by hand: %s; "+
+		"that cannot be undone. Name other paths to roll back only those", text.Count(len(paths), "file"), someOf(paths))
 }
 
 // laterVersions finds the tracked versions that have followed those of the changes, at their paths or under new names.
 func laterVersions(changes []install.Change, seen []install.Observation, past Past) (map[placement]bool, error) {
-	byPlace, byKin := map[install.Location]int{}, map[string][]int{}
+	byPlace, byKin := map[install.Location][]int{}, map[string][]int{}
 	for i, change := range changes {
 		if change.Folder || change.Backup || change.Untracked {
 			continue
 		}
-		byPlace[change.Location] = i
+		byPlace[keyed(change.Location)] = append(byPlace[keyed(change.Location)], i)
 		if change.New.Exists && !change.Old.Exists {
 			for _, name := range kinNames(change.Path, change.Tangle) {
 				byKin[name] = append(byKin[name], i)
@@ -70,14 +73,18 @@ func laterVersions(changes []install.Change, seen []install.Observation, past Pa
 	}
 	later := map[placement]bool{}
 	err := past.EachRow(func(database string, row *install.Row) {
+		explains := func(i int) bool {
+			change := changes[i]
+			return isBeforeOrAfter(row.Installed, change) || row.Location == change.Location && (seen[i].Kind == install.Absent || isBeforeOrAfter(seen[i].Version(), change))
+		}
 		follows := func(i int) bool {
 			added := changes[i]
-			isLaterName := homeOf(row.Path) != "" && homeOf(row.Path) == homeOf(added.Path) && row.Path > added.Path
-			return database == added.Source.Database && (isLaterName || seen[i].Kind == install.Absent && takesPlaceOf(row, added))
+			isGone := seen[i].Kind == install.Absent && !past.Holds.Cover(added.Location, nil) // A rollback holds what it takes away.
+			return database == added.Source.Database && succeeds(row, added, isGone)
 		}
 		var isLater bool
-		if i, changed := byPlace[row.Location]; changed {
-			isLater = !isEither(row.Installed, changes[i]) && !isEither(seen[i].Version(), changes[i]) && seen[i].Kind != install.Absent
+		if there := byPlace[keyed(row.Location)]; there != nil {
+			isLater = !slices.ContainsFunc(there, explains)
 		} else {
 			isLater = slices.ContainsFunc(kinNames(row.Path, row.Tangle), func(name string) bool { return slices.ContainsFunc(byKin[name], follows) })
 		}
@@ -88,11 +95,29 @@ func laterVersions(changes []install.Change, seen []install.Observation, past Pa
 	return later, err
 }
 
-func isEither(v install.Version, change install.Change) bool {
+// isBeforeOrAfter reports whether a version is one of the two of a change.
+func isBeforeOrAfter(v install.Version, change install.Change) bool {
 	return change.Old.Exists && v.MD5 == change.Old.MD5 || change.New.Exists && v.MD5 == change.New.MD5
 }
 
-// takesPlaceOf is for kin with no name to go by. A namesake in another folder must be the newer one.
-func takesPlaceOf(row *install.Row, added install.Change) bool {
-	return shareTangle(row.Tangle, added.Tangle) || path.Base(row.Path) > path.Base(added.Path)
+// succeeds reports whether a file is a later version of its kin, which an update added.
+// Unless their names say so in one folder, it takes the added one's being gone.
+func succeeds(row *install.Row, added install.Change, isGone bool) bool {
+	home, family := familyOf(row.Path)
+	addedHome, addedFamily := familyOf(added.Path)
+	switch {
+	case home != "" && home == addedHome:
+		return isNewer(row.Path, added.Path)
+	case family != "" && family == addedFamily:
+		return isGone && isNewer(row.Path, added.Path)
+	}
+	return isGone
+}
+
+// isNewer compares two files of one family.
+func isNewer(file, other string) bool {
+	if cores.Is(file) {
+		return cores.Parse(file).Supersedes(cores.Parse(other))
+	}
+	return relpath.Key(path.Base(file)) > relpath.Key(path.Base(other))
 }

@@ -99,7 +99,7 @@ func (p *planner) dropAt(s *slot, records []item, next *successor) {
 		action.Kind, action.Reason = Leave, ReasonSpared
 	}
 	if action.Kind == Remove {
-		action.amend().ours = p.versions(s)
+		action.amend().ours, action.amend().overdue = p.versions(s), !first.Claimed
 	}
 	p.addRemoval(action, records)
 }

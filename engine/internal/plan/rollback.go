@@ -45,14 +45,7 @@ func NewRollback(changes []install.Change, past Past, card Card) (Rollback, erro
 		return r, fmt.Errorf("nothing was changed, as the undo area does not have the %s that a filter or an uninstall removed, such as %s; "+
 			"to fetch them again, widen the filter or set the database up again, and update", text.Count(len(lost), "file"), lost[0].Path)
 	}
-	for _, a := range lost {
-		if a.Particulars().filtered {
-			a.Kind, a.Reason = Leave, ReasonRefetchable
-		} else {
-			lacking = append(lacking, a.Path)
-		}
-	}
-	if len(lacking) > 0 {
+	if lacking = append(lacking, r.doWithout(lost)...); len(lacking) > 0 {
 		return r, fmt.Errorf("nothing was changed, as the undo area no longer has %s: %s; name the other paths to roll back only those. It keeps what fits in undo_mb, until a rollback uses it",
 			text.Count(len(lacking), "file"), someOf(lacking))
 	}
@@ -73,6 +66,26 @@ func NewRollback(changes []install.Change, past Past, card Card) (Rollback, erro
 		return r, fmt.Errorf("nothing was changed: %w", r.Shortages[0])
 	}
 	return r, nil
+}
+
+// doWithout leaves away the lost files that an update can fetch again, and names the others.
+// One whose other version the rollback would take is among those.
+func (p *Plan) doWithout(lost []*Action) (needed []string) {
+	if len(lost) == 0 {
+		return nil
+	}
+	going := kinSet{}
+	for _, a := range p.Of(Remove) {
+		going.add(kinNames(a.Path, a.Tangle()))
+	}
+	for _, a := range lost {
+		if a.Particulars().refetchable && !going.hasAny(kinNames(a.Path, a.Tangle())) {
+			a.Kind, a.Reason = Leave, ReasonRefetchable
+		} else {
+			needed = append(needed, a.Path)
+		}
+	}
+	return needed
 }
 
 func someOf(paths []string) string { return strings.Join(paths[:min(len(paths), 10)], ", ") }
@@ -107,7 +120,7 @@ func (p *Plan) reverse(change install.Change, seen install.Observation, card Car
 		a.Kind, a.Reason, a.amend().Kept = Install, ReasonRestored, change.Kept
 		a.Entry = &db.Entry{Path: change.Path, Content: content.ID{MD5: change.Old.MD5, Size: change.Old.Size}, Tangle: change.Tangle}
 		a.amend().ours, a.amend().MovesBack = []install.Version{change.Old}, movesBack(change, card)
-		a.amend().filtered = change.Refetchable
+		a.amend().refetchable = change.Refetchable
 	case seen.Kind == install.Absent, seen.Kind == install.Folder && seen.Link == nil:
 		return
 	case strandsBoard(change):

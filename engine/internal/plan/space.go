@@ -90,7 +90,7 @@ func (s *spacePlanner) price(sources []Source) {
 	}
 }
 
-// stateBytes is what the state may grow by, beyond its headroom.
+// stateBytes is the free space that the state may need in a run, once it has used its headroom.
 func stateBytes(disk *Disk, files int64) int64 {
 	const rowBytes, headBytes = 256, 128 << 10
 	if !disk.HoldsState {

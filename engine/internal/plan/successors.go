@@ -40,6 +40,7 @@ func (p *Plan) awaitSuccessors() {
 		for _, name := range names {
 			a.waitAt(kin[name])
 		}
+		a.amend().refetchable = a.Particulars().filtered && len(a.Particulars().waits) == 0
 		for _, version := range a.Particulars().ours {
 			a.waitAt(moved[version.MD5])
 		}

@@ -13,6 +13,7 @@ import (
 	"downloader/engine/internal/plan"
 	"downloader/install"
 	"downloader/internal/names/cores"
+	"downloader/internal/names/notes"
 	"downloader/internal/names/relpath"
 )
 
@@ -35,10 +36,10 @@ func (s *Surveyor) newCoreIndex() coreIndex {
 	return coreIndex{s, map[string]string{}, map[install.Location][]publishedCore{}}
 }
 
-func (s *Surveyor) readCoreIndex(isPublished func(*install.Row) bool) (coreIndex, error) {
+func (s *Surveyor) readCoreIndex(isPublished func(install.SourceID, *install.Row) bool) (coreIndex, error) {
 	index := s.newCoreIndex()
 	for _, id := range s.card.Sources() {
-		intact, err := s.card.Scan(id, func(row *install.Row) { index.add(id, row, row.Installed.Exists && isPublished(row)) })
+		intact, err := s.card.Scan(id, func(row *install.Row) { index.add(id, row, row.Installed.Exists && isPublished(id, row)) })
 		if err != nil || !intact {
 			return index, cmp.Or(err, errTrackingUnknown)
 		}
@@ -119,7 +120,7 @@ type HiddenCore struct {
 
 // HiddenCores lists them, whoever owns the file that is loaded.
 func (s *Surveyor) HiddenCores() (hidden []HiddenCore, err error) {
-	index, err := s.readCoreIndex(func(row *install.Row) bool { return row.Claimed })
+	index, err := s.readCoreIndex(func(_ install.SourceID, row *install.Row) bool { return row.Claimed })
 	for published, present := range index.eachFolder {
 		loaded := map[string]presentCore{}
 		for _, core := range present {
@@ -140,7 +141,10 @@ func (s *Surveyor) HiddenCores() (hidden []HiddenCore, err error) {
 // OldCores lists the untracked cores that an installed one supersedes.
 func (s *Surveyor) OldCores(emit notify.Sink) ([]plan.OldCore, error) {
 	// What the original has installed is tracked, but claimed only once we have read its database.
-	index, err := s.readCoreIndex(func(row *install.Row) bool { return !row.Backup })
+	mayBeTheirs := s.OriginalRanLast() && notes.LimitedSince.Get(s.card) < 0
+	index, err := s.readCoreIndex(func(id install.SourceID, row *install.Row) bool {
+		return row.Claimed || !row.Backup && (mayBeTheirs || s.card.Head.Databases[id.Database].Memo == nil)
+	})
 	if err != nil {
 		return nil, err
 	}

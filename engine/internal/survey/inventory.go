@@ -54,7 +54,7 @@ func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found 
 			describePackage(in, source, sources)
 		}
 		in.Fresh, in.Wants, in.Doubtful = true, s.wants(source), doubts.about(source, in.Rows)
-		in.Worth, in.ShortOfRoom = worthOf(source.ID), doubts.shortOfRoom(source.Database)
+		in.Worth, in.ShortOfRoom = worthOfFilesIn(source.ID), doubts.shortOfRoom(source.Database)
 		excluded.describe(in, source)
 		for _, id := range excluded.archivesToRead(source, in.Rows) {
 			inv.Stale[id] = true
@@ -71,7 +71,7 @@ func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found 
 	return inv, nil
 }
 
-func worthOf(id install.SourceID) install.Worth {
+func worthOfFilesIn(id install.SourceID) install.Worth {
 	switch {
 	case packages.IsSource(id):
 		return install.WorthPackage

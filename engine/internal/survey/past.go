@@ -11,7 +11,7 @@ import (
 
 // Past is what a rollback must know of the runs before it.
 func (s *Surveyor) Past() plan.Past {
-	return plan.Past{History: s.card.History(), EachRow: func(visit func(string, *install.Row)) error {
+	return plan.Past{History: s.card.History(), Holds: s.Holds(), EachRow: func(visit func(string, *install.Row)) error {
 		for _, id := range slices.DeleteFunc(s.card.Sources(), packages.IsSource) {
 			if _, err := s.card.Scan(id, func(row *install.Row) {
 				if row.Installed.Exists && !row.Folder && !row.Backup {

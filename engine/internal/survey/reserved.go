@@ -5,6 +5,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"downloader/config"
@@ -25,7 +26,7 @@ type reserved struct {
 	own      map[string]bool // with all that is under them
 	programs map[string]bool // that after_run may start
 	holders  map[string]bool // the folders of both
-	dropIns  string          // the folder in which a new INI would be read
+	dropIns  string          // the INI's folder
 	links    *links
 	folders  map[install.Location]reservedIn
 }
@@ -65,8 +66,9 @@ func (r *reserved) check(at install.Location) error {
 		return nil
 	}
 	name = relpath.Key(name)
+	isDropIn := strings.HasSuffix(name, ".ini") && (r.own[in.key] || in.key == r.dropIns && strings.HasPrefix(name, "downloader_"))
 	switch key := path.Join(in.key, name); {
-	case in.whole, r.own[key], in.key == r.dropIns && strings.HasPrefix(name, "downloader_") && strings.HasSuffix(name, ".ini"):
+	case in.whole, r.own[key], isDropIn:
 		return errOwnFile
 	case r.programs[key]:
 		return errAfterRun
@@ -80,12 +82,13 @@ func (r *reserved) folder(at install.Location) reservedIn {
 		return in
 	}
 	key := realKey(r.links.realPath(at))
-	if r.holders[key] {
+	if r.holders[key] || r.own[key] {
 		in.key = key
 	}
-	in.whole = r.own[key]
-	for parent := range relpath.Parents(key) {
-		in.whole = in.whole || r.own[parent]
+	// The user may have put the base path itself into the folder of drop-ins.
+	root := realKey(r.links.realPath(install.Location{Drive: at.Drive})) + "/"
+	for _, folder := range slices.AppendSeq([]string{key}, relpath.Parents(key)) {
+		in.whole = in.whole || r.own[folder] && !strings.HasPrefix(root, folder+"/")
 	}
 	r.folders[at] = in
 	return in

@@ -71,6 +71,7 @@ func (s *Surveyor) freeSpace() map[install.DriveID]int64 {
 		space, _ := install.Measure(drive.Root) // A drive that cannot be measured reads as unchanged.
 		free[drive.ID] = space.Free
 	}
+	free[s.card.SystemDrive()] += s.card.Headroom() // Its growth must not hide the loss of a file.
 	return free
 }
 

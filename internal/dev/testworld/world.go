@@ -198,6 +198,9 @@ func (w *World) FreeOnCard() int64 {
 
 // FillCard leaves about this much free, or for 0 no byte, until the function that it returns is called.
 func (w *World) FillCard(free int64) (empty func()) {
+	if w.FreeOnCard() > 1<<30 {
+		w.Fatal("the card is not a small disk of its own")
+	}
 	filler := filepath.Join(w.Card, "filler")
 	file, err := os.OpenFile(filler, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
 	w.Must(err)

@@ -145,11 +145,13 @@ func (s *Section) continueValue(body string, at Position, keys Keys) bool {
 	}
 	last := &s.Pairs[len(s.Pairs)-1]
 	inherits := last.Key == "filter" && strings.HasPrefix(strings.ToLower(body), "[mister]")
-	if body[0] == '[' && strings.HasSuffix(body, "]") && !inherits {
+	isList := slices.Contains(keys.Lists, last.Key)
+	isGlob := isList && strings.Count(body, "]") > 1
+	if body[0] == '[' && strings.HasSuffix(body, "]") && !inherits && !isGlob {
 		return false
 	}
 	separator := " "
-	if slices.Contains(keys.Lists, last.Key) {
+	if isList {
 		separator = "\n"
 	}
 	last.Value += separator + unescape(body)

@@ -26,6 +26,9 @@ type Note[T any] struct {
 // Get reads the value.
 func (n Note[T]) Get(book Book) T { return n.decode(book.Note(n.name)) }
 
+// Drop removes it.
+func (n Note[T]) Drop(book Book) { book.SetNote(n.name, "") }
+
 // Set replaces it.
 func (n Note[T]) Set(book Book, value T) { book.SetNote(n.name, n.encode(value)) }
 
@@ -39,6 +42,8 @@ var (
 	ThemeParts = lines("theme parts", "")
 	// UndoBytes is the size that the undo area was last trimmed to, or -1.
 	UndoBytes = number("undo bytes")
+	// LimitedSince is the number of the first run whose removals max_removals still withholds, or -1.
+	LimitedSince = number("limited since")
 	// Uninstalled are the databases that the state still has only because some of their files are held.
 	Uninstalled = lines("uninstalled", "")
 )
