@@ -187,3 +187,29 @@ func TestTidyDoesNotRelyOnACoreThatOnlyTheLimitKeeps(t *testing.T) {
 	w.Sync("tidy")
 	w.Holds(published.With(mine))
 }
+
+func TestAnotherErrandDoesNotSplitAnUpdateThatTheLimitStopped(t *testing.T) {
+	for _, errand := range [][]string{{"uninstall", "other"}, {"tidy"}, {"rollback", "B_20260202.rbf"}} {
+		t.Run(errand[0], func(t *testing.T) {
+			w := world(t)
+			old := Files{"A_20260101.rbf": "a1", "B_20260101.rbf": "b1"}
+			w.Configure("max_removals = 0", "main", "other")
+			w.PublishFiles(old)
+			w.Publish("other", Database{Files: w.Loose(Files{"theirs": "1"})})
+			w.Sync()
+			w.Write(w.Card, Files{"A_20200101.rbf": "mine"})
+			w.PublishFiles(Files{"A_20260202.rbf": "a2", "B_20260202.rbf": "b2"})
+			w.Run().Exits(20)
+			w.Sync(errand...)
+			w.Sync("--force")
+			w.Sync("rollback")
+			want := old.With(Files{"A_20200101.rbf": "mine", "theirs": "1"})
+			gone := map[string]string{"uninstall": "theirs", "tidy": "A_20200101.rbf"}[errand[0]]
+			delete(want, gone)
+			w.Holds(want)
+			if gone != "" {
+				w.Sync("rollback", gone)
+			}
+		})
+	}
+}

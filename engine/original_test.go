@@ -35,7 +35,7 @@ func updateAsTheOriginal(w *World, id string, placed Files, removed ...string) {
 	for file, data := range placed {
 		store.Databases[id].Files[file] = Describe(data)
 	}
-	w.Write(w.Card, placed.With(Files{name: w.JSON(store)}))
+	w.Write(w.Card, Files{name: w.JSON(store)}.With(placed))
 }
 
 func TestARollbackDoesNotStepOverTheOriginalsUpdates(t *testing.T) {
@@ -127,4 +127,28 @@ func TestAnAdoptedFileWithTheSameTangleStopsNoRollback(t *testing.T) {
 	}
 	w.Sync("rollback")
 	w.Sync("rollback").Says("already rolled back")
+}
+
+func TestARollbackDoesNotTakeTheLastVersionOfACore(t *testing.T) {
+	w := world(t)
+	w.Configure("max_removals = 0", "main")
+	w.PublishFiles(Files{oldCore: "1"})
+	w.Sync()
+	w.PublishFiles(Files{newCore: "2"})
+	w.Run().Exits(20)
+	w.Sync("rollback", "--dry-run")
+	updateAsTheOriginal(w, "main", nil, oldCore)
+	w.Run("rollback").Exits(1).Says("would leave no version", newCore)
+	w.Holds(Files{newCore: "2"})
+}
+
+func TestARollbackDoesNotBringBackWhatTheOriginalRemoved(t *testing.T) {
+	w := world(t)
+	for _, version := range []string{"1", "2"} {
+		w.PublishFiles(Files{"dropped": version, "kept": version})
+		w.Sync()
+	}
+	updateAsTheOriginal(w, "main", nil, "dropped")
+	w.Sync("rollback").Says("has removed it since")
+	w.Holds(Files{"kept": "1"})
 }

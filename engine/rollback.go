@@ -37,7 +37,7 @@ func (e *Engine) PlanRollback(ctx context.Context, typed []string) (*Plan, error
 		planned.discard = func() { p.card.Spare(nil) }
 		rollback, err := plan.NewRollback(changes, p.surveyor.Past(), p.surveyor.WithoutReserve().Answers(ctx))
 		if err == nil && len(names) == 0 && p.surveyor.OriginalRanLast() {
-			p.emit.Warnf("rollback", "the original downloader has run since this update, and what it changed stays")
+			p.emit.Warnf("rollback", "the original downloader has run since this update, and its own changes cannot be undone")
 		}
 		p.planned = rollback.Plan
 		planned.describe = p.describing()

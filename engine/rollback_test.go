@@ -151,3 +151,17 @@ func TestARollbackCanBePreviewed(t *testing.T) {
 	w.Holds(want)
 	w.Sync().Says("Everything is up to date") // Nothing is held.
 }
+
+func TestAnUpdateThatWasRepeatedForAFailedFileIsOneUpdate(t *testing.T) {
+	w := world(t)
+	old := Files{"NES_1.rbf": "good", "notes": "1"}
+	publishCores(w, old)
+	w.Sync()
+	publishCores(w, Files{"NES_2.rbf": "broken", "notes": "2"})
+	w.Site.SetFaults(&Fault{Match: "notes", Status: 404})
+	w.Run().Exits(20)
+	w.Site.SetFaults()
+	w.Sync()
+	w.Sync("rollback")
+	w.Holds(old)
+}

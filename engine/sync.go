@@ -87,7 +87,7 @@ func (p *pass) applySync(ctx context.Context, result Result) (Result, error) {
 	if err = cmp.Or(err, p.checkDrives()); err != nil {
 		return result, err
 	}
-	p.changes.Aim(p.databases.Goal(), ctx.Err() == nil && !done.Disconnected)
+	p.changes.Aim(p.databases.Goal(), ctx.Err() == nil && result.Failures == 0 && !result.Disconnected)
 	p.followLimit(ctx.Err() == nil && p.databases.SelectsAll() && !p.databases.Doubtful())
 	if p.inventory.WantsCores() && ctx.Err() == nil {
 		p.surveyor.PointOutOldCores(done.Ledger, p.emit)

@@ -187,3 +187,22 @@ func TestTheFirmwareIsKeptAlthoughCoresHaveFilledTheArea(t *testing.T) {
 	w.Sync()
 	w.Sync("rollback", "MiSTer")
 }
+
+func TestOnAShortDiskOldDocumentsGiveWayToAnOldCoreAndToTheReserve(t *testing.T) {
+	for _, reserve := range []int64{0, 3} {
+		t.Run(fmt.Sprint(reserve), func(t *testing.T) {
+			onBothDisks(t, 32, func(w *World) {
+				w.Configure(fmt.Sprint("minimum_system_free_space_mb = ", reserve), "main")
+				updateCore(w, edition("docs", "1", 24, mebibyte/4))
+				empty := w.FillCard(reserve*mebibyte + mebibyte)
+				publishTagged(w, "main", map[string]Files{"nes": {newCore: Noise(newCore, mebibyte)}, "docs": edition("docs", "2", 24, mebibyte/4)})
+				w.Sync()
+				if free := w.FreeOnCard(); free < reserve*mebibyte-mebibyte/8 {
+					w.Fatalf("only %d bytes are free", free)
+				}
+				empty()
+				checkCoreComesBack(w)
+			})
+		})
+	}
+}

@@ -56,7 +56,12 @@ func (c *Card) MakeRoom(folder string, free int64) (evicted bool) {
 func (c *Card) MakeRoomAhead(folder string, free int64) { c.undo.makeRoom(folder, free, WorthCore) }
 
 // Reclaimable is the room that the kept files take on the disk of a folder.
-func (c *Card) Reclaimable(folder string) (bytes int64) { return c.undo.reclaimable(folder) }
+func (c *Card) Reclaimable(folder string) (bytes int64) {
+	return c.undo.reclaimable(folder, WorthNothing)
+}
+
+// KeptCores is the part of Reclaimable that cores and boot files take. It leaves out those that earlier releases kept.
+func (c *Card) KeptCores(folder string) int64 { return c.undo.reclaimable(folder, WorthCore) }
 
 // Partials lists those on the disk of a folder, or on every disk for "".
 func (c *Card) Partials(folder string) (partials []Partial) { return c.volumes.partials(folder) }

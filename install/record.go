@@ -16,6 +16,7 @@ type Change struct {
 	Untracked bool // no row follows from it: the new version is the user's, or is derived from other files
 
 	Refetchable bool // a filter or an uninstall removed it, so a database still has it
+	Succeeds    bool // it adds a core in the place of an earlier version
 	keptAside   bool // a recovery found that Kept may be a twin
 }
 
@@ -71,7 +72,7 @@ func (e *encoder) change(c *Change) {
 	e.text(c.Source.Database)
 	e.text(c.Source.Name)
 	e.location(c.Location)
-	e.flags(c.Folder, c.Own, c.Backup, c.Untracked, c.Refetchable)
+	e.flags(c.Folder, c.Own, c.Backup, c.Untracked, c.Refetchable, c.Succeeds)
 	e.version(c.Old)
 	e.version(c.New)
 	e.texts(c.Tangle)
@@ -80,7 +81,7 @@ func (e *encoder) change(c *Change) {
 
 func (d *decoder) change() (c Change) {
 	c.Source, c.Location = SourceID{d.text(), d.text()}, d.location()
-	d.flags(&c.Folder, &c.Own, &c.Backup, &c.Untracked, &c.Refetchable)
+	d.flags(&c.Folder, &c.Own, &c.Backup, &c.Untracked, &c.Refetchable, &c.Succeeds)
 	c.Old, c.New, c.Tangle, c.Kept = d.version(), d.version(), d.texts(), d.location()
 	return c
 }

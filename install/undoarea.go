@@ -165,11 +165,11 @@ func (u *undoArea) makeRoom(folder string, free int64, spared Worth) (evicted bo
 	})
 }
 
-func (u *undoArea) reclaimable(folder string) (bytes int64) {
+func (u *undoArea) reclaimable(folder string, least Worth) (bytes int64) {
 	onDisk := onDiskOf(folder)
 	defer u.lock()()
 	for _, f := range u.files {
-		if onDisk(f) {
+		if onDisk(f) && f.worth >= least {
 			bytes += f.size
 		}
 	}
@@ -204,7 +204,7 @@ func (u *undoArea) withRoom(folder string, step func() error) error {
 			continue
 		}
 		inVain++
-		if inVain == triesInVain || u.reclaimable(folder) == 0 {
+		if inVain == triesInVain || u.reclaimable(folder, WorthNothing) == 0 {
 			return step()
 		}
 	}

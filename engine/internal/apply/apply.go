@@ -50,14 +50,14 @@ type execution struct {
 	emit    notify.Sink
 	plan    *plan.Plan
 
-	mu      sync.Mutex // for Failures and Disconnected; only the committer sets the rest
-	outcome Outcome
-	placed  bool // a file was installed
+	mu       sync.Mutex // for Failures and Disconnected; only the committer sets the rest
+	outcome  Outcome
+	placedOn map[string]bool // the disks that have got a file
 }
 
 // Run returns an error only if the state could not be read. What fails on the card is in the Outcome.
 func (ap Applier) Run(ctx context.Context, p *plan.Plan) (Outcome, error) {
-	x := &execution{ctx: ctx, card: ap.Card, changes: ap.Changes, emit: ap.Emit, plan: p}
+	x := &execution{ctx: ctx, card: ap.Card, changes: ap.Changes, emit: ap.Emit, plan: p, placedOn: map[string]bool{}}
 	x.outcome = Outcome{Ledger: plan.NewLedger(p), Failures: ReportDecisions(p, ap.Emit)}
 	x.reportShortages()
 	x.announce()
@@ -80,22 +80,16 @@ func (ap Applier) Run(ctx context.Context, p *plan.Plan) (Outcome, error) {
 	return x.outcome, nil
 }
 
-// restoreReserves takes the old cores that were spared ahead of the downloads, as far as what did arrive needs their room.
+// restoreReserves gives up old versions for the room that has been taken on each disk, unless no file arrived there.
 func (x *execution) restoreReserves() {
-	if !x.placed {
-		return
-	}
-	reserves := map[string]int64{}
-	for _, round := range x.plan.Rounds {
-		for _, room := range round.Room {
-			reserves[room.Disk] = max(reserves[room.Disk], room.Reserve)
+	for _, reserve := range x.plan.Reserves {
+		if !x.placedOn[reserve.Disk] {
+			continue
 		}
-	}
-	for disk, reserve := range reserves {
-		for _, partial := range x.card.Partials(disk) {
-			reserve -= partial.Size
+		for _, partial := range x.card.Partials(reserve.Disk) {
+			reserve.Free -= partial.Size
 		}
-		x.card.MakeRoom(disk, reserve)
+		x.card.MakeRoom(reserve.Disk, reserve.Free)
 	}
 }
 

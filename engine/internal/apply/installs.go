@@ -85,7 +85,7 @@ func (x *execution) Arrived(a *plan.Action, staged *install.Staged) {
 
 func (x *execution) installed(a *plan.Action, step *install.Step) {
 	x.outcome.Ledger.Done(a, step.New)
-	x.placed = true
+	x.placedOn[x.card.DiskOf(a.Location)] = true
 	x.outcome.Reboot = x.outcome.Reboot || a.Entry.Reboot
 	done := event.FileDone{DB: step.Source.Database, Size: step.New.Size, Path: step.Path, Target: "new", Archive: catalog.Label(step.Source), Reboot: a.Entry.Reboot}
 	if step.Old.Exists {

@@ -104,6 +104,8 @@ func Fate(ctx context.Context, name string, held bool, claims []event.Claim, p *
 		return "it is up to date"
 	case len(claims) > 0:
 		return "it is not installed"
+	case present && held:
+		return "no database lists it, and it is held"
 	case present:
 		return "no database lists it, so it is left alone"
 	}

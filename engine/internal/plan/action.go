@@ -55,6 +55,7 @@ const (
 	ReasonUnreplaced
 	ReasonSuccessorExcluded
 	ReasonRefetchable
+	ReasonGoneSince
 )
 
 func (r Reason) String() string {
@@ -83,6 +84,7 @@ func (r Reason) String() string {
 		ReasonUnreplaced:        "the core that supersedes it is missing or changed; the verify command repairs that",
 		ReasonSuccessorExcluded: "exclude leaves its new version out",
 		ReasonRefetchable:       "a filter removed it; an update fetches it, or its new version, once it is wanted again",
+		ReasonGoneSince:         "the original downloader has removed it since",
 	}[r]
 }
 
@@ -118,6 +120,7 @@ type Particulars struct {
 
 	filtered    bool // a removal is the doing of the filter, of exclude or of an uninstall
 	refetchable bool // it is filtered, and nothing arrives in its place
+	succeeds    bool // the core came, or comes, in the place of an earlier version
 	overdue     bool // an earlier run left a removal undone
 	displaced   bool // a removal makes way for a package, even if the user has changed the file
 	tangle      []string

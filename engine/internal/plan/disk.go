@@ -13,6 +13,7 @@ import (
 type Disk struct {
 	install.Space
 	Reclaimable int64                 // what the undo area can give up
+	Cores       int64                 // the part of Reclaimable that it gives up last
 	Partials    map[content.Sum]int64 // downloads that have taken this much of their room already
 	Reserve     int64                 // what must be free at the end of a run
 	Headroom    int64                 // what the state has taken for itself in advance
@@ -24,9 +25,8 @@ type Disk struct {
 
 // A Room asks the undo area to give way until a disk has this much free.
 type Room struct {
-	Disk    string
-	Free    int64
-	Reserve int64 // the part of Free that must be left at the end of the run
+	Disk string
+	Free int64
 }
 
 // A Shortage is the error of installs that do not fit.
@@ -53,9 +53,9 @@ func (d *Disk) room() int64 { return d.Free + d.Reclaimable }
 // gives way to the reserve too, but only where that is enough to keep it.
 func (d *Disk) clearFor(bytes, room int64) Room {
 	if room-bytes >= d.Reserve {
-		return Room{d.Name, bytes + d.Reserve, d.Reserve}
+		bytes += d.Reserve
 	}
-	return Room{d.Name, bytes, 0}
+	return Room{d.Name, bytes}
 }
 
 // Afford judges one download that has to come before the plan, and that will take the place of

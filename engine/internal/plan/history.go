@@ -37,7 +37,8 @@ func ChangesToUndo(history History, paths []string) ([]install.Change, error) {
 			return pick.chosen, nil
 		}
 	}
-	return nil, fmt.Errorf("no run on record has changed %s; the history command shows what can be rolled back", pick.waiting[0])
+	unknown := paths[slices.IndexFunc(paths, func(path string) bool { return relpath.Key(path) == pick.waiting[0] })]
+	return nil, fmt.Errorf("no run on record has changed %s; the history command shows what can be rolled back", unknown)
 }
 
 func placesFile(c install.Change) bool  { return !c.Folder && c.New.Exists }
@@ -49,35 +50,39 @@ func carriesOn(earlier, later *install.Record) bool {
 	if earlier.Rollback || earlier.Goal == "" {
 		return false
 	}
-	wasLimited := later.Completes > 0 && earlier.Number >= later.Completes && earlier.Goal != TidyGoal
-	return wasLimited || !earlier.Finished && earlier.Goal == later.Goal
+	return isWithinSpanOf(later, earlier) && earlier.Goal != TidyGoal || !earlier.Finished && earlier.Goal == later.Goal
+}
+
+// isWithinSpanOf reports whether a run came after max_removals first stopped the update that a later one completes.
+func isWithinSpanOf(later, earlier *install.Record) bool {
+	return later.Completes > 0 && earlier.Number >= later.Completes
 }
 
 // updates yields the changes of each update, however many runs it took.
 func updates(history History) iter.Seq2[[]install.Change, error] {
 	return func(yield func([]install.Change, error) bool) {
-		var later *install.Record
+		var open []*install.Record // an update, and then the other errands that came between its runs
+		flush := func() bool {
+			done := open
+			open = nil
+			return !slices.ContainsFunc(done, func(r *install.Record) bool { return !r.Rollback && !yield(r.Changes, nil) })
+		}
 		for record, err := range history {
-			if err == nil && later != nil && carriesOn(record, later) {
-				later.Changes, later.Goal = join(record.Changes, later.Changes), record.Goal
-				later.Completes = cmp.Or(later.Completes, record.Completes)
+			switch {
+			case err != nil:
+				_ = flush() && yield(nil, err)
+				return
+			case open == nil:
+			case !open[0].Rollback && carriesOn(record, open[0]):
+				later := open[0]
+				later.Changes, later.Goal, later.Completes = join(record.Changes, later.Changes), record.Goal, cmp.Or(later.Completes, record.Completes)
 				continue
-			}
-			if later != nil && !yield(later.Changes, nil) {
+			case !isWithinSpanOf(open[0], record) && !flush():
 				return
 			}
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			later = nil
-			if !record.Rollback {
-				later = new(*record)
-			}
+			open = append(open, new(*record))
 		}
-		if later != nil {
-			yield(later.Changes, nil)
-		}
+		flush()
 	}
 }
 

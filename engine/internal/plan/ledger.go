@@ -136,6 +136,6 @@ func (p *Plan) Change(a *Action) install.Change {
 	return install.Change{
 		Source: p.Sources[a.Source], Location: a.Location, Tangle: a.Tangle(),
 		Folder: a.Kind == MakeFolder, Own: a.Own, Backup: a.Particulars().IsBackup, Untracked: a.Particulars().Untracked,
-		Refetchable: a.Particulars().refetchable,
+		Refetchable: a.Particulars().refetchable, Succeeds: a.Particulars().succeeds,
 	}
 }

@@ -83,8 +83,9 @@ type Plan struct {
 	Rounds    []Round // the actions that change the card, in order
 	Needed    int64   // what the installs add to the disks
 	Shortages []*Shortage
-	Ballast   int64 // to set aside for the state, if the run may fill its disk
-	OverLimit int   // how many files stay because they are more than MaxRemovals
+	Reserves  []Room // what the undo area gives up once the installs have arrived
+	Ballast   int64  // to set aside for the state, if the run may fill its disk
+	OverLimit int    // how many files stay because they are more than MaxRemovals
 	Warnings  []string
 	// Wake lists sources that were not read, but should be: one has come to own a path that it has not installed, for example.
 	// The plan is safe without them, and leaves their work to a later run.
@@ -166,6 +167,7 @@ func (d *Draft) Decide() *Plan {
 	p.refuseWholePackages()
 	p.planBackups()
 	p.awaitSuccessors()
+	p.markSuccessors()
 	p.awaitDependencies(d.input.Sources)
 	p.limitRemovals()
 	if d.input.ConfirmRemovals {

@@ -36,6 +36,8 @@ func NewRollback(changes []install.Change, past Past, card Card) (Rollback, erro
 			lacking = append(lacking, change.Path+" (its drive is not plugged in)")
 		case seen.Err != nil && !change.Folder:
 			return r, fmt.Errorf("%s: %w", change.Path, seen.Err)
+		case past.OriginalRanLast && change.Old.Exists && change.New.Exists && seen.Kind == install.Absent && !change.Backup:
+			r.append(Action{Kind: Leave, Reason: ReasonGoneSince, Source: r.sourceIndex(change.Source), Location: change.Location})
 		default:
 			r.reverse(change, seen, card)
 		}
@@ -48,6 +50,9 @@ func NewRollback(changes []install.Change, past Past, card Card) (Rollback, erro
 	if lacking = append(lacking, r.doWithout(lost)...); len(lacking) > 0 {
 		return r, fmt.Errorf("nothing was changed, as the undo area no longer has %s: %s; name the other paths to roll back only those. It keeps what fits in undo_mb, until a rollback uses it",
 			text.Count(len(lacking), "file"), someOf(lacking))
+	}
+	if err := r.checkLeavesACore(changes, past); err != nil {
+		return r, err
 	}
 	r.Holds = r.holdsFor(changes)
 	r.confine(card)
@@ -90,11 +95,11 @@ func (p *Plan) doWithout(lost []*Action) (needed []string) {
 
 func someOf(paths []string) string { return strings.Join(paths[:min(len(paths), 10)], ", ") }
 
-// holdsFor leaves out the files that stay gone, so that a wider filter can bring them back.
+// holdsFor leaves out the files that stay gone, so that an update can bring them back.
 func (p *Plan) holdsFor(changes []install.Change) (holds []install.Hold) {
 	gone := map[install.Location]bool{}
 	for _, a := range p.Of(Leave) {
-		gone[a.Location] = a.Reason == ReasonRefetchable
+		gone[a.Location] = a.Reason == ReasonRefetchable || a.Reason == ReasonGoneSince
 	}
 	for _, change := range changes {
 		if !change.Folder && !change.Backup && !change.Untracked && !strandsBoard(change) && !gone[change.Location] {
@@ -128,7 +133,7 @@ func (p *Plan) reverse(change install.Change, seen install.Observation, card Car
 	case a.Own:
 		a.Kind, a.Reason = Leave, ReasonAddedAndEdited
 	default:
-		a.Kind, a.Reason = Remove, ReasonAdded
+		a.Kind, a.Reason, a.amend().succeeds = Remove, ReasonAdded, change.Succeeds
 	}
 	p.append(a)
 }

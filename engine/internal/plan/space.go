@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"downloader/internal/content"
+	"downloader/internal/names/cores"
 )
 
 // A cost is what one install does to its disk, in whole clusters.
@@ -33,11 +34,12 @@ type spacePlanner struct {
 	costs   []cost // of the installs that are accepted, in an order in which they fit
 	initial map[*Disk]budget
 	tight   bool
+	cores   map[*Disk]int64 // the room that old cores take in the undo area, as the rounds go by
 }
 
 // planSpace refuses what does not fit. Each database is judged on its own, in order of rank.
 func (p *Plan) planSpace(sources []Source, card Card) *spacePlanner {
-	s := &spacePlanner{Plan: p, card: card, initial: map[*Disk]budget{}}
+	s := &spacePlanner{Plan: p, card: card, initial: map[*Disk]budget{}, cores: map[*Disk]int64{}}
 	s.price(sources)
 	if s.tight = !s.fitAtOnce(); !s.tight {
 		return s
@@ -86,7 +88,10 @@ func (s *spacePlanner) price(sources []Source) {
 		for _, size := range disk.Partials { // Each becomes a file that is charged in full, or is dropped.
 			b.spare += disk.taken(size)
 		}
-		s.initial[disk] = b
+		s.initial[disk], s.cores[disk] = b, disk.Cores
+		if disk.Reserve > 0 {
+			s.Reserves = append(s.Reserves, Room{disk.Name, disk.Reserve})
+		}
 	}
 }
 
@@ -127,14 +132,14 @@ func costOf(a *Action, disk *Disk, have int64) cost {
 	return c
 }
 
-// fitAtOnce reports whether all installs could be staged together without touching a reserve.
+// fitAtOnce reports whether all installs could be staged together without touching a reserve or an old core.
 func (s *spacePlanner) fitAtOnce() bool {
 	needs := map[*Disk]int64{}
 	for _, c := range s.costs {
 		needs[c.disk] += c.need + c.undo
 	}
 	for disk, b := range s.initial {
-		if needs[disk] > b.room-disk.Reserve {
+		if needs[disk] > b.room-max(disk.Reserve, disk.Cores) {
 			return false
 		}
 	}
@@ -307,21 +312,32 @@ func (s *spacePlanner) rounds(sources []Source) ([]Round, map[*Action]int) {
 		now := s.takeTurn(rest[:count], budgets)
 		rest, rounds = rest[len(now):], append(rounds, s.newRound(now, budgets))
 		for _, c := range now {
+			s.noteOldCore(c.action, c.disk, c.frees)
 			for _, removal := range c.then {
 				after[removal] = len(rounds) - 1
 				s.credit(budgets, removal)
+				disk, bytes := s.freed(removal)
+				s.noteOldCore(removal, disk, bytes)
 			}
 		}
 	}
 	return rounds, after
 }
 
+func (s *spacePlanner) noteOldCore(a *Action, disk *Disk, bytes int64) {
+	if cores.Is(a.Path) && a.Reason != ReasonRestored {
+		s.cores[disk] += bytes
+	}
+}
+
 // takeTurn returns the first installs that can be staged together. It leaves the reserve alone
 // or else half the room, as an archive may have to be staged beside its members.
+// It also leaves the old cores alone, if the first install can do without their room.
 func (s *spacePlanner) takeTurn(costs []cost, budgets map[*Disk]budget) []cost {
 	if !s.tight {
 		return costs
 	}
+	const leastTurn = 256 << 10 // Each ends with a flush.
 	used := map[*Disk]int64{}
 	for i, c := range costs {
 		if c.disk == nil {
@@ -330,7 +346,11 @@ func (s *spacePlanner) takeTurn(costs []cost, budgets map[*Disk]budget) []cost {
 		room := budgets[c.disk].room
 		// Once an unchecked disk is full, taking turns gains nothing.
 		used[c.disk] += c.need + c.undo
-		if i > 0 && room > 0 && used[c.disk] > max(room-c.disk.Reserve, room/2) {
+		most := max(room-c.disk.Reserve, room/2)
+		if sparing := room - s.cores[c.disk]; sparing >= max(costs[0].need, leastTurn) {
+			most = min(most, sparing/2)
+		}
+		if i > 0 && room > 0 && used[c.disk] > most {
 			return costs[:i]
 		}
 	}

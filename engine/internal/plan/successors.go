@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"downloader/internal/content"
+	"downloader/internal/names/cores"
 )
 
 // awaitSuccessors makes each removal wait for what takes its place: the new files that are its
@@ -43,6 +44,27 @@ func (p *Plan) awaitSuccessors() {
 		a.amend().refetchable = a.Particulars().filtered && len(a.Particulars().waits) == 0
 		for _, version := range a.Particulars().ours {
 			a.waitAt(moved[version.MD5])
+		}
+	}
+}
+
+// markSuccessors notes the new cores that have an earlier version. That may go only in a later
+// run, even one of the original, and a rollback must not then take away the last.
+func (p *Plan) markSuccessors() {
+	unwanted := kinSet{}
+	for _, next := range p.next {
+		for i := range next.rows {
+			if row := &next.rows[i]; !row.Claimed && row.Installed.Exists && !row.Backup && cores.Is(row.Path) {
+				unwanted.add(namesOf(row.Tangle, homeOf(row.Path)))
+			}
+		}
+	}
+	if len(unwanted) == 0 {
+		return
+	}
+	for _, a := range p.Of(Install) {
+		if a.Seen == nil && cores.Is(a.Path) && unwanted.hasAny(namesOf(a.Tangle(), homeOf(a.Path))) {
+			a.amend().succeeds = true
 		}
 	}
 }

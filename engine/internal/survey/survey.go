@@ -58,6 +58,7 @@ func (s *Surveyor) Measure(at install.Location) *plan.Disk {
 		return nil
 	}
 	measured := &plan.Disk{Space: space, Reclaimable: s.card.Reclaimable(space.Name), Unchecked: s.config.SkipSpaceChecks, HoldsState: space.Name == s.config.SystemPath}
+	measured.Cores = s.card.KeptCores(space.Name)
 	measured.Moves = disk.IsFAT(space.Name)
 	measured.Copies, measured.Partials = !fat.HasHardLinks(space.Name), map[content.Sum]int64{}
 	for _, partial := range s.card.Partials(space.Name) {

@@ -15,17 +15,26 @@ var inAlternative = strings.NewReplacer(",", `\,`, "{", `\{`, "}", `\}`)
 // An unclosed one is left for the glob's validation.
 func settleBrackets(pattern string) string {
 	var settled strings.Builder
-	for {
-		before, rest, opened := strings.Cut(pattern, "[")
+	for at := 0; ; {
+		before, rest, opened := strings.Cut(pattern[at:], "[")
 		inside, after, closed := strings.Cut(rest, "]")
 		if !opened || !closed {
-			return settled.String() + pattern
+			return settled.String() + pattern[at:]
 		}
 		settled.WriteString(before)
-		isWord := strings.HasSuffix(before, " ") || strings.HasSuffix(before, "*") || strings.HasPrefix(after, " ")
-		settled.WriteString(settlePair(inside, isWord))
-		pattern = after
+		settled.WriteString(settlePair(inside, startsWord(pattern[:at+len(before)]) || strings.HasPrefix(after, " ")))
+		at = len(pattern) - len(after)
 	}
+}
+
+// startsWord reports whether a word starts after some text. Each alternative in braces starts where they do.
+func startsWord(before string) bool {
+	brace := strings.LastIndexByte(before, '{')
+	if brace > strings.LastIndexByte(before, '}') && (brace == len(before)-1 || strings.HasSuffix(before, ",")) {
+		return startsWord(before[:brace])
+	}
+	before = strings.TrimRight(before, "?")
+	return strings.HasSuffix(before, " ") || strings.HasSuffix(before, "*")
 }
 
 func settlePair(inside string, isWord bool) string {

@@ -22,6 +22,8 @@ func TestWhatAGlobLeavesOut(t *testing.T) {
 		{`Cheats\Game [U].zip`, "Cheats/Game [U].zip", "Cheats/Game [E].zip"},
 		{"/media/fat/docs", "docs/a", "games/docs/a"},
 		{"*[Beta]*", "Cheats/Quest [Beta].zip", "_Console/NES_beta.rbf"},
+		{"*{[Beta],[Proto]}*", "Cheats/Quest [Proto].zip", "_Console/NES_beta.rbf"},
+		{"a/{[AB]*,x}", "a/Beta.zip", "a/Cobra.zip"},
 		{"*[!]*", "Cheats/Game [!].zip", "Cheats/Game!.zip"},
 		{"* [T-Eng].*", "a/Game [T-Eng].zip", "a/Game t.zip"},
 		{"*[U-E]*", "a/Game [U-E].zip", "a/menu"},
