@@ -29,6 +29,7 @@ func (m *model) turnOfTheOriginal() {
 	m.publish(p)
 	m.tell("the original replaces %s with %s", ours, theirs)
 	updateAsTheOriginal(m.World, p.id, Files{theirs: p.files[theirs].data}, ours)
+	m.placed[keyOf(theirs)] = p.files[theirs].data
 	if m.oneIn(2) {
 		o := m.cleanRun("sync")
 		if len(o.hits.For(Describe(p.files[theirs].data).Hash)) > 0 {
@@ -45,6 +46,9 @@ func (m *model) turnOfTheOriginal() {
 
 // updateInTwoParts is stopped by max_removals and then forced, and must be undone as one.
 func (m *model) updateInTwoParts() {
+	if m.filter == misspeltFilter { // Forcing would also apply that, which is another update.
+		return
+	}
 	start := m.cleanRun("sync")
 	m.maxRemovals = "0"
 	m.writeINI()
