@@ -152,3 +152,25 @@ func TestARollbackDoesNotBringBackWhatTheOriginalRemoved(t *testing.T) {
 	w.Sync("rollback").Says("has removed it since")
 	w.Holds(Files{"kept": "1"})
 }
+
+func TestALaterCoreThatWasAlwaysListedStopsNoRollback(t *testing.T) {
+	w := world(t)
+	adopted := Files{"_Console/NES_20270101.rbf": "there before"}
+	w.Write(w.Card, adopted)
+	for _, core := range []string{oldCore, newCore} {
+		w.PublishFiles(adopted.With(Files{core: core}))
+		w.Sync()
+	}
+	w.Sync("rollback")
+	w.Holds(adopted.With(Files{oldCore: oldCore}))
+}
+
+func TestALaterCoreIsNoticedWhereTheOriginalRemovesNothing(t *testing.T) {
+	w := world(t)
+	for _, core := range []string{oldCore, newCore} {
+		w.PublishFiles(Files{core: core})
+		w.Sync()
+	}
+	updateAsTheOriginal(w, "main", Files{"_Console/NES_20260303.rbf": "theirs"})
+	w.Run("rollback").Exits(1).Says("NES_20260303.rbf")
+}

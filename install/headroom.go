@@ -56,7 +56,8 @@ func (h *headroom) fill() {
 		return
 	}
 	need := h.needed(space.Block)
-	if size := min(need+need/4, has+space.Free); has < min(need, size) || has > 2*need {
+	size := min(need+need/4, has+space.Free-space.Block) // A write that fails would leave none.
+	if has < min(need, size) || has > 2*need {
 		_ = h.disk.WriteFile(h.path, io.LimitReader(zeros{}, size)) // The next run tries again.
 	}
 }

@@ -70,7 +70,9 @@ func updates(history History) iter.Seq2[[]install.Change, error] {
 		for record, err := range history {
 			switch {
 			case err != nil:
-				_ = flush() && yield(nil, err)
+				if flush() {
+					yield(nil, err)
+				}
 				return
 			case open == nil:
 			case !open[0].Rollback && carriesOn(record, open[0]):

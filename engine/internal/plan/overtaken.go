@@ -84,7 +84,7 @@ func laterVersions(changes []install.Change, seen []install.Observation, past Pa
 		follows := func(i int) bool {
 			added := changes[i]
 			isGone := seen[i].Kind == install.Absent && !past.Holds.Cover(added.Location, nil) // A rollback holds what it takes away.
-			return database == added.Source.Database && succeeds(row, added, isGone)
+			return database == added.Source.Database && succeeds(row, added, isGone, past.OriginalRanLast)
 		}
 		var isLater bool
 		if there := byPlace[keyed(row.Location)]; there != nil {
@@ -104,18 +104,15 @@ func isBeforeOrAfter(v install.Version, change install.Change) bool {
 	return change.Old.Exists && v.MD5 == change.Old.MD5 || change.New.Exists && v.MD5 == change.New.MD5
 }
 
-// succeeds reports whether a file is a later version of its kin, which an update added.
-// Unless their names say so in one folder, it takes the added one's being gone.
-func succeeds(row *install.Row, added install.Change, isGone bool) bool {
+// succeeds reports whether a file has taken the place of its kin, which an update added.
+// A database may list two versions side by side, so the names alone do not tell.
+func succeeds(row *install.Row, added install.Change, isGone, originalRanLast bool) bool {
 	home, family := familyOf(row.Path)
 	addedHome, addedFamily := familyOf(added.Path)
-	switch {
-	case home != "" && home == addedHome:
-		return isNewer(row.Path, added.Path)
-	case family != "" && family == addedFamily:
-		return isGone && isNewer(row.Path, added.Path)
+	if family == "" || family != addedFamily { // One has no date to go by.
+		return isGone
 	}
-	return isGone
+	return isNewer(row.Path, added.Path) && (isGone || originalRanLast && home == addedHome)
 }
 
 // isNewer compares two files of one family.
@@ -124,56 +121,4 @@ func isNewer(file, other string) bool {
 		return cores.Parse(file).Supersedes(cores.Parse(other))
 	}
 	return relpath.Key(path.Base(file)) > relpath.Key(path.Base(other))
-}
-
-// checkLeavesACore refuses to take away a core whose earlier version is neither coming back nor still there.
-func (p *Plan) checkLeavesACore(changes []install.Change, past Past) error {
-	going := slices.DeleteFunc(p.Of(Remove), func(a *Action) bool { return !a.Particulars().succeeds })
-	if len(going) == 0 {
-		return nil
-	}
-	staying, err := p.stayingCores(going, changes, past)
-	var last []string
-	for _, a := range going {
-		if !staying.hasAny(namesOf(a.Tangle(), homeOf(a.Path))) {
-			last = append(last, a.Path)
-		}
-	}
-	if err != nil || len(last) == 0 {
-		return err
-	}
-	return fmt.Errorf("nothing was changed, as that would leave no version of %s: %s; the earlier ones have since been removed, by the original downloader or by hand, and that cannot be undone",
-		text.Count(len(last), "core"), someOf(last))
-}
-
-// stayingCores has the names of those that the card will hold after a rollback, in the folders that it takes some from.
-func (p *Plan) stayingCores(going []*Action, changes []install.Change, past Past) (kinSet, error) {
-	staying, tangles, removed := kinSet{}, map[install.Location][]string{}, map[install.Location]bool{}
-	for _, change := range changes {
-		if change.Old.Exists && cores.Is(change.Path) {
-			staying.add(namesOf(change.Tangle, homeOf(change.Path)))
-		}
-	}
-	for _, a := range p.Of(Remove) {
-		removed[keyed(a.Location)] = true
-	}
-	err := past.EachRow(func(_ string, row *install.Row) {
-		if cores.Is(row.Path) {
-			tangles[keyed(row.Location)] = row.Tangle
-		}
-	})
-	listed := map[install.Location]bool{}
-	for _, a := range going {
-		folder := folderOf(a.Location)
-		if listed[folder] {
-			continue
-		}
-		listed[folder] = true
-		for _, name := range past.Names(folder) {
-			if at := (install.Location{Drive: folder.Drive, Path: path.Join(folder.Path, name)}); cores.Is(name) && !removed[keyed(at)] {
-				staying.add(namesOf(tangles[keyed(at)], homeOf(at.Path)))
-			}
-		}
-	}
-	return staying, err
 }
