@@ -1,10 +1,12 @@
 package engine_test
 
 import (
+	"bytes"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"downloader/install"
 	. "downloader/internal/dev/testworld"
 )
 
@@ -94,4 +96,21 @@ func TestAWarningAboutTheFilterIsRepeatedAfterManyFiles(t *testing.T) {
 	if last := strings.LastIndex(out, "cheets"); last < strings.LastIndex(out, "+ a/") {
 		t.Fatal(out)
 	}
+}
+
+func TestAFilterThatAnEarlierReleaseAppliedIsAppliedAgain(t *testing.T) {
+	w := world(t)
+	w.Configure("filter = nes", official)
+	publishTagged(w, official, map[string]Files{"nes": {"NES.rbf": "1"}})
+	w.Sync()
+	card, err := install.Open(t.Context(), install.Layout{Base: w.Card})
+	w.Must(err)
+	state := card.Head.Databases[official]
+	state.Memo = bytes.Replace(state.Memo, []byte(`,"rules":1`), nil, 1)
+	w.Must(card.Save())
+	card.Close()
+	if w.Sync().Hits.Bytes() == 0 {
+		t.Fatal("the database was taken for unchanged")
+	}
+	checkSettled(w)
 }

@@ -51,13 +51,25 @@ func TestRemovingMakesRoomOnAFullCard(t *testing.T) {
 					if gained := w.FreeOnCard() - free; gained < 3*mebibyte+mebibyte/2 {
 						w.Fatalf("only %d bytes have come free", gained)
 					}
-					w.Sync("rollback", "--dry-run", newCore)
-					w.FillCard(0) // The owner made room for more games.
+					empty := w.FillCard(0) // The owner made room for more games.
 					w.Sync("hold", "extras")
+					empty()
+					checkCoreComesBack(w)
 				})
 			})
 		}
 	}
+}
+
+func TestAFullCardGetsItsHeadroomBackBeforeAnythingElseTakesIt(t *testing.T) {
+	onExactDisks(t, func(w *World) {
+		w.PublishFiles(Files{"a": "1"})
+		w.Sync()
+		for _, path := range []string{"a", "b", "c"} {
+			w.FillCard(0)
+			w.Sync("hold", path)
+		}
+	})
 }
 
 func TestALargeDatabaseIsReadOnAFullCard(t *testing.T) {
