@@ -19,6 +19,7 @@ func onExactDisks(t *testing.T, test func(w *World)) {
 		w := world(t)
 		delete(w.Env, "SKIP_FREE_SPACE_CHECKS")
 		mountTmpfs(w, w.Card, 32)
+		w.Configure("minimum_system_free_space_mb = 1", "main")
 		test(w)
 	})
 }
