@@ -176,7 +176,7 @@ func TestACrashAtAnyStepOfAnUpdateLosesNothing(t *testing.T) {
 				recoverCard(w)
 				left := readCard(w)
 				maps.DeleteFunc(left, func(name, data string) bool {
-					return name != "firmware.old" && name != "MiSTer" && (data == "" || u.users[name] != data)
+					return name != "firmware.old" && !(install.Location{Path: name}).IsBootFile() && (data == "" || u.users[name] != data)
 				})
 				w.Sync()
 				w.Holds(left.With(play(w)))
