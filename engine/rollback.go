@@ -35,8 +35,9 @@ func (e *Engine) PlanRollback(ctx context.Context, typed []string) (*Plan, error
 		}
 		p.card.Spare(changes)
 		planned.discard = func() { p.card.Spare(nil) }
-		rollback, err := plan.NewRollback(changes, p.surveyor.Past(), p.surveyor.WithoutReserve().Answers(ctx))
-		if err == nil && len(names) == 0 && p.surveyor.OriginalRanLast() {
+		past := p.surveyor.Past()
+		rollback, err := plan.NewRollback(changes, past, p.surveyor.WithoutReserve().Answers(ctx))
+		if err == nil && len(names) == 0 && past.OriginalRanLast {
 			p.emit.Warnf("rollback", "the original downloader has run since this update, and its own changes cannot be undone")
 		}
 		p.planned = rollback.Plan

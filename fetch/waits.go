@@ -56,7 +56,7 @@ func (h *host) news() string {
 	switch answering := h.answeredAnew(); {
 	case why == "" || answering:
 		told := !w.told.IsZero()
-		w.since, w.told = (time.Time{}), (time.Time{})
+		w.since, w.told = time.Time{}, time.Time{}
 		if told && (answering || h.sinceDelivery() < longestSilentWait) {
 			return h.name + " is answering again."
 		}

@@ -3,7 +3,6 @@ package install
 import (
 	"cmp"
 	"io"
-	"os"
 	"path/filepath"
 	"sync/atomic"
 
@@ -32,25 +31,17 @@ func (h *headroom) needed(cluster int64) int64 {
 	const most = 64 << 20
 	bytes := leastHeadroom(cluster)
 	for _, name := range disk.Names(h.shards) {
-		size := sizeOf(filepath.Join(h.shards, name))
+		size := disk.SizeOf(filepath.Join(h.shards, name))
 		bytes += disk.InClusters(size, cluster) + 2*size
 	}
 	return min(bytes, most)
-}
-
-func sizeOf(path string) int64 {
-	info, err := os.Lstat(path)
-	if err != nil {
-		return 0
-	}
-	return info.Size()
 }
 
 // fill takes the room, or what there is of it. It takes some more, so that it is seldom written.
 // Unless the state has changed, it looks no further than the file's size.
 func (h *headroom) fill() {
 	space, err := Measure(filepath.Dir(h.path))
-	has, changed := sizeOf(h.path), h.outgrown.Swap(false)
+	has, changed := disk.SizeOf(h.path), h.outgrown.Swap(false)
 	h.spent.Store(false)
 	if err != nil || !changed && has >= leastHeadroom(space.Block) {
 		return
@@ -76,4 +67,4 @@ func (h *headroom) withRoom(folder string, step func() error) error {
 }
 
 // Headroom is the room that the state has taken for itself in advance.
-func (c *Card) Headroom() int64 { return sizeOf(c.state.room.path) }
+func (c *Card) Headroom() int64 { return disk.SizeOf(c.state.room.path) }

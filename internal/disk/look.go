@@ -36,6 +36,15 @@ func IsFolder(path string) bool {
 	return err == nil && info.IsDir()
 }
 
+// SizeOf is 0 for a file that cannot be looked at.
+func SizeOf(path string) int64 {
+	info, err := os.Stat(path)
+	if err != nil {
+		return 0
+	}
+	return info.Size()
+}
+
 // Names lists a folder, or nothing if it cannot be read.
 func Names(folder string) []string {
 	dir, err := os.Open(folder)

@@ -17,7 +17,7 @@ func RecordSources(card *install.Card, c *catalog.Catalog, inv *survey.Inventory
 	for i, outcome := range ledger.Outcomes {
 		if s := sources[i]; s.Fresh() {
 			// Dropped files were kept because another part of the database failed. The next run must try to remove them again.
-			outcome.Unfinished = outcome.Unfinished || inv.Sources[i].Doubtful && slices.ContainsFunc(outcome.Rows, isLeftOver)
+			outcome.Unfinished = outcome.Unfinished || inv.Sources[i].Doubtful && slices.ContainsFunc(outcome.Rows, plan.IsLeftOver)
 			recordFresh(card, s, outcome)
 		} else if err := recordStanding(card, s, inv, inv.Sources[i].Rows, outcome); err != nil {
 			return err
@@ -25,9 +25,6 @@ func RecordSources(card *install.Card, c *catalog.Catalog, inv *survey.Inventory
 	}
 	return nil
 }
-
-// isLeftOver reports whether a file is still on the card although its source no longer wants it.
-func isLeftOver(row install.Row) bool { return !row.Claimed && row.Installed.Exists && !row.Backup }
 
 func recordFresh(card *install.Card, s *catalog.Source, outcome plan.Outcome) {
 	state := card.SetRows(s.ID, outcome.Rows)

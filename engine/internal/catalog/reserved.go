@@ -29,12 +29,15 @@ func OwnPaths(c *config.Config) []string {
 // reservedPaths is those of OwnPaths that lie among the installed files, as a database would name them.
 // The survey finds the other ways to them, which are through links.
 func reservedPaths(c *config.Config) (reserved []string) {
+	own := OwnPaths(c)
+	var roots []string
 	for _, root := range slices.Compact([]string{c.BasePath, c.SystemPath}) {
-		for _, path := range OwnPaths(c) {
-			for _, root := range []string{root, disk.RealPath(root)} { // The program's path has its links resolved.
-				if inside, err := filepath.Rel(root, path); err == nil && filepath.IsLocal(inside) {
-					reserved = append(reserved, relpath.Key(filepath.ToSlash(inside)))
-				}
+		roots = append(roots, root, disk.RealPath(root)) // The program's path has its links resolved.
+	}
+	for _, root := range roots {
+		for _, path := range own {
+			if inside, err := filepath.Rel(root, path); err == nil && filepath.IsLocal(inside) {
+				reserved = append(reserved, relpath.Key(filepath.ToSlash(inside)))
 			}
 		}
 	}

@@ -31,7 +31,7 @@ func (m *Mirror) Compress(ctx context.Context) error {
 			continue
 		}
 		size, listed := known[sum]
-		if !listed || size != sizeOf(m.objectFile(sum)+origin.CopySuffix) {
+		if !listed || size != disk.SizeOf(m.objectFile(sum)+origin.CopySuffix) {
 			if size, failure = compress(ctx, &compressor, m.objectFile(sum)); failure != nil {
 				break // What is done is listed all the same.
 			}
@@ -39,13 +39,6 @@ func (m *Mirror) Compress(ctx context.Context) error {
 		copies[sum] = size
 	}
 	return errors.Join(failure, m.writeIfChanged(list, copies.Encode()))
-}
-
-func sizeOf(path string) int64 {
-	if info, err := os.Stat(path); err == nil {
-		return info.Size()
-	}
-	return 0
 }
 
 // compress returns the size of the copy, or 0 if it is not kept.
@@ -56,7 +49,7 @@ func compress(ctx context.Context, compressor *frame.Compressor, object string) 
 	}); err != nil {
 		return 0, err
 	}
-	if size := sizeOf(path); frame.Saves(size, sizeOf(object)) {
+	if size := disk.SizeOf(path); frame.Saves(size, disk.SizeOf(object)) {
 		return size, nil
 	}
 	return 0, os.Remove(path)

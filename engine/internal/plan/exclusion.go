@@ -24,7 +24,7 @@ func (x *Exclusion) LeaveOut(file string, tangle []string, byGlobAlone bool) {
 }
 
 // Keep notes a file that is wanted.
-func (x *Exclusion) Keep(file string, tangle []string) { x.kept.add(namesOf(tangle, homeOf(file))) }
+func (x *Exclusion) Keep(file string, tangle []string) { x.kept.add(homeNames(file, tangle)) }
 
 // Covers reports whether a file, or its successor, is left out.
 func (x *Exclusion) Covers(file string, tangle []string) bool {
@@ -43,5 +43,5 @@ func (x *Exclusion) LacksKin(file string, tangle []string) bool {
 }
 
 func (x *Exclusion) hasWantedKin(file string, tangle []string) bool {
-	return x.kept.hasAny(namesOf(tangle, homeOf(file)))
+	return x.kept.hasAny(homeNames(file, tangle))
 }

@@ -111,7 +111,7 @@ func Concerning(history History, name string) History {
 	key := relpath.Key(name)
 	return func(yield func(*install.Record, error) bool) {
 		own := kinSet{}
-		own.add(namesOf(lastTangle(history, key), homeOf(name)))
+		own.add(homeNames(name, lastTangle(history, key)))
 		for record, err := range history {
 			if err != nil {
 				yield(nil, err)

@@ -20,6 +20,9 @@ func kinNames(file string, tangle []string) []string {
 	return namesOf(tangle, home, anywhere)
 }
 
+// homeNames are kinNames less the family in other folders.
+func homeNames(file string, tangle []string) []string { return namesOf(tangle, homeOf(file)) }
+
 func namesOf(tangle []string, families ...string) (names []string) {
 	for _, name := range tangle {
 		names = append(names, strings.ToLower(name))

@@ -19,7 +19,7 @@ func (p *Plan) checkLeavesACore(changes []install.Change, past Past) error {
 	staying, err := p.stayingCores(going, changes, past)
 	var last []string
 	for _, a := range going {
-		if !staying.hasAny(namesOf(a.Tangle(), homeOf(a.Path))) {
+		if !staying.hasAny(homeNames(a.Path, a.Tangle())) {
 			last = append(last, a.Path)
 		}
 	}
@@ -35,7 +35,7 @@ func (p *Plan) stayingCores(going []*Action, changes []install.Change, past Past
 	staying, tangles, removed := kinSet{}, map[install.Location][]string{}, map[install.Location]bool{}
 	for _, change := range changes {
 		if change.Old.Exists && cores.Is(change.Path) {
-			staying.add(namesOf(change.Tangle, homeOf(change.Path)))
+			staying.add(homeNames(change.Path, change.Tangle))
 		}
 	}
 	for _, a := range p.Of(Remove) {
@@ -55,7 +55,7 @@ func (p *Plan) stayingCores(going []*Action, changes []install.Change, past Past
 		listed[folder] = true
 		for _, name := range past.Names(folder) {
 			if at := (install.Location{Drive: folder.Drive, Path: path.Join(folder.Path, name)}); cores.Is(name) && !removed[keyed(at)] {
-				staying.add(namesOf(tangles[keyed(at)], homeOf(at.Path)))
+				staying.add(homeNames(at.Path, tangles[keyed(at)]))
 			}
 		}
 	}

@@ -71,7 +71,7 @@ func (s *spacePlanner) price(sources []Source) {
 	resumed, files := map[content.Sum]bool{}, map[*Disk]int64{}
 	for i, a := range installs {
 		disk := s.card.DiskOf(a.Location)
-		s.costs[i] = (cost{action: a})
+		s.costs[i] = cost{action: a}
 		if disk == nil {
 			continue
 		}

@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 
+	"downloader/install"
 	"downloader/internal/content"
 	"downloader/internal/names/cores"
 )
@@ -48,14 +49,17 @@ func (p *Plan) awaitSuccessors() {
 	}
 }
 
+// IsLeftOver reports whether a file is still on the card although its source no longer wants it.
+func IsLeftOver(row install.Row) bool { return !row.Claimed && row.Installed.Exists && !row.Backup }
+
 // markSuccessors notes the new cores that have an earlier version. That may go only in a later
 // run, even one of the original, and a rollback must not then take away the last.
 func (p *Plan) markSuccessors() {
 	unwanted := kinSet{}
 	for _, next := range p.next {
 		for i := range next.rows {
-			if row := &next.rows[i]; !row.Claimed && row.Installed.Exists && !row.Backup && cores.Is(row.Path) {
-				unwanted.add(namesOf(row.Tangle, homeOf(row.Path)))
+			if row := &next.rows[i]; IsLeftOver(*row) && cores.Is(row.Path) {
+				unwanted.add(homeNames(row.Path, row.Tangle))
 			}
 		}
 	}
@@ -63,7 +67,7 @@ func (p *Plan) markSuccessors() {
 		return
 	}
 	for _, a := range p.Of(Install) {
-		if a.Seen == nil && cores.Is(a.Path) && unwanted.hasAny(namesOf(a.Tangle(), homeOf(a.Path))) {
+		if a.Seen == nil && cores.Is(a.Path) && unwanted.hasAny(homeNames(a.Path, a.Tangle())) {
 			a.amend().succeeds = true
 		}
 	}
