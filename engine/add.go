@@ -14,6 +14,7 @@ import (
 	"downloader/db"
 	"downloader/engine/event"
 	"downloader/engine/internal/catalog"
+	"downloader/engine/internal/origin"
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/address"
@@ -113,7 +114,7 @@ func (p *pass) identify(ctx context.Context, location string) ([]config.Database
 		return nil, fmt.Errorf("the URL is malformed: %w", err)
 	}
 	shown := address.Redacted(asWritten(at))
-	body, reply, err := p.client.Spool(ctx, fetch.Request{URL: at.String(), Reach: address.Local}, nil, db.MaxBytes, p.card.Scratch())
+	body, reply, err := p.client.Spool(ctx, origin.AsTyped(at.String()), nil, db.MaxBytes, p.card.Scratch())
 	if err != nil {
 		return nil, fmt.Errorf("cannot read %s: %w", shown, err)
 	}
@@ -154,7 +155,7 @@ func (p *pass) resolveOffer(ctx context.Context, offered []config.Database, ini 
 		}
 		if err == nil {
 			var body io.ReadCloser
-			if body, err = p.client.Get(ctx, fetch.Request{URL: named.String(), Reach: reach}, db.MaxBytes, p.card.Scratch()); err == nil {
+			if body, err = p.client.Get(ctx, fetch.Request{URL: named.String(), Reach: reach, Database: true}, db.MaxBytes, p.card.Scratch()); err == nil {
 				err = body.Close()
 			}
 		}

@@ -33,6 +33,7 @@ type pass struct {
 	surveyor  *survey.Surveyor
 	exclusive bool
 	force     bool
+	course    *course
 	spent     *error // the Engine's, set when a run leaves a journal that only a new Open reads
 
 	databases *catalog.Catalog
@@ -45,7 +46,7 @@ func (e *Engine) newPass() *pass {
 	e.relayWarnings()
 	return &pass{
 		config: e.Config, card: e.Card, client: e.Client, emit: sinkOf(e.Emit),
-		surveyor: survey.New(e.Card, e.Config), exclusive: e.Exclusive, force: e.Force, spent: &e.spent,
+		surveyor: survey.New(e.Card, e.Config), exclusive: e.Exclusive, force: e.Force, course: &course{}, spent: &e.spent,
 	}
 }
 
@@ -56,7 +57,7 @@ func (p *pass) recall(only []string) (err error) {
 }
 
 func (p *pass) reader(mode catalog.Mode) catalog.Reader {
-	reader := catalog.Reader{Mode: mode, Config: p.config, Client: p.client, Scratch: p.scratch, Scan: p.card.Scan, TrustFilters: p.force}
+	reader := catalog.Reader{Mode: mode, Config: p.config, Client: p.client, Scratch: p.scratch, Scan: p.card.Scan, TrustFilters: p.force, Latecomers: p.course.latecomers}
 	if mode == catalog.Installing {
 		reader.OpenPackages = p.opener().OpenAll
 	}
@@ -74,7 +75,15 @@ func (p *pass) scratch() string {
 }
 
 func (p *pass) opener() packages.Opener {
-	return packages.Opener{Card: p.card, Staging: p.changes, Locate: p.surveyor.Locate, Held: p.surveyor.Held(), Emit: p.emit, Afford: p.afford}
+	return packages.Opener{Card: p.card, Staging: p.changes, Locate: p.surveyor.Locate, Held: p.surveyor.Held(), Emit: p.emit, Afford: p.afford, Hurry: p.hurry}
+}
+
+// hurry breaks a package's download off only if another database could gain by that.
+func (p *pass) hurry(ctx context.Context, download func(context.Context) error) error {
+	if len(p.databases.Selected()) == 1 {
+		return download(ctx)
+	}
+	return p.course.latecomers.Hurry(ctx, download)
 }
 
 func (p *pass) afford(at install.Location, wanted content.ID, replaces int64) error {
@@ -110,7 +119,7 @@ func (p *pass) readListings(ctx context.Context, only []string) error {
 
 // load reads the databases, and audits the card while it waits for the network. Where the state is
 // trusted, it audits only the unchanged parts of the databases that did change.
-func (p *pass) load(ctx context.Context, reader catalog.Reader) (survey.Findings, error) {
+func (p *pass) load(ctx context.Context, reader catalog.Reader) (_ survey.Findings, err error) {
 	defer p.emit.Timed("load databases")()
 	auditDuring := func(read func(context.Context, *catalog.Catalog), level survey.Scrutiny, qualifies func(*catalog.Source) bool) (found survey.Findings, err error) {
 		var ids []install.SourceID
@@ -126,10 +135,16 @@ func (p *pass) load(ctx context.Context, reader catalog.Reader) (survey.Findings
 		looking.Wait()
 		return found, cmp.Or(err, ctx.Err())
 	}
-	level := p.surveyor.Scrutiny(p.exclusive)
-	found, err := auditDuring(reader.ReadDatabases, level, func(*catalog.Source) bool { return true })
-	if err != nil || level != survey.TrustState {
-		return found, err
+	c := p.course
+	if c.audited {
+		reader.ReadDatabases(ctx, p.databases)
+		err = ctx.Err()
+	} else {
+		c.audited, c.scrutiny = true, p.surveyor.Scrutiny(p.exclusive)
+		c.found, err = auditDuring(reader.ReadDatabases, c.scrutiny, func(*catalog.Source) bool { return true })
+	}
+	if err != nil || c.scrutiny != survey.TrustState {
+		return c.found, err
 	}
 	reader.ChoosePackages(ctx, p.databases)
 	return auditDuring(reader.ReadStale, survey.CheckPresence, func(s *catalog.Source) bool {
@@ -155,6 +170,7 @@ func (p *pass) decide(ctx context.Context, mode catalog.Mode) error {
 			return err
 		}
 		p.inventory.ConfirmRemovals = mode == catalog.Previewing // A real run hashes the files to remove later, while it downloads.
+		p.inventory.Provisional, p.inventory.Placeholders = p.course.latecomers.Any(), p.course.placeholders
 		if !p.force {
 			p.inventory.MaxRemovals = p.config.MaxRemovals
 		}
@@ -177,7 +193,7 @@ func (p *pass) record(ctx context.Context, ledger *plan.Ledger, result *Result) 
 	if err == nil {
 		err = apply.RecordDatabases(p.card, p.databases, p.config)
 	}
-	if ctx.Err() == nil && p.databases.SelectsAll() {
+	if ctx.Err() == nil && p.databases.SelectsAll() && !p.course.latecomers.Any() {
 		p.changes.DropPartials(append(p.surveyor.PartialsToSpare(p.databases), linuxSums(p.databases)...)...)
 	}
 	clean := result.Failures == 0 && !p.databases.Doubtful() && ctx.Err() == nil

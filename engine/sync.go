@@ -12,8 +12,12 @@ import (
 )
 
 // Sync brings the card in step with the databases named, or all of them.
+// Unlike PlanSync, it does not wait for a slow server before it installs the files of the others.
 func (e *Engine) Sync(ctx context.Context, only []string) (Result, error) {
-	return then(e.PlanSync(ctx, only)).Apply(ctx)
+	if e.readOnly {
+		return then(e.PlanSync(ctx, only)).Apply(ctx)
+	}
+	return e.syncInPasses(ctx, only)
 }
 
 // Preview reports what Sync would do, why, and what it would cost. It fetches no package.
@@ -31,33 +35,39 @@ func (e *Engine) PlanSync(ctx context.Context, only []string) (*Plan, error) {
 }
 
 func (e *Engine) planSync(ctx context.Context, only []string, mode catalog.Mode) (*Plan, error) {
-	return e.newPlan(func(planned *Plan, p *pass) error {
-		if err := p.recall(only); err != nil {
-			return err
+	return e.newPlan(func(planned *Plan, p *pass) error { return e.fillSync(ctx, planned, p, only, mode) })
+}
+
+func (e *Engine) fillSync(ctx context.Context, planned *Plan, p *pass, only []string, mode catalog.Mode) error {
+	if err := p.recall(only); err != nil {
+		return err
+	}
+	end := func(err error) error { return err }
+	if mode == catalog.Installing {
+		p.changes = p.card.Begin(false)
+		p.course.firstRun = cmp.Or(p.course.firstRun, p.card.LastRun()+1)
+		end = p.endSync
+	}
+	if err := p.decide(ctx, mode); err != nil {
+		return end(err)
+	}
+	if p.inventory.Provisional && len(p.planned.Of(plan.Install)) == 0 {
+		return cmp.Or(end(nil), errNoHeadStart)
+	}
+	read := p.report()
+	planned.discard = func() { _ = end(context.Canceled) } // The downloads are kept, as after an interrupt.
+	planned.describe = func(ctx context.Context) (Result, error) { return p.describeSync(ctx, read) }
+	planned.apply = func(ctx context.Context) (Result, error) {
+		result, err := p.applySync(ctx, read)
+		err = end(err)
+		p.noteHolds()
+		e.export(err)
+		if err == nil && result.succeeded() && e.stores != nil {
+			e.warnOfStores(e.stores.MarkSuccess())
 		}
-		end := func(err error) error { return err }
-		if mode == catalog.Installing {
-			p.changes = p.card.Begin(false)
-			end = p.endSync
-		}
-		if err := p.decide(ctx, mode); err != nil {
-			return end(err)
-		}
-		read := p.report()
-		planned.discard = func() { _ = end(context.Canceled) } // The downloads are kept, as after an interrupt.
-		planned.describe = func(ctx context.Context) (Result, error) { return p.describeSync(ctx, read) }
-		planned.apply = func(ctx context.Context) (Result, error) {
-			result, err := p.applySync(ctx, read)
-			err = end(err)
-			p.noteHolds()
-			e.export(err)
-			if err == nil && result.succeeded() && e.stores != nil {
-				e.warnOfStores(e.stores.MarkSuccess())
-			}
-			return result, err
-		}
-		return nil
-	})
+		return result, err
+	}
+	return nil
 }
 
 func (p *pass) describeSync(ctx context.Context, result Result) (Result, error) {
@@ -80,6 +90,8 @@ func (p *pass) applySync(ctx context.Context, result Result) (Result, error) {
 	p.changes.Aim(p.databases.Goal(), false)
 	if since := notes.LimitedSince.Get(p.card); since > 0 && p.planned.MakesOverdueRemovals() {
 		p.changes.Complete(since)
+	} else if p.course.placeholders != nil {
+		p.changes.Complete(p.course.firstRun)
 	}
 	done, err := p.applier(p.router()).Run(ctx, p.planned)
 	result.add(done)
@@ -87,9 +99,14 @@ func (p *pass) applySync(ctx context.Context, result Result) (Result, error) {
 	if err = cmp.Or(err, p.checkDrives()); err != nil {
 		return result, err
 	}
-	p.changes.Aim(p.databases.Goal(), ctx.Err() == nil && result.Failures == 0 && !result.Disconnected)
+	finished := ctx.Err() == nil && result.Failures == 0 && !result.Disconnected
+	if p.inventory.Provisional {
+		p.course.notePlaceholders(p.planned)
+		finished = finished && len(p.planned.Of(plan.Withheld)) == 0
+	}
+	p.changes.Aim(p.databases.Goal(), finished)
 	p.followLimit(ctx.Err() == nil && p.databases.SelectsAll() && !p.databases.Doubtful())
-	if p.inventory.WantsCores() && ctx.Err() == nil {
+	if p.inventory.WantsCores() && ctx.Err() == nil && !p.inventory.Provisional {
 		p.surveyor.PointOutOldCores(done.Ledger, p.emit)
 	}
 	err = p.record(ctx, done.Ledger, &result)
@@ -100,14 +117,14 @@ func (p *pass) applySync(ctx context.Context, result Result) (Result, error) {
 func (p *pass) followLimit(sawAll bool) {
 	switch since := notes.LimitedSince.Get(p.card); {
 	case p.planned.OverLimit > 0 && since < 0:
-		notes.LimitedSince.Set(p.card, p.card.LastRun()+1)
+		notes.LimitedSince.Set(p.card, p.course.firstRun)
 	case p.planned.OverLimit == 0 && sawAll:
 		notes.LimitedSince.Drop(p.card)
 	}
 }
 
 func (p *pass) endSync(err error) error {
-	p.databases.Close(isInterrupt(err))
+	p.databases.Close(isInterrupt(err) || p.course.latecomers.Any())
 	return p.finish(err)
 }
 

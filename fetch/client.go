@@ -1,8 +1,8 @@
 // Package fetch gets bytes from a URL or a local file.
 //
 // A Client lives for one run. It retries, resumes, paces each host on its own, waits out its
-// outages or gives it up, keeps cookies, and applies the address rule to every hop. It knows nothing
-// of databases or the card: the caller supplies a Sink that judges the bytes.
+// outages or gives it up, keeps cookies, and applies the address rule to every hop. It reads no
+// database and knows no card: the caller supplies a Sink that judges the bytes.
 package fetch
 
 import (
@@ -53,6 +53,9 @@ type Client struct {
 	roots    *roots
 	requests *semaphore.Weighted // nil if unlimited
 	rate     *rate.Limiter       // nil if unlimited
+	traffic  traffic
+	// notBefore has the time.Time until which a Retry-After has asked to leave a URL alone.
+	notBefore sync.Map
 
 	mu    sync.Mutex
 	hosts map[string]*host
@@ -81,6 +84,12 @@ type Request struct {
 	// Optional says that the caller has another way to the content. So a server's error or silence
 	// is not tried again, and is not held against the host, which may serve that other way.
 	Optional bool
+	// Impatient says that the caller has another server to ask, as it has for a mirror. So no failure is
+	// tried again or waited out for long, and one that might have passed matches ErrNetwork.
+	Impatient bool
+	// Database says that this is a database, a feed or a signature. A server that turns it away is asked
+	// again less and less often, and its other requests go on meanwhile.
+	Database bool
 }
 
 // A Validator is a server's name for one version of a file.
@@ -133,7 +142,7 @@ func (c *Client) Close() {
 
 func checkRedirect(next *http.Request, via []*http.Request) error {
 	if len(via) > maxRedirects {
-		return &Error{Kind: Answered, message: fmt.Sprintf("%s redirects past the limit of %d times", via[0].URL.Host, maxRedirects)}
+		return &Error{Kind: Answered, message: fmt.Sprintf("%s redirects past the limit of %d times", transferOf(next.Context()).host.name, maxRedirects)}
 	}
 	next.Header.Del("Referer") // The last URL may carry a signature.
 	return nil

@@ -75,7 +75,11 @@ func (t *transfer) download(ctx context.Context, sink Sink, a *answer) (Reply, e
 			return Reply{}, resetErr
 		}
 		if a.start > 0 && trustPieces { // The pieces may be of two versions.
-			trustPieces, t.furthest = false, 0
+			trustPieces, t.pastCaches, t.furthest = false, true, 0
+			continue
+		}
+		if t.host != nil && !t.pastCaches { // A cache on the way may hold the last version.
+			t.pastCaches, lastWrong, t.furthest = true, err.Error(), 0
 			continue
 		}
 		// The same wrong bytes twice are no accident of the network.

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"strings"
 	"time"
 
 	"downloader/internal/address"
@@ -35,6 +36,12 @@ type Error struct {
 }
 
 func (e *Error) Error() string { return e.message }
+
+// withoutAdvice is the cause alone. The advice is for when a file has failed.
+func (e *Error) withoutAdvice() string {
+	cause, _, _ := strings.Cut(e.message, "; ")
+	return cause
+}
 
 // ErrNetwork matches, through errors.Is, the failures that a run soon after may not meet:
 // a server that could not be reached, broke off, or asked to be left alone.
@@ -69,8 +76,16 @@ func statusError(who string, status int) *Error {
 	if transient && hint == "" {
 		hint = "; try again later"
 	}
-	message := fmt.Sprintf("%s answered %d %s%s", who, status, http.StatusText(status), hint)
+	message := who + " answered " + statusText(status) + hint
 	return &Error{Kind: Answered, message: message, status: status, transient: transient, passing: status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable}
+}
+
+// statusText knows Cloudflare's statuses too, which say that the trouble is behind it.
+func statusText(status int) string {
+	if 520 <= status && status <= 530 {
+		return fmt.Sprintf("%d (Cloudflare cannot use the server behind it)", status)
+	}
+	return strings.TrimSpace(fmt.Sprint(status, " ", http.StatusText(status)))
 }
 
 // explain names the true cause of a failure to reach or read from a host.
@@ -89,15 +104,23 @@ func (h *host) explain(err error, timeout time.Duration) *Error {
 		who = "the proxy " + h.proxy.Host
 	}
 	slow, isNet := errors.AsType[net.Error](err)
-	return &Error{Kind: Unreachable, message: networkTrouble(who, err, timeout), transient: true, passing: true, timedOut: errors.Is(err, errStalled) || isNet && slow.Timeout()}
+	message := networkTrouble(who, err, timeout)
+	if who == unnamedHost {
+		message += "; if the password holds @, /, ? or #, percent-encode that"
+	}
+	return &Error{Kind: Unreachable, message: message, transient: true, passing: true, timedOut: errors.Is(err, errStalled) || isNet && slow.Timeout()}
 }
 
 func networkTrouble(who string, err error, timeout time.Duration) string {
 	if dns, ok := errors.AsType[*net.DNSError](err); ok {
-		if dns.IsNotFound {
-			return fmt.Sprintf("DNS knows no host %s; check the URL and the network", dns.Name)
+		name := dns.Name
+		if who == unnamedHost {
+			name = "of that name"
 		}
-		return fmt.Sprintf("DNS did not answer for %s; check the network", dns.Name)
+		if dns.IsNotFound {
+			return fmt.Sprintf("DNS knows no host %s; check the URL and the network", name)
+		}
+		return fmt.Sprintf("DNS did not answer for the host %s; check the network", name)
 	}
 	op, isOp := errors.AsType[*net.OpError](err)
 	slow, isNet := errors.AsType[net.Error](err)

@@ -3,7 +3,6 @@ package fetch
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"sync"
@@ -17,14 +16,16 @@ const firstHeaderTime = 30 * time.Second
 // An exchange is one request and its answer. It holds the host's turn until it is closed,
 // times out when the server goes quiet, and tells the pacer how things went.
 type exchange struct {
-	client  *Client
-	host    *host
-	ticket  *ticket
-	dialect dialect
-	got     progress
-	ctx     context.Context
-	finish  func()
-	spare   func() bool // from being ended when the host is given up
+	client      *Client
+	host        *host
+	ticket      *ticket
+	queued      time.Duration // how long it waited for its turn
+	releaseTurn func()
+	dialect     dialect
+	got         progress
+	ctx         context.Context
+	finish      func()
+	spare       func() bool // from being ended when the host is given up
 
 	watchdog  *time.Timer // runs only while waiting for the server, never for the disk or the rate limit
 	patience  atomic.Int64
@@ -36,31 +37,64 @@ type exchange struct {
 }
 
 func (c *Client) begin(parent context.Context, h *host, t *transfer) (*exchange, error) {
-	turn, err := c.awaitTurn(parent, h, t)
-	if err != nil {
+	x := &exchange{client: c, host: h}
+	if err := x.takeTurn(parent, t); err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancelCause(parent)
-	x := &exchange{client: c, host: h, ticket: turn, ctx: ctx}
+	x.ctx = ctx
 	x.watchdog = time.AfterFunc(time.Hour, func() { x.checkStall(cancel) }) // Listening sets its time.
 	x.spare = context.AfterFunc(h.condemned, func() { cancel(context.Cause(h.condemned)) })
 	x.finish = sync.OnceFunc(func() {
 		x.spare()
 		x.stopListening()
 		cancel(nil)
+		x.releaseTurn()
+	})
+	x.listen(x.patienceForAnswer())
+	return x, nil
+}
+
+func (x *exchange) patienceForAnswer() time.Duration {
+	timeout, answered := x.client.options.Timeout, x.host.hasAnswered()
+	if !answered || x.ticket.request.Changing && !x.ticket.request.Impatient {
+		return min(timeout, max(firstHeaderTime, timeout/6)) // A user who has raised the time-out gets more.
+	}
+	return x.patienceForBytes()
+}
+
+func (x *exchange) patienceForBytes() time.Duration {
+	if x.ticket.request.Impatient {
+		return min(x.client.options.Timeout, shortPatience)
+	}
+	return x.client.options.Timeout
+}
+
+func (x *exchange) takeTurn(ctx context.Context, t *transfer) (err error) {
+	c, h, began := x.client, x.host, time.Now()
+	if t.keptTurn != nil {
+		x.ticket, x.releaseTurn = &ticket{transfer: t, sent: began}, func() {}
+		return nil
+	}
+	if x.ticket, err = c.awaitTurn(ctx, h, t); err != nil {
+		return err
+	}
+	x.queued = time.Since(began)
+	x.releaseTurn = func() {
 		if c.requests != nil {
 			c.requests.Release(1)
 		}
 		if h.release() {
 			c.shedConnections(h)
 		}
-	})
-	patience := c.options.Timeout
-	if t.request.Changing || !h.hasAnswered() {
-		patience = min(patience, max(firstHeaderTime, patience/6)) // A user who has raised the time-out gets more.
 	}
-	x.listen(patience)
-	return x, nil
+	return nil
+}
+
+// keepTurn lets the turn outlast the exchange. The caller must release it.
+func (x *exchange) keepTurn() (release func()) {
+	release, x.releaseTurn = x.releaseTurn, func() {}
+	return release
 }
 
 // awaitTurn waits for the host and then for the user's limit over all hosts.
@@ -102,7 +136,7 @@ func (x *exchange) stopListening() {
 func (x *exchange) checkStall(cancel context.CancelCauseFunc) {
 	switch left := time.Duration(x.patience.Load()) - x.host.sinceDelivery(); {
 	case !x.listening.Load():
-	case left > 0 && x.got.http2.Load():
+	case left > 0 && (x.got.http2.Load() || x.ticket.request.Impatient):
 		x.watchdog.Reset(left)
 	default:
 		cancel(errStalled)
@@ -140,10 +174,13 @@ func (x *exchange) answered(response *http.Response) {
 
 // judge tells the pacer of a failure, and the transfer what follows from it.
 func (x *exchange) judge(f failure) {
-	v, reason := x.host.failed(x.ticket, f)
+	if !f.isAboutHost(x.ticket.request) {
+		x.ticket.retryAfter, f.retryAfter = f.retryAfter, 0
+	}
+	v, news := x.host.failed(x.ticket, f)
 	x.ticket.verdict = v
-	if reason != "" && x.client.options.Warn != nil {
-		x.client.options.Warn(fmt.Sprintf("%s is given up for this run: %s", x.host.name, reason))
+	if news != "" && x.client.options.Warn != nil {
+		x.client.options.Warn(x.host.name + " " + news)
 	}
 }
 
@@ -161,6 +198,8 @@ func (x *exchange) fail(err error) error {
 		cause.Kind = Answered
 	}
 	switch {
+	case x.judged && cause.timedOut && x.ticket.request.Impatient:
+		x.judge(failure{Error: cause})
 	case x.judged:
 	case cause.Kind == Untrusted:
 		x.host.refuse(cause)
@@ -170,7 +209,7 @@ func (x *exchange) fail(err error) error {
 		x.host.abstain(x.ticket)
 		x.ticket.verdict = excused
 	default:
-		x.judge(failure{Error: cause, unreachable: x.body == nil && x.outOfReach(err)})
+		x.judge(failure{Error: cause, unreachable: x.body == nil && x.outOfReach(err), unconnected: !x.got.connected.Load()})
 	}
 	x.judged = true
 	return cause
@@ -193,8 +232,11 @@ func (x *exchange) Read(p []byte) (int, error) {
 	if limiter != nil {
 		p = p[:min(len(p), limiter.Burst())]
 	}
-	x.listen(x.client.options.Timeout)
+	x.listen(x.patienceForBytes())
+	x.client.traffic.waiting.Add(1)
 	n, err := x.body.Read(p)
+	x.client.traffic.waiting.Add(-1)
+	x.client.traffic.received.Add(int64(n))
 	x.stopListening()
 	ended := errors.Is(err, io.EOF)
 	if n > 0 || ended {

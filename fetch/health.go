@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
 	"sync/atomic"
 	"time"
 )
@@ -29,6 +30,8 @@ type health struct {
 	outage                        *outage
 	lastOutage                    time.Time // when it began
 	excusedOne                    bool      // an outage has ended as the fault of its only URL
+
+	shunning shunning
 
 	failing       map[string]bool // since the last byte
 	failedSamples int
@@ -59,8 +62,18 @@ type networkState struct{ cutOff atomic.Int32 }
 type failure struct {
 	*Error
 	unreachable bool // it says nothing about the URL
+	unconnected bool // no connection could be made
 	retryAfter  time.Duration
 }
+
+// isObjection reports whether the status is one with which servers ask for fewer requests.
+func (f failure) isObjection() bool {
+	return f.status == http.StatusTooManyRequests || f.status == http.StatusServiceUnavailable
+}
+
+// isAboutHost reports whether an answer speaks for more than its URL. That of a database never does:
+// many share a host, and if that wants fewer requests, it will tell the files so too.
+func (f failure) isAboutHost(r Request) bool { return f.isObjection() && !r.Database }
 
 // A verdict is what a failure means for its transfer.
 type verdict uint8
@@ -68,6 +81,7 @@ type verdict uint8
 const (
 	charged verdict = iota // it may try again if it has a retry left
 	excused                // it goes back into the queue, at no cost
+	putOff                 // a database was turned away, and may try again until the time-out
 	hopeless
 )
 
@@ -121,13 +135,14 @@ func (p *pacer) delivered(t *ticket) {
 	p.update(func() { p.wasWell, p.servedFile = true, p.servedFile || !t.request.Changing })
 }
 
-// abstain records a request that says nothing of the host, so that another can be the probe.
-func (p *pacer) abstain(t *ticket) {
-	p.update(func() {
-		if t.probe {
-			p.pause(0)
-		}
-	})
+// abstain records a request that says nothing of the host.
+func (p *pacer) abstain(t *ticket) { p.update(func() { p.passProbeOn(t) }) }
+
+// passProbeOn lets another request be the probe, if this one was.
+func (p *pacer) passProbeOn(t *ticket) {
+	if t.probe {
+		p.pause(0)
+	}
 }
 
 func (p *pacer) resume(probe *ticket) {
@@ -142,19 +157,24 @@ func (h *health) endOutage() {
 	h.outage = nil
 }
 
-// failed judges a transient failure. It returns a reason if this gives the host up, and that is worth saying.
-func (p *pacer) failed(t *ticket, f failure) (v verdict, reason string) {
+// failed judges a transient failure. If that changes how the host is treated, news may say so, to follow its name.
+func (p *pacer) failed(t *ticket, f failure) (v verdict, news string) {
+	var reason string // for giving the host up
 	p.update(func() {
 		p.ceiling, p.answered = max(p.ceiling, http1Ceiling), p.answered || f.Kind == Answered
 		switch {
 		case p.gaveUp != nil:
 			v = hopeless
+		case t.request.Impatient && !p.isBriefLimit(f):
+			v, news = hopeless, p.shunIfDown(f)
+			p.passProbeOn(t)
+			return
 		case t.request.Optional && p.spares(f):
 			v = hopeless
-			if t.probe {
-				p.pause(0) // So that another can be the probe.
-			}
+			p.passProbeOn(t)
 			return
+		case t.request.Database && f.isObjection():
+			v = p.putOff(t, f)
 		case f.retryAfter > longestRetryAfter:
 			v, reason = p.giveUp(f), fmt.Sprintf("it asks for a wait of %s (Retry-After)", f.retryAfter.Round(time.Second))
 		case p.isOutage(t, f):
@@ -166,13 +186,31 @@ func (p *pacer) failed(t *ticket, f failure) (v verdict, reason string) {
 			p.askedUntil = until
 		}
 	})
-	return v, reason
+	if reason != "" {
+		news = "is given up for this run: " + reason
+	}
+	return v, news
+}
+
+// putOff leaves a database to back off by itself. A bare 503 from a host that has served no file is no more than an error.
+func (p *pacer) putOff(t *ticket, f failure) verdict {
+	if t.probe {
+		p.resume(t) // It got through, at least.
+	}
+	if p.options.Retries == 0 || f.status == http.StatusServiceUnavailable && !p.servedFile && t.retryAfter <= 0 {
+		return charged
+	}
+	return putOff
+}
+
+// isLimit reports whether a failure is plainly a limit on the rate of requests.
+func (h *health) isLimit(f failure) bool {
+	return f.status == http.StatusTooManyRequests || f.status == http.StatusServiceUnavailable && (h.throttles || f.retryAfter > 0)
 }
 
 // spares reports whether a failure ends an optional request. A dropped network or a rate limit is still waited out.
 func (h *health) spares(f failure) bool {
-	limited := f.status == http.StatusServiceUnavailable && (h.throttles || f.retryAfter > 0)
-	return !f.unreachable && !limited && (f.timedOut || f.status >= http.StatusInternalServerError)
+	return !f.unreachable && !h.isLimit(f) && (f.timedOut || f.status >= http.StatusInternalServerError)
 }
 
 func (p *pacer) isOutage(t *ticket, f failure) bool {
@@ -228,6 +266,7 @@ func (p *pacer) beginOutage(t *ticket, f failure) {
 	if p.outage.cutOff {
 		p.network.cutOff.Add(1)
 	}
+	p.waiting = slices.DeleteFunc(p.waiting, p.turnsAway)
 	if !f.unreachable && t.passedOver <= p.mostPassedOver(f)/2 {
 		p.slowDown()
 	}
@@ -272,7 +311,7 @@ func (p *pacer) blameURL(t *ticket, f failure) (verdict, string) {
 	if t.probe {
 		p.resume(t) // It got through, at least.
 	}
-	if len(p.failing) == 0 && t.tries == 0 && (f.status == http.StatusTooManyRequests || f.status == http.StatusServiceUnavailable) {
+	if len(p.failing) == 0 && t.tries == 0 && f.isObjection() {
 		p.slowDown()
 	}
 	p.failing[t.request.URL] = true

@@ -25,11 +25,12 @@ func (c pacedTransport) RoundTrip(request *http.Request) (*http.Response, error)
 	if err != nil {
 		return nil, err
 	}
-	t.host, t.verdict = h, charged
+	t.host, t.status, t.verdict, t.retryAfter = h, 0, charged, 0
 	x, err := c.begin(request.Context(), h, t)
 	if err != nil {
 		return nil, err
 	}
+	t.exchange = x
 	// A connection that a nearer database opened must not serve a further one.
 	if h.private.Load() && t.reach < address.Private {
 		return nil, x.fail(h.refusal())
@@ -48,7 +49,10 @@ func (c pacedTransport) RoundTrip(request *http.Request) (*http.Response, error)
 		t.reach = address.Public // What a public server says next may not lead nearer.
 	}
 	x.answered(response)
-	response.Body = x
+	t.status, response.Body, response.Request = response.StatusCode, x, request
+	if location := response.Header.Get("Location"); location != "" {
+		response.Header.Set("Location", address.Escape(location)) // As browsers and curl do.
+	}
 	return response, nil
 }
 

@@ -45,9 +45,10 @@ type pacer struct {
 // A ticket is one request's place in the queue.
 type ticket struct {
 	*transfer
-	turn  chan struct{}
-	sent  time.Time
-	probe bool
+	turn    chan struct{}
+	sent    time.Time
+	probe   bool
+	refusal *Error // why it gets no turn
 }
 
 func newPacer(options *Options, down *networkState) *pacer {
@@ -59,13 +60,21 @@ func newPacer(options *Options, down *networkState) *pacer {
 // acquire waits for a turn, which the caller must release unless there is an error.
 func (p *pacer) acquire(ctx context.Context, t *transfer) (*ticket, error) {
 	mine := &ticket{transfer: t, turn: make(chan struct{})}
-	p.update(func() { p.waiting = append(p.waiting, mine) })
+	p.update(func() {
+		if !p.turnsAway(mine) {
+			p.waiting = append(p.waiting, mine)
+		}
+	})
 	select {
 	case <-mine.turn:
 	case <-ctx.Done():
 	}
 	err := ctx.Err()
 	p.update(func() {
+		if mine.refusal != nil {
+			err = mine.refusal
+			return
+		}
 		if err == nil && p.gaveUp != nil {
 			err = p.gaveUp
 		}
@@ -203,6 +212,10 @@ const (
 
 // backoff is the pause after this many earlier ones.
 func backoff(first time.Duration, pauses int) time.Duration {
-	pause := min(first<<min(pauses, 10), mostBackoff)
+	return backoffUpTo(mostBackoff, first, pauses)
+}
+
+func backoffUpTo(most, first time.Duration, pauses int) time.Duration {
+	pause := min(first<<min(pauses, 10), most)
 	return pause*3/4 + rand.N(pause/2)
 }

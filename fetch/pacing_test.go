@@ -19,7 +19,7 @@ func TestRetryAfterDatesCountFromTheServersClock(t *testing.T) {
 func TestThePacerGrowsWhileItHelpsAndHalvesOncePerRound(t *testing.T) {
 	p := newPacer(&Options{Retries: 3, Timeout: time.Minute}, &networkState{})
 	p.connected(true)
-	p.inFlight, p.waiting = 200, []*ticket{{}}
+	p.inFlight, p.waiting = 200, []*ticket{{transfer: &transfer{}}}
 	for range 48 {
 		p.speedUp(10 * time.Millisecond)
 	}

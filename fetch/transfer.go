@@ -16,7 +16,6 @@ import (
 	"github.com/hashicorp/go-retryablehttp"
 
 	"downloader/internal/address"
-	"downloader/internal/limits/interruptible"
 )
 
 // A transfer is all the tries for one stretch of bytes, which share one count of retries.
@@ -31,16 +30,23 @@ type transfer struct {
 	tries    int           // that have failed
 	silences int           // tries that timed out
 	pause    time.Duration // before the next try
+	// rested is all its pauses, and restedAsAsked those that the server asked for.
+	rested, restedAsAsked time.Duration
+	pastCaches            bool   // a cache on the way must ask the server
+	keptTurn              func() // releases the turn that a renewal travels on; nil outside one
 	// passedOver counts the times that it was turned away after other requests had got through.
 	passedOver, successesSeen int
 	turnedAway                bool
 	unzips                    labelReading
 
 	// Of the try under way:
-	reach    address.Reach
-	host     *host
-	verdict  verdict
-	labelled bool // the answer said that it is gzip
+	reach      address.Reach
+	host       *host
+	exchange   *exchange // its latest hop
+	status     int       // 0 until the server answers
+	verdict    verdict
+	retryAfter time.Duration // what the server asks of this URL alone
+	labelled   bool          // the answer said that it is gzip
 }
 
 // An answer is a body and where in the file it starts.
@@ -61,7 +67,7 @@ func (c *Client) newTransfer(request Request) (*transfer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the URL %s is malformed", address.Redacted(request.URL))
 	}
-	t := &transfer{client: c, request: request, url: u}
+	t := &transfer{client: c, request: request, url: u, pastCaches: request.Changing} // Without a hash, nothing would show that it is stale.
 	t.unzips.now = !slices.Contains(compressed[:2], strings.ToLower(path.Ext(u.Path)))
 	return t, address.Check(u, request.Reach)
 }
@@ -71,6 +77,11 @@ func (c *Client) newTransfer(request Request) (*transfer, error) {
 func (t *transfer) open(ctx context.Context, from, end int64) (*answer, error) {
 	if t.url.Scheme == "file" {
 		return openFile(address.FilePath(t.url), from, end)
+	}
+	t.client.traffic.waiting.Add(1)
+	defer t.client.traffic.waiting.Add(-1)
+	if err := t.restAsAsked(ctx); err != nil {
+		return nil, err
 	}
 	request, err := retryablehttp.NewRequestWithContext(context.WithValue(ctx, transferKey{}, t), http.MethodGet, t.url.String(), nil)
 	if err != nil {
@@ -87,9 +98,12 @@ func (t *transfer) open(ctx context.Context, from, end int64) (*answer, error) {
 			err = wrapped.Err
 		}
 		if ctx.Err() == nil && !errors.As(err, new(*Error)) { // Its text would quote the address, secrets and all.
-			err = &Error{Kind: Answered, message: t.url.Host + " redirects to an address that is malformed"}
+			err = &Error{Kind: Answered, message: t.host.name + " redirects to an address that is malformed"}
 		}
 		return nil, err
+	}
+	if t.linkMayHaveExpired(response) {
+		return t.renew(ctx, response, from, end)
 	}
 	a, err := t.interpret(response, from)
 	if err != nil {
@@ -112,6 +126,9 @@ func (t *transfer) setHeaders(header http.Header, from, end int64) {
 	header.Set("User-Agent", "downloader")
 	header.Set("Accept-Encoding", "identity")
 	header.Set("Priority", "u=3, i") // RFC 9218. Without it some servers send one stream at a time.
+	if t.pastCaches {
+		header.Set("Cache-Control", "no-cache")
+	}
 	switch {
 	case end > 0:
 		header.Set("Range", fmt.Sprintf("bytes=%d-%d", from, end-1))
@@ -154,11 +171,21 @@ func (t *transfer) interpret(response *http.Response, from int64) (*answer, erro
 			return nil, errWrongRange
 		}
 	case response.StatusCode != http.StatusOK:
-		return nil, statusError(t.host.name, response.StatusCode)
+		return nil, t.refusal(response.StatusCode)
 	case zipped:
 		a.ReadCloser, a.total = &gunzipped{body: response.Body, host: t.host.name}, -1
 	}
 	return a, nil
+}
+
+// refusal is the error of a last answer that is not the file.
+func (t *transfer) refusal(status int) *Error {
+	err := statusError(t.host.name, status)
+	err.passing = err.passing || err.transient && t.request.Impatient
+	if t.retryAfter > longestRetryAfter {
+		err.message += fmt.Sprintf("; it asks for a wait of %s (Retry-After)", t.retryAfter.Round(time.Second))
+	}
+	return err
 }
 
 func validatorOf(header http.Header) Validator {
@@ -169,58 +196,6 @@ func validatorOf(header http.Header) Validator {
 		v.Modified = header.Get("Last-Modified")
 	}
 	return v
-}
-
-// checkRetry is the policy for failures before the body.
-func checkRetry(ctx context.Context, response *http.Response, err error) (bool, error) {
-	if ctx.Err() != nil {
-		return false, ctx.Err()
-	}
-	t := transferOf(ctx)
-	if err == nil && response.StatusCode >= http.StatusBadRequest {
-		err = statusError(t.host.name, response.StatusCode)
-	}
-	if !t.spendRetry(err) {
-		return false, nil
-	}
-	t.reach = t.request.Reach // Redirects are followed afresh, since signed URLs expire.
-	return true, nil
-}
-
-// spendRetry reports whether another try follows a failure, and sets the pause before it.
-func (t *transfer) spendRetry(err error) bool {
-	failure, ok := errors.AsType[*Error](err)
-	if !ok || !failure.transient || t.verdict == hopeless {
-		return false
-	}
-	t.tries, t.pause = t.tries+1, 0
-	if t.verdict == excused {
-		t.verdict = charged
-		return true
-	}
-	// A silent database holds up all the others.
-	if failure.timedOut && t.request.Changing {
-		t.silences++
-	}
-	if t.retries >= t.client.options.Retries || t.silences >= 2 {
-		return false
-	}
-	t.retries, t.pause = t.retries+1, backoff(firstBackoff, t.retries)
-	return true
-}
-
-func (t *transfer) rest(ctx context.Context) error { return interruptible.Sleep(ctx, t.pause) }
-
-// recover decides what follows a body that broke at offset reached: nil means try again.
-func (t *transfer) recover(ctx context.Context, err error, reached int64) error {
-	if failure, ok := errors.AsType[*Error](err); ok && failure.transient && reached > t.furthest {
-		t.furthest = reached
-		return ctx.Err()
-	}
-	if !t.spendRetry(err) {
-		return err
-	}
-	return t.rest(ctx)
 }
 
 func (t *transfer) endedEarly() error {
@@ -234,7 +209,7 @@ func openFile(name string, from, end int64) (*answer, error) {
 	// Opening a pipe or a device could wait for ever.
 	info, err := os.Stat(name)
 	if err != nil {
-		return nil, fmt.Errorf("cannot read %s: %w", name, errors.Unwrap(err))
+		return nil, fmt.Errorf("cannot read %s: %w", address.Redacted(name), errors.Unwrap(err))
 	}
 	if !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("cannot read %s: it is not a file", name)

@@ -27,6 +27,9 @@ const (
 	longestLargeHello = 10 * time.Second // a small one is tried after that
 )
 
+// unnamedHost stands for a name that may be a part of a password.
+const unnamedHost = "the URL's server"
+
 // A host is one server with its own connections and pace.
 type host struct {
 	*pacer
@@ -51,6 +54,9 @@ func (c *Client) host(u *url.URL) (*host, error) {
 		return nil, err
 	}
 	h := &host{pacer: newPacer(&c.options, &c.network), name: u.Host, hostname: u.Hostname(), proxy: proxy}
+	if address.HostInDoubt(u) {
+		h.name = unnamedHost
+	}
 	h.private.Store(address.IsPrivateHost(h.hostname))
 	h.connections.dialect.cipher = firstCipherChoice()
 	h.connections.transport = c.newTransport(h, h.connections.dialect)

@@ -3,8 +3,8 @@ package fetch
 import (
 	"fmt"
 	"maps"
+	"net/http"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 )
@@ -19,6 +19,11 @@ type wait struct {
 	listening atomic.Int32 // requests that are waiting for the server
 	patience  atomic.Int64 // how long the latest of them will
 	listens   atomic.Int64 // begun so far; the watcher dates them, as each read begins one
+
+	// Under the host's lock: the requests that pause before a retry, and the pause that ends last.
+	resting    int
+	restEnds   time.Time
+	restStatus int
 
 	since, told time.Time // zero unless it is waiting
 	lastListen  time.Time
@@ -90,7 +95,7 @@ func (h *host) whyWaiting() (why string, left time.Duration) {
 	defer h.mu.Unlock()
 	switch {
 	case h.outage != nil:
-		why, _, _ = strings.Cut(h.outage.cause.message, "; ") // The advice is for when it has failed.
+		why = h.outage.cause.withoutAdvice()
 		if h.patient() {
 			left = max(h.patienceLeft(), time.Until(h.askedUntil), 1)
 		}
@@ -99,6 +104,24 @@ func (h *host) whyWaiting() (why string, left time.Duration) {
 		return "it has sent nothing", 0
 	case len(h.waiting) > 0 && h.inFlight == 0:
 		return "it asks for a pause", max(h.pauseLeft(time.Now()), 1)
+	case h.wait.resting > 0 && h.wait.restStatus != 0:
+		return "it answered " + statusText(h.wait.restStatus), max(time.Until(h.wait.restEnds), 1)
 	}
 	return "", 0
+}
+
+// noteRest tells the watcher of a pause before a retry, after an answer with this status or 0.
+func (h *host) noteRest(length time.Duration, status int) (end func()) {
+	w := &h.wait
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	w.resting++
+	if ends := time.Now().Add(length); status >= http.StatusBadRequest && ends.After(w.restEnds) {
+		w.restEnds, w.restStatus = ends, status
+	}
+	return func() {
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		w.resting--
+	}
 }

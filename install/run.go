@@ -161,7 +161,7 @@ func (r *Run) RemoveFolder(at Location) { _ = r.card.disk.RemoveFolder(r.card.Pa
 // Aim tells the history which update the Run works towards, and whether it saw that through.
 func (r *Run) Aim(goal string, finished bool) { r.journal.noteGoal(goal, finished) }
 
-// Complete tells the history that the Run makes the removals which the runs from this number on had to leave.
+// Complete tells the history that the Run does what the runs from this number on had to leave.
 func (r *Run) Complete(since int64) { r.journal.noteCompletion(since) }
 
 // SetAside takes room for the state on a disk that the run may fill. Finish gives it back.

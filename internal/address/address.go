@@ -81,9 +81,8 @@ func Check(u *url.URL, reach Reach) error {
 	return nil
 }
 
-// Parse reads a URL as people write it: escapes stay as they are, and what cannot stand raw is escaped.
-// Its errors quote nothing of the URL.
-func Parse(raw string) (*url.URL, error) {
+// Escape mends a URL as people and servers write it: escapes stay as they are, and what cannot stand raw is escaped.
+func Escape(raw string) string {
 	raw = strings.TrimSpace(raw)
 	var out strings.Builder
 	for i := range len(raw) {
@@ -96,17 +95,21 @@ func Parse(raw string) (*url.URL, error) {
 			out.WriteByte(c)
 		}
 	}
-	u, err := url.Parse(out.String())
-	if err == nil {
-		return u, nil
+	return out.String()
+}
+
+// Parse reads a URL that may need Escape. Its errors quote nothing of the URL.
+func Parse(raw string) (*url.URL, error) {
+	raw = Escape(raw)
+	u, err := url.Parse(raw)
+	// What looks like an empty port is a password that starts with a slash.
+	if escaped, hasLogin := escapeLogin(raw); hasLogin && (err != nil || strings.HasSuffix(u.Host, ":")) {
+		u, err = url.Parse(escaped)
 	}
-	if escaped, hasLogin := escapeLogin(out.String()); hasLogin {
-		if u, err := url.Parse(escaped); err == nil {
-			return u, nil
-		}
+	if err != nil { // The parser's own words would quote a part of it, which may be a password.
+		return nil, errors.New("its host or port cannot be read, or it has a control character")
 	}
-	// The parser's own words would quote a part of it, which may be a password.
-	return nil, errors.New("its host or port cannot be read, or it has a control character")
+	return u, nil
 }
 
 func pastHost(raw string, at int) bool {

@@ -48,21 +48,6 @@ func ParseProxy(setting string) (*url.URL, error) {
 	return u, nil
 }
 
-// Redacted is a URL without its user name, password and query, any of which may be a secret.
-// A path is left as it is.
-func Redacted(location string) string {
-	scheme, rest, absolute := strings.Cut(location, "://")
-	if !absolute {
-		return location
-	}
-	host := rest[:strings.IndexAny(rest+"/", "/?#")]
-	if u, err := url.Parse(location); err != nil || u.Host == "" {
-		host = rest // Where the host begins is in doubt, so nothing before an @ is shown.
-	}
-	rest = rest[strings.LastIndexByte(host, '@')+1:]
-	return scheme + "://" + rest[:strings.IndexAny(rest+"?", "?#")]
-}
-
 // SameOrigin reports whether two URLs have one scheme, host and port.
 func SameOrigin(a, b *url.URL) bool {
 	port := func(u *url.URL) string {

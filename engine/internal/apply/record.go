@@ -1,6 +1,7 @@
 package apply
 
 import (
+	"errors"
 	"slices"
 
 	"downloader/config"
@@ -69,7 +70,7 @@ func RecordDatabases(card *install.Card, c *catalog.Catalog, settings *config.Co
 	notes.Uninstalled.Set(card, c.Uninstalled())
 	for _, d := range c.Selected() {
 		if d.Condition == catalog.Failed {
-			if state := card.Head.Databases[d.ID]; state != nil {
+			if state := card.Head.Databases[d.ID]; state != nil && !errors.Is(d.Err, catalog.ErrLate) {
 				state.Complete = false
 			}
 			continue

@@ -23,11 +23,11 @@ func (d *Database) IsFeed() bool { return d.Type != "" }
 func (r Reader) readFeed(ctx context.Context, card *install.Card, d *Database, location *url.URL, ifChanged bool) error {
 	reply := fetch.Reply{Reach: address.Local}
 	listing, err := r.askFeed(ctx, card, d, location, func(ctx context.Context, url string) ([]byte, error) {
-		body, one, err := r.Client.ReadAll(ctx, fetch.Request{URL: url, Reach: address.Local}, feed.MaxBytes)
-		if err == nil {
-			reply.Reach = min(reply.Reach, one.Reach) // The answer from furthest away decides what the feed may name.
+		got := r.askSmall(ctx, d, url, feed.MaxBytes)
+		if got.err == nil {
+			reply.Reach = min(reply.Reach, got.reply.Reach) // The answer from furthest away decides what the feed may name.
 		}
-		return body, err
+		return got.data, got.err
 	})
 	if err != nil {
 		return err

@@ -47,6 +47,7 @@ type Reader struct {
 	// OpenPackages is needed only when Installing.
 	OpenPackages func(context.Context, []packages.Request) ([]*packages.Opened, []error)
 	TrustFilters bool // no database is Misfiltered
+	Latecomers   *Latecomers
 }
 
 // ReadDatabases asks each selected database whether it has changed, and parses it if so.
@@ -82,7 +83,12 @@ func (r Reader) readSummary(ctx context.Context, w *scales, s *Source) {
 	if parsed == nil {
 		return
 	}
-	body, err := s.Database.Origin.Spool(ctx, *archive.Summary, db.MaxBytes, r.Scratch())
+	from, summary, scratch := s.Database.Origin, *archive.Summary, r.Scratch()
+	got := r.Latecomers.await(ctx, topic{s.ID, summary.URL + summary.Content.MD5.String()}, func(ctx context.Context) (a answer) {
+		a.body, a.err = from.Spool(ctx, summary, db.MaxBytes, scratch)
+		return a
+	})
+	body, err := got.body, got.err
 	if err == nil {
 		defer body.Close()
 	}
@@ -118,15 +124,15 @@ func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 	if d.IsFeed() {
 		return r.readFeed(ctx, c.card, d, location, ifChanged)
 	}
-	request := fetch.Request{URL: location.String(), Reach: address.Local}
-	if ifChanged {
-		request.Unless = d.Reading.Validator
+	got := r.askDatabase(ctx, d, location.String(), ifChanged)
+	if got.err != nil {
+		return got.err
 	}
-	body, reply, err := r.Client.Spool(ctx, request, nil, db.MaxBytes, r.Scratch())
-	if err != nil {
-		return err
-	}
+	body, reply := got.body, got.reply
 	defer body.Close()
+	if reply.NotModified && !ifChanged { // It answers an earlier pass, which needed less.
+		return r.read(ctx, c, d, false)
+	}
 	if reply.NotModified {
 		return nil
 	}
@@ -134,7 +140,7 @@ func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 		d.Reading.Validator = reply.Validator
 		return nil
 	}
-	if d.Signature, err = r.checkSignature(ctx, d, request, body); err != nil {
+	if d.Signature, err = r.checkSignature(ctx, d, location.String(), body); err != nil {
 		return err
 	}
 	parsing() <- struct{}{}
@@ -155,6 +161,27 @@ func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 	}
 	return err
 }
+
+func (r Reader) askDatabase(ctx context.Context, d *Database, url string, ifChanged bool) answer {
+	request, scratch := origin.AsTyped(url), r.Scratch()
+	if ifChanged {
+		request.Unless = d.Reading.Validator
+	}
+	return r.Latecomers.await(ctx, d.topic(url), func(ctx context.Context) (a answer) {
+		a.body, a.reply, a.err = r.Client.Spool(ctx, request, nil, db.MaxBytes, scratch)
+		return a
+	})
+}
+
+// askSmall fetches a signature or a part of a feed.
+func (r Reader) askSmall(ctx context.Context, d *Database, url string, limit int64) answer {
+	return r.Latecomers.await(ctx, d.topic(url), func(ctx context.Context) (a answer) {
+		a.data, a.reply, a.err = r.Client.ReadAll(ctx, origin.AsTyped(url), limit)
+		return a
+	})
+}
+
+func (d *Database) topic(url string) topic { return topic{install.SourceID{Database: d.ID}, url} }
 
 func inMemory(body *fetch.Spool) ([]byte, error) {
 	if !memory.Fits(3 * body.Size()) { // Parsing it takes room too.

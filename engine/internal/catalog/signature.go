@@ -16,16 +16,19 @@ import (
 const maxSignatureBytes = 1 << 20
 
 // checkSignature runs before the database is parsed, and returns the signature, if one is needed.
-func (r Reader) checkSignature(ctx context.Context, d *Database, request fetch.Request, body *fetch.Spool) ([]byte, error) {
+func (r Reader) checkSignature(ctx context.Context, d *Database, url string, body *fetch.Spool) ([]byte, error) {
 	if d.PublicKey == "" {
 		return nil, nil
 	}
-	signature, _, err := r.Client.ReadAll(ctx, fetch.Request{URL: address.Beside(request.URL, signing.Suffix), Reach: request.Reach}, maxSignatureBytes)
-	if err != nil {
-		// The cause is not wrapped: the server did answer for the database, whatever happened here.
-		return nil, errors.New("public_key asks for a signature, which could not be had: " + err.Error())
+	got := r.askSmall(ctx, d, address.Beside(url, signing.Suffix), maxSignatureBytes)
+	if errors.Is(got.err, ErrLate) {
+		return nil, got.err
 	}
-	return signature, signing.Verify(d.PublicKey, body.Reader(), signature)
+	if got.err != nil {
+		// The cause is not wrapped: the server did answer for the database, whatever happened here.
+		return nil, errors.New("public_key asks for a signature, which could not be had: " + got.err.Error())
+	}
+	return got.data, signing.Verify(d.PublicKey, body.Reader(), got.data)
 }
 
 // checkAge refuses an old database that someone replays with its true signature.

@@ -59,7 +59,8 @@ func (o Origin) mirrorsCopies(ctx context.Context) Copies {
 	}
 	o.copies.once.Do(func() {
 		const longest = 16 << 20
-		list, _, _ := o.Client.ReadAll(ctx, fetch.Request{URL: o.mirror + CopiesName, Reach: address.Local, Optional: true}, longest) // A mirror need not have one.
+		request := fetch.Request{URL: o.mirror + CopiesName, Reach: address.Local, Impatient: true}
+		list, _, _ := o.Client.ReadAll(ctx, request, longest) // A mirror need not have one.
 		o.copies.copies = ReadCopies(bytes.NewReader(list))
 	})
 	return o.copies.copies

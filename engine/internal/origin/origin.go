@@ -3,6 +3,7 @@ package origin
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net/url"
 	"strings"
@@ -36,6 +37,11 @@ func New(client *fetch.Client, mirror, database string, reach address.Reach) Ori
 	return o
 }
 
+// AsTyped is the request for a database, feed or signature at a place that the user has named.
+func AsTyped(url string) fetch.Request {
+	return fetch.Request{URL: url, Reach: address.Local, Database: true}
+}
+
 // ObjectPath is where a mirror keeps content.
 func ObjectPath(sum content.Sum) string {
 	digits := sum.String()
@@ -45,9 +51,9 @@ func ObjectPath(sum content.Sum) string {
 // HasMirror reports whether the user has a mirror.
 func (o Origin) HasMirror() bool { return o.mirror != "" }
 
-// AtMirror is the request for content at the mirror.
+// AtMirror is the request for content at the mirror. It gives up quickly, as the publisher comes next.
 func (o Origin) AtMirror(sum content.Sum) fetch.Request {
-	return fetch.Request{URL: o.mirror + ObjectPath(sum), Reach: address.Local}
+	return fetch.Request{URL: o.mirror + ObjectPath(sum), Reach: address.Local, Impatient: true}
 }
 
 // AtPublisher is the request for a URL that the database names.
@@ -55,21 +61,34 @@ func (o Origin) AtPublisher(named string) fetch.Request {
 	return fetch.Request{URL: named, Reach: o.reach, Login: o.login}
 }
 
-func (o Origin) requests(blob db.Blob) []fetch.Request {
-	if o.HasMirror() {
-		return []fetch.Request{o.AtMirror(blob.Content.MD5), o.AtPublisher(blob.URL)}
+// WorthWaitingFor reports whether a mirror that failed so should be asked again, with patience, if the
+// publisher fails too. At a site with no way to the internet, the mirror is all that there is.
+func WorthWaitingFor(err error) bool { return errors.Is(err, fetch.ErrNetwork) }
+
+// tryEach asks each place that should have a blob, until one does.
+func (o Origin) tryEach(blob db.Blob, ask func(fetch.Request) error) error {
+	if !o.HasMirror() {
+		return ask(o.AtPublisher(blob.URL))
 	}
-	return []fetch.Request{o.AtPublisher(blob.URL)}
+	atMirror := o.AtMirror(blob.Content.MD5)
+	mirrorErr := ask(atMirror)
+	if mirrorErr == nil {
+		return nil
+	}
+	err := ask(o.AtPublisher(blob.URL))
+	atMirror.Impatient = false
+	if err != nil && WorthWaitingFor(mirrorErr) && ask(atMirror) == nil {
+		return nil
+	}
+	return err
 }
 
 // Download fetches something that has a hash.
-func (o Origin) Download(ctx context.Context, blob db.Blob, sink fetch.Sink) (err error) {
-	for _, request := range o.requests(blob) {
-		if _, err = o.Client.Download(ctx, request, sink); err == nil {
-			break
-		}
-	}
-	return err
+func (o Origin) Download(ctx context.Context, blob db.Blob, sink fetch.Sink) error {
+	return o.tryEach(blob, func(request fetch.Request) error {
+		_, err := o.Client.Download(ctx, request, sink)
+		return err
+	})
 }
 
 // Spool is Download into a new Spool, which the caller must close unless there is an error.
@@ -84,11 +103,10 @@ func (o Origin) Spool(ctx context.Context, blob db.Blob, limit int64, scratch st
 
 // GetBeside fetches the file whose URL is a blob's with a suffix. The caller checks and closes it.
 func (o Origin) GetBeside(ctx context.Context, blob db.Blob, suffix string, size int64, scratch string) (body io.ReadCloser, err error) {
-	for _, request := range o.requests(blob) {
+	err = o.tryEach(blob, func(request fetch.Request) (err error) {
 		request.URL = address.Beside(request.URL, suffix)
-		if body, err = o.Client.Get(ctx, request, size+content.Slack, scratch); err == nil {
-			break
-		}
-	}
+		body, err = o.Client.Get(ctx, request, size+content.Slack, scratch)
+		return err
+	})
 	return body, err
 }

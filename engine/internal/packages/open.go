@@ -37,7 +37,9 @@ type Opener struct {
 	Held    func(at install.Location, tangle []string) bool
 	// Afford makes room for a download on the disk of a location, or says why there is none.
 	Afford func(at install.Location, wanted content.ID, replaces int64) error
-	Emit   notify.Sink
+	// Hurry runs a download, and may break it off with an error of its own.
+	Hurry func(context.Context, func(context.Context) error) error
+	Emit  notify.Sink
 }
 
 // A Request names a package to open.
@@ -181,7 +183,11 @@ func (o *opening) obtain(ctx context.Context, fetched func(int64)) (err error) {
 			return nil
 		}
 	}
-	if p.staged, err = o.fetch(ctx, fetched); err != nil {
+	err = o.Hurry(ctx, func(ctx context.Context) (err error) {
+		p.staged, err = o.fetch(ctx, fetched)
+		return err
+	})
+	if err != nil {
 		return err
 	}
 	p.file.name, p.size = p.staged.Path(), p.staged.Size()

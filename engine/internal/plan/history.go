@@ -45,15 +45,15 @@ func placesFile(c install.Change) bool  { return !c.Folder && c.New.Exists }
 func removesFile(c install.Change) bool { return c.Old.Exists && !c.New.Exists }
 
 // carriesOn reports whether later runs went on with the work of an earlier one: they had the goal
-// of one that was cut short, or made the removals that max_removals had kept from it.
-func carriesOn(earlier, later *install.Record) bool {
+// of one that was cut short, or did what max_removals or a late server had kept from it.
+func carriesOn(earlier, later *install.Record, laterGoals []string) bool {
 	if earlier.Rollback || earlier.Goal == "" {
 		return false
 	}
-	return isWithinSpanOf(later, earlier) && earlier.Goal != TidyGoal || !earlier.Finished && earlier.Goal == later.Goal
+	return isWithinSpanOf(later, earlier) && earlier.Goal != TidyGoal || !earlier.Finished && slices.Contains(laterGoals, earlier.Goal)
 }
 
-// isWithinSpanOf reports whether a run came after max_removals first stopped the update that a later one completes.
+// isWithinSpanOf reports whether a run came after the start of the update that a later one completes.
 func isWithinSpanOf(later, earlier *install.Record) bool {
 	return later.Completes > 0 && earlier.Number >= later.Completes
 }
@@ -62,9 +62,10 @@ func isWithinSpanOf(later, earlier *install.Record) bool {
 func updates(history History) iter.Seq2[[]install.Change, error] {
 	return func(yield func([]install.Change, error) bool) {
 		var open []*install.Record // an update, and then the other errands that came between its runs
+		var goals []string         // of that update's runs
 		flush := func() bool {
 			done := open
-			open = nil
+			open, goals = nil, nil
 			return !slices.ContainsFunc(done, func(r *install.Record) bool { return !r.Rollback && !yield(r.Changes, nil) })
 		}
 		for record, err := range history {
@@ -75,12 +76,16 @@ func updates(history History) iter.Seq2[[]install.Change, error] {
 				}
 				return
 			case open == nil:
-			case !open[0].Rollback && carriesOn(record, open[0]):
+			case !open[0].Rollback && carriesOn(record, open[0], goals):
 				later := open[0]
-				later.Changes, later.Goal, later.Completes = join(record.Changes, later.Changes), record.Goal, cmp.Or(later.Completes, record.Completes)
+				later.Changes, later.Completes = join(record.Changes, later.Changes), cmp.Or(later.Completes, record.Completes)
+				goals = append(goals, record.Goal)
 				continue
 			case !isWithinSpanOf(open[0], record) && !flush():
 				return
+			}
+			if open == nil {
+				goals = []string{record.Goal}
 			}
 			open = append(open, new(*record))
 		}

@@ -129,5 +129,5 @@ func (p *planner) refuseWholePackages() {
 	}
 }
 
-// postpone leaves a folder for a run that has files to put in it.
+// postpone leaves an action to a later plan, without a word.
 func (a *Action) postpone() { a.Kind, a.Reason = Withheld, 0 }

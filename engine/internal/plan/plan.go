@@ -26,6 +26,10 @@ type Input struct {
 	ConfirmRemovals bool
 	// Verifying says that no wanted file is taken on trust. Those that their owner had claimed and installed are hashed already.
 	Verifying bool
+	// Provisional says that a server is late, and that another plan will follow in the same run.
+	Provisional bool
+	// Placeholders are the new files that earlier plans of this run have placed. Their true owner may have been late.
+	Placeholders map[install.Location]bool
 }
 
 // A Source is a database's loose files, an archive or a package.
@@ -169,6 +173,7 @@ func (d *Draft) Decide() *Plan {
 	p.awaitSuccessors()
 	p.markSuccessors()
 	p.awaitDependencies(d.input.Sources)
+	p.awaitLatecomers()
 	p.limitRemovals()
 	if d.input.ConfirmRemovals {
 		p.confirmRemovals(d.card)

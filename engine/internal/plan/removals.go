@@ -98,6 +98,9 @@ func (p *planner) dropAt(s *slot, records []item, next *successor) {
 	case !p.mayDelete(s.key) && next.at.Drive != first.Drive: // A new spelling is no deletion.
 		action.Kind, action.Reason = Leave, ReasonSpared
 	}
+	if p.in.Provisional && (action.Kind == Leave || action.Kind == Withheld) { // A late database may yet claim it.
+		action.postpone()
+	}
 	if action.Kind == Remove {
 		action.amend().ours, action.amend().overdue = p.versions(s), !first.Claimed
 	}

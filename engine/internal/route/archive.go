@@ -80,6 +80,15 @@ func (f *fetcher) archiveTask(b batch) task {
 	return task{hostOf(b.archive.URL), size, true, func(func()) { v.run() }}
 }
 
+// request is for the batch's archive, and is patient if any of its jobs is.
+func (b batch) request() fetch.Request {
+	request := b.archive.Request
+	for _, a := range b.attempts {
+		request = a.withPatience(request)
+	}
+	return request
+}
+
 func (b batch) unpackedBytes() (bytes int64) {
 	for _, a := range b.attempts {
 		bytes += a.job.content.Size
@@ -148,11 +157,11 @@ func (v *visit) obtain() (err error) {
 		if a.Index == filetype.IndexAtEnd {
 			start = a.Content.Size - a.indexSize()
 		}
-		v.remote, err = v.client.OpenRemote(v.ctx, a.Request, a.Content.Size, start, start+a.indexSize(), v.stageWhole)
+		v.remote, err = v.client.OpenRemote(v.ctx, v.request(), a.Content.Size, start, start+a.indexSize(), v.stageWhole)
 	} else {
 		var sink fetch.Sink
 		if sink, err = v.stageWhole(); err == nil {
-			_, err = v.client.Download(v.ctx, a.Request, sink)
+			_, err = v.client.Download(v.ctx, v.request(), sink)
 		}
 	}
 	return err

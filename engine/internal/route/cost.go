@@ -61,9 +61,15 @@ func (a attempt) request() fetch.Request {
 	}
 	target := a.job.targets[a.way.index]
 	if a.way.mirror {
-		return target.source.Database.Origin.AtMirror(a.job.content.MD5)
+		return a.withPatience(target.source.Database.Origin.AtMirror(a.job.content.MD5))
 	}
 	return target.source.Database.Origin.AtPublisher(target.source.Listing.URL(target.Entry))
+}
+
+// withPatience lets a request wait for the mirror, once that is the job's last hope.
+func (a attempt) withPatience(request fetch.Request) fetch.Request {
+	request.Impatient = request.Impatient && !a.job.patient
+	return request
 }
 
 // archive is the one that a way leads into, or nil.

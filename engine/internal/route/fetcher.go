@@ -9,6 +9,7 @@ import (
 
 	"downloader/engine/event"
 	"downloader/engine/internal/notify"
+	"downloader/engine/internal/origin"
 	"downloader/fetch"
 	"downloader/install"
 )
@@ -89,7 +90,7 @@ func (f *fetcher) single(a attempt, makeWay func()) (again bool) {
 
 func (f *fetcher) download(a attempt, makeWay func()) (*install.Staged, error) {
 	job, large := a.job, a.bytes() > largeSize
-	if large {
+	if a.bytes() > bulkySize {
 		defer f.siding.watch(f.meter.Done, makeWay)()
 	}
 	return f.fill(job, func(staged fetch.Sink) error {
@@ -135,7 +136,8 @@ func (f *fetcher) settle(a attempt, staged *install.Staged, err error) (again bo
 	default:
 		f.emit(event.Debug{Message: job.waiting()[0].Path + ": " + err.Error()})
 		job.noteFailure(a.way, err)
-		if again = len(job.untried()) > 0; !again {
+		again = len(job.untried()) > 0 || job.returnToMirror()
+		if !again {
 			for _, target := range job.waiting() {
 				f.to.Failed(target.Action, job.failures.verdict())
 			}
@@ -167,6 +169,15 @@ func (f *fetcher) start(job *Job) {
 	}
 }
 
+// returnToMirror reopens, once, the ways on which the mirror was given up quickly. It reports whether there are any.
+func (job *Job) returnToMirror() bool {
+	if job.patient || job.cutOff == 0 {
+		return false
+	}
+	job.tried, job.patient = job.tried&^job.cutOff, true
+	return true
+}
+
 // failures are the first and the last of a job's errors that are worth telling.
 type failures struct {
 	first, last error
@@ -176,6 +187,9 @@ type failures struct {
 // noteFailure lets a later error push out one that explains little: a stale copy, a bad frame,
 // a gap in a mirror, or ranges that failed where the whole archive then did too.
 func (job *Job) noteFailure(w way, err error) {
+	if w.mirror && w.shortcut == nil && origin.WorthWaitingFor(err) {
+		job.cutOff |= w.bit
+	}
 	f := job.failures
 	if f == nil || f.firstWay.kind == byCopy || f.firstWay.shortcut != nil || f.firstWay.mirror || f.firstWay.kind == byRange && w.kind == byWhole {
 		job.failures = &failures{first: err, firstWay: w}

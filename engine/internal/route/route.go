@@ -27,10 +27,12 @@ type Job struct {
 	shortcuts *[]origin.Shortcut // of its first target; nil for most
 
 	tried    uint64 // a bit for each way, in the order of untried
+	cutOff   uint64 // those of the mirror's that are worth waiting for, if all others fail
 	failures *failures
 	counted  int64 // towards the progress
 	served   int32 // targets that are out of the running
 	started  bool
+	patient  bool // it has come back to the mirror
 }
 
 func (job *Job) waiting() []target { return job.targets[job.served:] }

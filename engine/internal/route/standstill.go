@@ -7,7 +7,8 @@ import (
 
 const (
 	standstillTime = 5 * time.Second
-	mostSetAside   = 12 // each keeps a file open, and may yet want a stream
+	bulkySize      = smallBytes / mostSetAside // above it, fewer than can be set aside would fill a lane
+	mostSetAside   = 12                        // each keeps a file open, and may yet want a stream
 )
 
 // A siding lets large downloads give up their place in the lane while nothing arrives. A few that

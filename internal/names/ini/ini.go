@@ -13,6 +13,7 @@ import (
 	"strings"
 	"unicode"
 
+	"downloader/internal/address"
 	"downloader/internal/disk"
 	"downloader/internal/names/text"
 )
@@ -163,10 +164,10 @@ func (s *Section) continueValue(body string, at Position, keys Keys) bool {
 func sectionName(header string) (string, error) {
 	end := strings.LastIndexByte(header, ']')
 	if end < 0 {
-		return "", fmt.Errorf("%q lacks its closing ]", text.Shorten(header))
+		return "", fmt.Errorf("%q lacks its closing ]", text.Shorten(address.Redacted(header)))
 	}
 	if rest := Trim(header[end+1:]); strings.Contains(rest, "=") && rest[0] != ';' && rest[0] != '#' {
-		return "", fmt.Errorf("%q follows the section's name; move it to a line of its own", text.Shorten(rest))
+		return "", fmt.Errorf("%q follows the section's name; move it to a line of its own", text.Shorten(address.Redacted(rest)))
 	}
 	name := Trim(header[1:end])
 	if name == "" {
