@@ -83,6 +83,9 @@ func (c *Config) addSections(file ini.File, implied Database, first map[string]i
 		return err
 	}
 	c.noteStumblingBlocks(file)
+	if len(file.Garbled) > 0 {
+		c.warnf("%s: the encoding of this line is not known, so its letters may be misread; save the file as UTF-8", file.Garbled[0])
+	}
 	inherited := file.Pairs(defaultSection)
 	for _, s := range file.Sections {
 		if s.Name == settingsSection || s.Name == defaultSection {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"slices"
@@ -40,11 +41,21 @@ func (c *Config) WithFilter(id string, filter *string) (Edit, error) {
 	} else if id != "" {
 		section = defaultSection // Only that can have given the implied database a filter.
 	}
-	file, err := readIfThere(edit.Path)
+	return edit.setting(section, "filter", filter)
+}
+
+// WithPublicKey returns the edit that gives a database that is set up another public_key.
+func (c *Config) WithPublicKey(id, key string) (Edit, error) {
+	d, _ := c.Database(id)
+	return Edit{Path: cmp.Or(d.File, c.Path)}.setting(d.ID, "public_key", &key)
+}
+
+func (e Edit) setting(section, key string, value *string) (Edit, error) {
+	file, err := readIfThere(e.Path)
 	if err == nil {
-		edit.Content, err = file.With(section, "filter", filter)
+		e.Content, err = file.With(section, key, value)
 	}
-	return edit, err
+	return e, err
 }
 
 func readIfThere(path string) (ini.File, error) {

@@ -19,7 +19,10 @@ var feedKeys = map[string]string{"extensions": "chromium", "target_folder": "chr
 // listKeys take an item a line, and add to their value when they are repeated.
 var listKeys = []string{excludeKey, "extensions", "plugins"}
 
-func addNames(list *string, value string) { addGlobs(list, strings.ReplaceAll(value, ",", "\n")) }
+// commas has that of a Chinese keyboard too.
+var commas = strings.NewReplacer(",", "\n", "，", "\n")
+
+func addNames(list *string, value string) { addGlobs(list, commas.Replace(value)) }
 
 // checkFeed refuses what it cannot read, as skipping a mistyped ID would remove that extension.
 func (c *Config) checkFeed(d Database, s ini.Section) error {

@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/url"
@@ -19,6 +20,7 @@ import (
 	"downloader/install"
 	"downloader/internal/address"
 	"downloader/internal/names/text"
+	"downloader/internal/trust/signing"
 )
 
 const (
@@ -30,13 +32,14 @@ const (
 // A package counts as one file of the size of its download.
 type Candidate struct {
 	config.Database
-	Files int
-	Bytes int64
-	SetUp bool // the INI has it already, just so, and it was not measured
+	Files  int
+	Bytes  int64
+	SetUp  bool // the INI has it already, just so, and it was not measured
+	NewKey bool // the INI has it already, but for its PublicKey
 }
 
 // Examine reads the database at a URL or path, or those that a publisher's drop-in there names, and
-// changes nothing. A filter or key that is given replaces the drop-in's.
+// changes nothing. A filter or key that is given replaces the drop-in's. Only such a key can replace one that is set up.
 func (e *Engine) Examine(ctx context.Context, location string, filter *string, publicKey string) ([]Candidate, error) {
 	p := e.newPass()
 	sections, err := p.identify(ctx, location)
@@ -49,54 +52,77 @@ func (e *Engine) Examine(ctx context.Context, location string, filter *string, p
 		d.Filter = cmp.Or(filter, d.Filter)
 		candidates[i].Database = d
 		if known, isKnown := e.Config.Database(d.ID); isKnown {
-			if key := differingKey(known, d, filter != nil); key != "" {
-				return nil, fmt.Errorf("%s is already set up, with another %s; change that in %s, or uninstall it first", d.ID, key, cmp.Or(known.File, e.Config.Path))
+			if candidates[i], err = e.revisit(known, d, filter != nil, publicKey != ""); err != nil {
+				return nil, err
 			}
-			candidates[i] = Candidate{Database: known, SetUp: true}
 		}
 	}
 	return candidates, p.measure(ctx, candidates)
 }
 
-// PlanAdd plans one new drop-in for the candidates that are not set up. Making that file touches
-// neither the card's files nor its state, so even a ReadOnly Engine can apply the Plan.
-func (e *Engine) PlanAdd(candidates []Candidate) (*Plan, error) {
-	return e.newPlan(func(planned *Plan, p *pass) error {
-		var sections []config.Database
-		for _, candidate := range candidates {
-			if !candidate.SetUp {
-				sections = append(sections, candidate.Database)
-			}
-		}
-		planned.needsNoLock = true
-		if sections == nil {
-			planned.describe = p.describing()
-			planned.apply = func(context.Context) (Result, error) { return Result{}, nil }
-			return nil
-		}
-		dropIn, err := e.Config.With(sections)
-		planned.inis = []string{dropIn.Path}
-		planned.describe = p.describing(event.Planned{Action: "edit", Path: dropIn.Path, Reason: "a new drop-in"})
-		planned.apply = func(context.Context) (Result, error) {
-			defer e.reloadDatabases()
-			return Result{}, install.CreateFile(dropIn.Path, dropIn.Content)
-		}
-		return err
-	})
-}
-
-// differingKey lets the user's filter stand against a publisher's.
-func differingKey(known, asked config.Database, filterGiven bool) string {
+// revisit compares a database that is set up with what is asked for now. The user's filter stands against a publisher's.
+func (e *Engine) revisit(known, asked config.Database, filterGiven, keyGiven bool) (Candidate, error) {
+	differs := func(key string) error {
+		return fmt.Errorf("%s is already set up, with another %s; change that in %s, or uninstall it first", known.ID, key, cmp.Or(known.File, e.Config.Path))
+	}
 	knownURL, err := address.Locate(known.URL)
 	switch {
 	case err != nil || asWritten(knownURL) != asked.URL:
-		return "db_url"
-	case asked.PublicKey != "" && asked.PublicKey != known.PublicKey:
-		return "public_key"
+		return Candidate{}, differs("db_url")
 	case filterGiven && (known.Filter == nil || !slices.Equal(strings.Fields(*known.Filter), strings.Fields(*asked.Filter))):
-		return "filter"
+		return Candidate{}, differs("filter")
+	case asked.PublicKey == "" || asked.PublicKey == known.PublicKey:
+		return Candidate{Database: known, SetUp: true}, nil
+	case !keyGiven: // Whoever could forge the database could forge its drop-in too.
+		return Candidate{}, fmt.Errorf("%s is already set up, with another public_key; if its maintainer has announced a new key, accept that with: %s", known.ID, catalog.AcceptKeyCommand(known.URL))
 	}
-	return ""
+	known.PublicKey = asked.PublicKey
+	return Candidate{Database: known, NewKey: true}, nil
+}
+
+// PlanAdd plans one new drop-in for the candidates that are not set up, and the edits for those with a new key.
+// Making that file touches neither the card's files nor its state, so even a ReadOnly Engine can apply a Plan without such edits.
+func (e *Engine) PlanAdd(candidates []Candidate) (*Plan, error) {
+	return e.newPlan(func(planned *Plan, p *pass) error {
+		var sections []config.Database
+		var changes []event.Planned
+		var writes []func() error
+		for _, c := range candidates {
+			if c.NewKey {
+				edited, write, err := planned.editing("sets public_key", func() ([]config.Edit, error) {
+					edit, err := e.Config.WithPublicKey(c.ID, c.PublicKey)
+					return []config.Edit{edit}, err
+				})
+				if err != nil {
+					return err
+				}
+				changes, writes = append(changes, edited...), append(writes, write)
+			} else if !c.SetUp {
+				sections = append(sections, c.Database)
+			}
+		}
+		planned.needsNoLock = writes == nil
+		if sections != nil {
+			dropIn, err := e.Config.With(sections)
+			if err != nil {
+				return err
+			}
+			planned.inis = slices.Insert(planned.inis, 0, dropIn.Path)
+			changes = append(changes, event.Planned{Action: "edit", Path: dropIn.Path, Reason: "a new drop-in"})
+			writes = append(writes, func() error {
+				defer e.reloadDatabases()
+				return install.CreateFile(dropIn.Path, dropIn.Content)
+			})
+		}
+		planned.describe = p.describing(changes...)
+		planned.apply = func(context.Context) (_ Result, err error) {
+			for _, write := range writes {
+				err = errors.Join(err, write())
+			}
+			return Result{}, err
+		}
+		return nil
+	})
 }
 
 // asWritten is a location as db_url takes it.
@@ -172,7 +198,8 @@ func (p *pass) measure(ctx context.Context, candidates []Candidate) error {
 	var ids []string
 	for _, c := range candidates {
 		if !c.SetUp {
-			p.config.Databases, ids = append(slices.Clip(p.config.Databases), c.Database), append(ids, c.ID)
+			others := slices.DeleteFunc(slices.Clone(p.config.Databases), func(d config.Database) bool { return d.ID == c.ID })
+			p.config.Databases, ids = append(others, c.Database), append(ids, c.ID)
 		}
 	}
 	if ids == nil {
@@ -182,6 +209,9 @@ func (p *pass) measure(ctx context.Context, candidates []Candidate) error {
 		return err
 	}
 	for _, d := range p.databases.Selected() {
+		if errors.Is(d.Err, signing.ErrOtherKey) {
+			return fmt.Errorf("%s cannot be added with that key, as %w; ask its maintainer for the right one", text.Shorten(d.ID), signing.ErrOtherKey)
+		}
 		if d.Err != nil {
 			return fmt.Errorf("%s cannot be added: %w", text.Shorten(d.ID), d.Err)
 		}

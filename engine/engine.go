@@ -45,6 +45,8 @@ type Engine struct {
 	Force bool
 	// Compress has Mirror add a compressed copy of each file.
 	Compress bool
+	// AllowKeys are globs of the private keys that Mirror may copy, such as test keys.
+	AllowKeys []string
 
 	sources  *config.Sources // from which the databases are read again after an edit
 	stores   *mister.Stores  // nil for a mirror

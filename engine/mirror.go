@@ -15,6 +15,7 @@ import (
 	"downloader/engine/internal/plan"
 	"downloader/engine/internal/survey"
 	"downloader/install"
+	"downloader/internal/tree"
 )
 
 // Mirror copies the databases and all that their filters select into the folder that Options.MirrorFolder named.
@@ -49,12 +50,16 @@ func (e *Engine) PlanMirror(ctx context.Context) (*Plan, error) {
 		if err := cmp.Or(mirror.CheckFolder(p.config.BasePath), mirror.RefuseKeys(ctx, p.config.BasePath), p.recall(nil)); err != nil {
 			return err
 		}
+		allowed, err := tree.ParseGlobs("allow keys in", e.AllowKeys)
+		if err != nil {
+			return err
+		}
 		reader := p.reader(catalog.Mirroring)
 		p.databases.DistrustListings()
 		reader.ReadDatabases(ctx, p.databases)
 		reader.ReadSummaries(ctx, p.databases)
 		reader.LearnTerms(p.databases)
-		m := mirroring{p, e.Compress}
+		m := mirroring{p, e.Compress, allowed}
 		planned.describe, planned.apply = m.describe, m.apply
 		return nil
 	})
@@ -62,8 +67,9 @@ func (e *Engine) PlanMirror(ctx context.Context) (*Plan, error) {
 
 // A mirroring syncs a mirror's objects, in passes of their own.
 type mirroring struct {
-	read     *pass // of the databases themselves
-	compress bool
+	read        *pass // of the databases themselves
+	compress    bool
+	allowedKeys *tree.Globs
 }
 
 func (m mirroring) apply(ctx context.Context) (Result, error) {
@@ -86,7 +92,7 @@ func (m mirroring) apply(ctx context.Context) (Result, error) {
 		return result, err
 	}
 	result.Failures += contents.CopyCompanions(ctx, p.emit)
-	keys, err := contents.RemoveKeys(ctx, p.emit)
+	keys, err := contents.RemoveKeys(ctx, m.allowedKeys, p.emit)
 	result.Failures += keys
 	if err != nil {
 		return result, err

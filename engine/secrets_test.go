@@ -27,7 +27,7 @@ func checkNoSecret(w *World, outputs ...string) {
 }
 
 func TestTheLoginOfADatabaseServesItsOriginAndNoOther(t *testing.T) {
-	for i, password := range []string{"hush", "hush/4#?", "hu%sh hush@^"} {
+	for i, password := range []string{"hush", "/hush", "hush/4#?", "hu%sh hush@^"} {
 		t.Run(fmt.Sprint(i), func(t *testing.T) {
 			w := world(t)
 			var leaked atomic.Int32
@@ -120,7 +120,7 @@ func TestALoginDoesNotGoToAnotherHostOnTheSamePort(t *testing.T) {
 	w.Holds(want)
 	server.checkCarriers(w, home+"/gate", home+"/main.json")
 	w.Sync("db", "lint", "http://me:hush@"+home+"/main.json", "--online")
-	server.checkCarriers(w, home+"/downloader_main.ini", home+"/gate", home+"/main.json", home+"/main.json.minisig")
+	server.checkCarriers(w, home+"/allowed-keys.txt", home+"/downloader_main.ini", home+"/gate", home+"/main.json", home+"/main.json.minisig")
 }
 
 func TestAddDoesNotPassADropInsLoginToAnotherHostOnTheSamePort(t *testing.T) {
@@ -180,5 +180,18 @@ func TestAProxyThatIsSetIsUsedOrRefused(t *testing.T) {
 	for _, unusable := range []string{"http://me:hush@[bad", "socks4://" + setting} {
 		w.Env["http_proxy"] = unusable
 		checkNoSecret(w, w.Run().Exits(15).Says("the proxy cannot be used").Output)
+	}
+}
+
+func TestAPasswordThatReadsAsAHostOrAPathIsNeverShown(t *testing.T) {
+	w := world(t)
+	proxy := httptest.NewServer(http.NotFoundHandler()) // So that no name is looked up.
+	defer proxy.Close()
+	for _, url := range []string{
+		"http://me:a@hush/hush@example.test/db.json", "http://me:123/hush@example.test/db.json", "http://me:a@hush.hush?hush@example.test/db.json",
+		"http://hush/hush@example.test/db.json", "me:hush@example.test/db.json", "http:/me:hush@example.test/db.json", "example.test/db.json?token=hush",
+	} {
+		w.Configure("verbose = true\ndownloader_retries = 0\nhttp_proxy = " + proxy.URL + "\n[main]\ndb_url = " + url)
+		checkNoSecret(w, w.Run().Exits(21).Output, w.Sync("list").Output, w.Run("doctor").Output, w.Run("add", url).Output, w.Run("db", "lint", url).Output)
 	}
 }

@@ -16,7 +16,6 @@ import (
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 	"downloader/internal/tree"
-	"downloader/internal/trust/secrets"
 )
 
 type unpackedRecord struct {
@@ -160,7 +159,7 @@ func (l *Linter) checkOutside(ctx context.Context, d *db.Database, pkg *db.Packa
 		}
 		if err := l.Fetch(ctx, f.File, func(file io.ReaderAt, size int64) error {
 			l.checkSize(where, f.File, size)
-			l.checkKey(where, secrets.In(ctx, f.Name, file, size))
+			l.checkKey(where, l.permit.In(ctx, f.Name, file, size))
 			return nil
 		}); err != nil {
 			l.fail(where, "%v", err)

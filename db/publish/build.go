@@ -60,7 +60,8 @@ type builder struct {
 	outputs   []output
 	summaries map[content.Sum][]byte
 	usedRules map[int]bool
-	usedGlobs map[string]bool
+	excluded  *tree.Globs
+	permit    *secrets.Permit
 	findings  []Finding // about the sources, which the database does not show
 	shortener *shortener
 	scratch   string
@@ -82,11 +83,11 @@ func (build Build) Preview(ctx context.Context, write func(name string, size int
 }
 
 func (b *builder) run() (built Built, err error) {
-	b.summaries, b.usedRules, b.usedGlobs = map[content.Sum][]byte{}, map[int]bool{}, map[string]bool{}
+	b.summaries, b.usedRules = map[content.Sum][]byte{}, map[int]bool{}
 	if !strings.HasSuffix(b.BaseURL, "/") {
 		b.BaseURL += "/"
 	}
-	if err := cmp.Or(checkBaseURL(b.BaseURL), b.checkExcludeGlobs()); err != nil {
+	if err := cmp.Or(checkBaseURL(b.BaseURL), b.parseGlobs()); err != nil {
 		return built, err
 	}
 	if b.scratch, err = os.MkdirTemp("", "downloader-build-"); err != nil {
@@ -111,6 +112,9 @@ func (b *builder) run() (built Built, err error) {
 	}
 	built.Findings = append(built.Findings, b.addUpdates()...)
 	b.addHostingFiles()
+	if record := b.permit.Record(b.existing(secrets.RecordName)); record != nil {
+		b.addBytes(secrets.RecordName, record)
+	}
 	dropIn, err := b.dropIn()
 	if err != nil {
 		return built, err
@@ -164,8 +168,13 @@ func (b *builder) describe() error {
 	if err != nil {
 		return err
 	}
-	if err := secrets.Refuse(b.ctx, items, "keys are never published, so move it out of "+b.Folder+", or leave it out with --exclude"); err != nil {
+	if err := b.permit.Refuse(b.ctx, items, "move it out of "+b.Folder+", leave it out with --exclude GLOB"+secrets.OrAllow); err != nil {
 		return err
+	}
+	for _, item := range items {
+		if item.IsLFSPointer() {
+			b.findings = append(b.findings, Finding{"error", item.Name, tree.ErrLFSPointer.Error()})
+		}
 	}
 	for _, recipe := range b.Packages {
 		if err := b.addPackage(recipe); err != nil {
@@ -201,7 +210,7 @@ func (b *builder) walk() ([]tree.Item, error) {
 			exclude = append(exclude, filepath.Join(b.Folder, entry.Name()))
 		}
 	}
-	items, err := tree.Walk(b.Folder, tree.Options{FollowLinks: true, Exclude: exclude, Skip: b.isExcluded})
+	items, err := tree.Walk(b.Folder, tree.Options{FollowLinks: true, Exclude: exclude, Skip: b.excluded.Match})
 	return slices.DeleteFunc(items, func(item tree.Item) bool {
 		implied := item.Kind == formats.Folder && !isEmpty(item.Path) // A folder with files is listed through them.
 		return implied || slices.Contains([]string{".DS_Store", "Thumbs.db"}, path.Base(item.Name))

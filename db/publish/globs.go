@@ -12,35 +12,23 @@ import (
 
 	"downloader/db"
 	"downloader/formats"
+	"downloader/internal/tree"
+	"downloader/internal/trust/secrets"
 )
 
-// cleanGlob takes ./tools/ for tools.
-func cleanGlob(glob string) string { return path.Clean(filepath.ToSlash(glob)) }
-
-func (b *builder) checkExcludeGlobs() error {
-	for _, glob := range b.ExcludeGlobs {
-		if glob == "" || !doublestar.ValidatePattern(cleanGlob(glob)) {
-			return fmt.Errorf("cannot exclude %q, which is not a glob; write one such as tools/**", glob)
-		}
+// parseGlobs readies the exclusions, and the permit for keys. The key that the last build was signed with is never allowed.
+func (b *builder) parseGlobs() (err error) {
+	if b.excluded, err = tree.ParseGlobs("exclude", b.ExcludeGlobs); err != nil {
+		return err
 	}
-	return nil
-}
-
-// isExcluded also notes the globs that applied.
-func (b *builder) isExcluded(name string) (excluded bool) {
-	for _, glob := range b.ExcludeGlobs {
-		if doublestar.MatchUnvalidated(strings.TrimPrefix(cleanGlob(glob), "/"), name) {
-			b.usedGlobs[glob], excluded = true, true
-		}
-	}
-	return excluded
+	b.permit = &secrets.Permit{Signers: []string{secrets.OfPublicKey(b.publicKey())}}
+	b.permit.Globs, err = tree.ParseGlobs("allow keys in", b.AllowKeys)
+	return err
 }
 
 func (b *builder) warnOfUnusedGlobs(l *Linter) {
-	for _, glob := range b.ExcludeGlobs {
-		if !b.usedGlobs[glob] {
-			l.warn("exclude "+glob, "it matches nothing; a glob is matched against the whole path inside %s", b.Folder)
-		}
+	for _, glob := range b.excluded.Unused() {
+		l.warn("exclude "+glob, "it matches nothing; a glob is matched against the whole path inside %s", b.Folder)
 	}
 }
 
@@ -73,7 +61,7 @@ func (b *builder) expandPackages() error {
 		before := len(expanded)
 		for _, item := range items { // They are sorted, so an asar comes before the files beside it.
 			owner, _, _ := strings.Cut(item.Name, ".unpacked/")
-			if matches, _ := doublestar.Match(cleanGlob(recipe.File), item.Name); matches && item.Kind == formats.File && !taken[owner] && !taken[item.Name] {
+			if matches, _ := doublestar.Match(tree.CleanGlob(recipe.File), item.Name); matches && item.Kind == formats.File && !taken[owner] && !taken[item.Name] {
 				expanded, taken[item.Name] = append(expanded, recipe.forMatch(item.Name)), true
 			}
 		}
@@ -87,7 +75,7 @@ func (b *builder) expandPackages() error {
 
 // forMatch puts a match under the target folder, at its path from where the glob's wildcards begin.
 func (r packageRecipe) forMatch(name string) packageRecipe {
-	fixed, _ := doublestar.SplitPattern(cleanGlob(r.File))
+	fixed, _ := doublestar.SplitPattern(tree.CleanGlob(r.File))
 	below := strings.TrimPrefix(name, fixed+"/")
 	r.File = name
 	switch {

@@ -104,13 +104,13 @@ func (l *Linter) checkSurroundings(ctx context.Context, d *db.Database, parts []
 		return
 	}
 	if folder := filepath.Dir(address.FilePath(l.URL)); secrets.IsOutput(folder) {
-		for _, key := range secrets.InFolder(ctx, folder, func(string) bool { return false }) {
+		for _, key := range secrets.InOutput(ctx, folder, func(string) bool { return false }) {
 			l.checkKey(filepath.ToSlash(strings.TrimPrefix(key.File, folder+string(filepath.Separator))), key)
 		}
 	} else if !l.Online {
 		eachDownload(d, parts, func(where string, blob db.Blob) {
 			if u, err := address.Parse(blob.URL); err == nil && u.Scheme == "file" {
-				l.checkKey(where, secrets.InFile(ctx, address.FilePath(u)))
+				l.checkKey(where, l.permit.InFile(ctx, where, address.FilePath(u)))
 			}
 		})
 	}
@@ -119,6 +119,6 @@ func (l *Linter) checkSurroundings(ctx context.Context, d *db.Database, parts []
 // checkKey reports the result of a search for keys.
 func (l *Linter) checkKey(where string, found error) {
 	if key, ok := errors.AsType[*secrets.Key](found); ok {
-		l.fail(where, "%v; remove it, and make a new key if this one was ever uploaded", &secrets.Key{File: "it", Member: key.Member})
+		l.fail(where, "%v; remove it, and make a new key if this one was ever uploaded", &secrets.Key{File: "it", Member: key.Member, Signs: key.Signs})
 	}
 }

@@ -18,6 +18,7 @@ import (
 	"downloader/internal/archive/filetype"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
+	"downloader/internal/trust/secrets"
 )
 
 // A Finding is one thing wrong with a database.
@@ -51,6 +52,8 @@ type Linter struct {
 	// checked, and the files of a local database are searched for private keys.
 	Beside func(ctx context.Context, name string) []byte
 
+	permit *secrets.Permit // for the keys that the build was allowed
+
 	mu       sync.Mutex
 	findings []Finding
 }
@@ -83,7 +86,9 @@ func (l *Linter) Lint(ctx context.Context, file io.ReaderAt, size int64) []Findi
 	} else {
 		parts := l.checkStructure(ctx, d)
 		l.checkHosting(d, parts)
+		l.permit = &secrets.Permit{}
 		if l.Beside != nil {
+			l.permit = secrets.Recorded(l.Beside(ctx, secrets.RecordName))
 			l.checkSurroundings(ctx, d, parts, io.NewSectionReader(file, 0, size))
 		}
 		if l.Online {
@@ -128,6 +133,7 @@ func (l *Linter) checkStructure(ctx context.Context, d *db.Database) []part {
 		l.checkPackage(pkg, numbers)
 	}
 	l.checkPackageNames(d.Packages)
+	l.checkTagNames(d, parts)
 	return parts
 }
 
@@ -199,6 +205,37 @@ func (l *Linter) checkTags(where string, tags []db.Tag, numbers map[int64]bool) 
 	for _, tag := range tags {
 		if tag.Name == "" && !numbers[tag.Number] {
 			l.fail(where, "the tag %d is not in tag_dictionary, so no filter can name it", tag.Number)
+		}
+	}
+}
+
+// checkTagNames names each tag that no filter can spell, once.
+func (l *Linter) checkTagNames(d *db.Database, parts []part) {
+	names := map[string]bool{}
+	note := func(tags []db.Tag) {
+		for _, tag := range tags {
+			names[tag.Name] = true
+		}
+	}
+	for name := range d.Dictionary {
+		names[name] = true
+	}
+	for _, p := range parts {
+		for i := range p.listing.Entries {
+			note(p.listing.Entries[i].Tags)
+		}
+	}
+	for _, pkg := range d.Packages {
+		note(pkg.Tags)
+	}
+	delete(names, "") // It stands for a number.
+	for name := range names {
+		term := ""
+		if filter, err := d.Filter(&name, nil); err == nil {
+			_, term = filter.Judge([]db.Tag{{Name: name}})
+		}
+		if term != name {
+			l.warn(fmt.Sprintf("the tag %q", name), "no filter can name it; use only letters, digits and -_. with a dash for a space, and not the word all or none")
 		}
 	}
 }

@@ -19,7 +19,7 @@ import (
 	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
 	"downloader/internal/names/text"
-	"downloader/internal/trust/secrets"
+	"downloader/internal/tree"
 )
 
 const (
@@ -35,9 +35,12 @@ func (l *Linter) checkContent(ctx context.Context, d *db.Database, parts []part)
 		group.Go(func() error {
 			if err := l.Fetch(ctx, blob, func(file io.ReaderAt, size int64) error {
 				if d.Linux == nil || blob.URL != d.Linux.File.URL { // A system image's host keys are no secret.
-					l.checkKey(where, secrets.In(ctx, where, file, size))
+					l.checkKey(where, l.permit.In(ctx, where, file, size))
 				}
 				l.checkSize(where, blob, size)
+				if tree.IsLFSPointer(file, size) {
+					return tree.ErrLFSPointer
+				}
 				if inspect == nil {
 					return nil
 				}
@@ -185,6 +188,6 @@ func (l *Linter) checkUnpacked(ctx context.Context, title string, blob db.Blob, 
 		}
 		data, _ := io.ReadAll(io.LimitReader(body, largest))
 		_ = body.Close()
-		l.checkKey(title+"'s "+m.Name, secrets.In(ctx, m.Name, bytes.NewReader(data), int64(len(data))))
+		l.checkKey(title+"'s "+m.Name, l.permit.In(ctx, m.Name, bytes.NewReader(data), int64(len(data))))
 	}
 }

@@ -39,9 +39,9 @@ func (b *builder) addPackage(recipe packageRecipe) error {
 	}
 	outside, err := b.inspectPackage(source, &record)
 	if err != nil {
-		return cmp.Or(b.refuseKeysInPackage(source, nil), err) // A glob may have matched a key.
+		return cmp.Or(b.refuseKeysInPackage(name, source, nil), err) // A glob may have matched a key.
 	}
-	if err := b.refuseKeysInPackage(source, outside); err != nil {
+	if err := b.refuseKeysInPackage(name, source, outside); err != nil {
 		return err
 	}
 	stem := "packages/" + text.Slug(id)
@@ -60,16 +60,19 @@ func (b *builder) addPackage(recipe packageRecipe) error {
 	return b.shortener.shorten([]*version{{path: packagePath(id), tangle: packageKin(record.Name, record.ExtensionID, record.Target), content: file.id, file: source, record: record.File}})
 }
 
-func (b *builder) refuseKeysInPackage(source string, outside *unpackedFolder) error {
-	items := []tree.Item{{Path: source}}
+func (b *builder) refuseKeysInPackage(name, source string, outside *unpackedFolder) error {
+	items := []tree.Item{{Member: formats.Member{Name: name}, Path: source}}
 	if outside != nil {
 		items = append(items, outside.items...)
 	}
-	return secrets.Refuse(b.ctx, items, "keys are never published, so move it away, or pack the package again without it")
+	return b.permit.Refuse(b.ctx, items, "pack the package again without it, as archive pack does with --exclude GLOB"+secrets.OrAllow)
 }
 
 func (b *builder) inspectPackage(source string, record *packageRecord) (outside *unpackedFolder, err error) {
 	err = container.WithFile(source, func(file *os.File, size int64) (err error) {
+		if tree.IsLFSPointer(file, size) {
+			return tree.ErrLFSPointer
+		}
 		if record.Format, err = container.Detect(file, size, source); err != nil {
 			return err
 		}

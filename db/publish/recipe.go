@@ -28,6 +28,8 @@ type Recipe struct {
 
 	// ExcludeGlobs match the files and folders to leave out.
 	ExcludeGlobs []string `toml:"exclude"`
+	// AllowKeys match the private keys that are no secret, and may be published.
+	AllowKeys []string `toml:"allow_keys"`
 
 	// Compress and Patches add the shorter forms of each file and package.
 	Compress bool `toml:"compress"`
@@ -80,7 +82,7 @@ func ReadRecipe(path string) (recipe Recipe, err error) {
 	return recipe, nil
 }
 
-var recipeKeys = strings.Fields("id base_url description default_filter archives selective exclude compress patches rule package glob tags tangle pext overwrite reboot file install target name version author")
+var recipeKeys = strings.Fields("id base_url description default_filter archives selective exclude allow_keys compress patches rule package glob tags tangle pext overwrite reboot file install target name version author")
 
 // attributes gives an entry what the rules say of its path, and notes the rules that applied.
 func (b *builder) attributes(path string) (e entry) {

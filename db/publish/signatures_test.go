@@ -47,7 +47,7 @@ func TestALegacySignatureIsVerified(t *testing.T) {
 		says      string
 	}{
 		"of other bytes":               {legacySignature(w, key, database+" "), "signature does not match"},
-		"by another key":               {legacySignature(w, otherKey, database), "signature is by the key"},
+		"by another key":               {legacySignature(w, otherKey, database), "signature is by another key"},
 		"by another key under our ID":  {underOurID, "signature does not match"},
 		"with another trusted comment": {reworded, "signature does not match"},
 	} {
@@ -128,7 +128,7 @@ func TestAPinnedKeyAdmitsOnlySignedAndNewerDatabases(t *testing.T) {
 	w.PublishFiles(Files{"a": "forged"})
 	w.Run().Exits(21).Says("signature does not match")
 	w.Sync("db", "sign", database, "--key", other)
-	w.Run().Exits(21).Says("signature is by the key")
+	w.Run().Exits(21).Says("signature is by another key")
 	w.Write(w.Site.Root, first)
 	w.Run().Exits(21).Says("older")
 	w.Holds(Files{"a": "2"})

@@ -1,6 +1,7 @@
 package publish
 
 import (
+	"bytes"
 	"cmp"
 	"os"
 	"path"
@@ -20,8 +21,13 @@ func (b *builder) dropIn() ([]byte, error) {
 	dropIn.Section(b.ID)
 	dropIn.Set("db_url", b.BaseURL+DatabaseName)
 	dropIn.SetUnlessEmpty("description", ini.Writable(b.Description))
-	dropIn.SetUnlessEmpty("public_key", cmp.Or(signing.Pinned(b.existing(signing.DropInName(b.ID)), b.ID), signing.Signer(b.existing(DatabaseName+signing.Suffix))))
+	dropIn.SetUnlessEmpty("public_key", b.publicKey())
 	return dropIn.Bytes()
+}
+
+// publicKey is the one that the last build was signed with, or "".
+func (b *builder) publicKey() string {
+	return cmp.Or(signing.Pinned(b.existing(signing.DropInName(b.ID)), b.ID), signing.Signer(b.existing(DatabaseName+signing.Suffix)))
 }
 
 func (b *builder) warnOfDescription(l *Linter) {
@@ -60,6 +66,9 @@ func (b *builder) addHostingFiles() {
 
 // warnOfGitFiles notes the published files that git would obey.
 func (b *builder) warnOfGitFiles(l *Linter) {
+	if bytes.Contains(b.existing(".gitattributes"), []byte("filter=lfs")) {
+		l.warn(filepath.Join(b.Out, ".gitattributes"), "it puts files into Git LFS, and GitHub Pages then serves pointers in their place; remove its filter=lfs lines")
+	}
 	harm := map[string]string{".gitattributes": "change line ends", ".gitignore": "leave files out"}
 	for _, o := range b.outputs {
 		if name := path.Base(o.name); harm[name] != "" && name != o.name {

@@ -198,6 +198,9 @@ func (w *writtenIntegrity) normal(size int64) (*integrity, error) {
 	if int64(len(blocks)) == count+1 && size%w.BlockSize == 0 && blocks[count] == sha256.Sum256(nil) {
 		blocks = blocks[:count]
 	}
+	if size == 0 && len(blocks) == 0 { // So electron-builder 23 to 25 writes an empty file.
+		blocks = []content.Strong{w.Hash}
+	}
 	if int64(len(blocks)) != count {
 		return nil, fmt.Errorf("has %d block hashes in its integrity, and needs %d", len(blocks), count)
 	}

@@ -34,6 +34,8 @@ type Options struct {
 	// Ordering is the text of an ordering file, whose paths are stored first.
 	Ordering      []byte
 	ExcludeHidden bool
+	// Skip, if not nil, picks files and folders to leave out, by their paths in the archive.
+	Skip func(name string) bool
 	// Transform may return a filter for a packed file's content, or nil to leave it as it is.
 	// It and its filters are called from several goroutines.
 	Transform func(name string) func(out io.Writer, in io.Reader) error
@@ -52,7 +54,7 @@ type packed struct {
 // Pack writes folder to out, which will be known as file: what is kept outside goes to file.unpacked.
 // Equal input gives equal bytes, and equal files are stored once.
 func Pack(out io.Writer, folder, file string, options Options) error {
-	items, err := tree.Walk(folder, tree.Options{ExcludeHidden: options.ExcludeHidden, Exclude: []string{file, atomicfile.Pending(file), file + ".unpacked"}})
+	items, err := tree.Walk(folder, tree.Options{ExcludeHidden: options.ExcludeHidden, Skip: options.Skip, Exclude: []string{file, atomicfile.Pending(file), file + ".unpacked"}})
 	if err != nil {
 		return err
 	}

@@ -17,6 +17,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"downloader/formats/zip"
+	"downloader/internal/names/text"
 )
 
 // NewKey makes a signing key as Chromium does: RSA-2048, in PEM and PKCS #8.
@@ -29,8 +30,18 @@ func NewKey() ([]byte, error) {
 	return pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), err
 }
 
-func parseKey(text []byte) (crypto.Signer, error) {
-	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
+// IDOfKey is the ID of the extensions that a private key in PEM signs.
+func IDOfKey(pemKey []byte) (string, error) {
+	key, err := parseKey(pemKey)
+	if err != nil {
+		return "", err
+	}
+	public, err := x509.MarshalPKIXPublicKey(key.Public())
+	return idOf(keyID(public)), err
+}
+
+func parseKey(pemKey []byte) (crypto.Signer, error) {
+	for block, rest := pem.Decode(text.Plain(pemKey)); block != nil; block, rest = pem.Decode(rest) {
 		parsed, err := x509.ParsePKCS8PrivateKey(block.Bytes)
 		if err != nil {
 			parsed, err = x509.ParsePKCS1PrivateKey(block.Bytes)

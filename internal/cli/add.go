@@ -14,6 +14,7 @@ import (
 	"downloader/internal/address"
 	"downloader/internal/cli/command"
 	"downloader/internal/names/text"
+	"downloader/internal/trust/signing"
 )
 
 type addedDB struct {
@@ -40,6 +41,7 @@ func addCommand(s *command.Session) *cobra.Command {
 		Short: "set up a database",
 		Long: `Takes the URL of a database, or of the INI that its publisher offers.
 It writes a small INI for it beside your own. The next update installs its files.
+For a database that is set up, --public-key replaces its key. It takes a .pub file too.
 Here --filter sets the filter of the new database only.`,
 		Example: "https://example.org/extras/db.json.zip --filter '!beta'",
 		Args:    cobra.ExactArgs(1),
@@ -57,15 +59,16 @@ func (o *addOptions) run(ctx context.Context, args []string) error {
 		// It is not quoted, as it may be a URL with a password and no scheme.
 		return command.Usagef("add takes a URL that starts with https:// or http://, or a file that exists")
 	}
-	publicKey := strings.TrimSpace(*cmp.Or(o.publicKey, new("")))
+	publicKey := readPublicKey(*cmp.Or(o.publicKey, new("")))
 	if o.publicKey != nil && publicKey == "" {
 		return command.Usagef("--public-key is empty; give the second line of the .pub file")
 	}
+	var candidates []engine.Candidate
+	// A new drop-in changes nothing on the card, so it need not wait for an update to end. An edit of an INI does.
+	needsLock := func() bool {
+		return !o.dryRun && slices.ContainsFunc(candidates, func(c engine.Candidate) bool { return c.NewKey })
+	}
 	add := func(e *engine.Engine) error {
-		candidates, err := e.Examine(ctx, location, o.filter, publicKey)
-		if err != nil {
-			return err
-		}
 		plan, err := e.PlanAdd(candidates)
 		if err == nil && !o.dryRun {
 			_, err = plan.Apply(ctx)
@@ -75,10 +78,29 @@ func (o *addOptions) run(ctx context.Context, args []string) error {
 		}
 		return err
 	}
-	if o.dryRun {
-		return o.Change(ctx, engine.Options{ReadOnly: true}, add)
+	examine := func(e *engine.Engine) (err error) {
+		candidates, err = e.Examine(ctx, location, o.filter, publicKey)
+		if err != nil || needsLock() {
+			return err
+		}
+		return add(e)
 	}
-	return o.Look(ctx, nil, add) // It changes nothing on the card, so it need not wait for an update to end.
+	if o.dryRun {
+		return o.Change(ctx, engine.Options{ReadOnly: true}, examine)
+	}
+	if err := o.Look(ctx, nil, examine); err != nil || !needsLock() {
+		return err
+	}
+	return o.Change(ctx, engine.Options{}, add)
+}
+
+// readPublicKey takes the key itself, the whole text of its .pub file, or that file's name.
+func readPublicKey(typed string) string {
+	written, err := os.ReadFile(typed)
+	if err != nil {
+		written = []byte(typed)
+	}
+	return signing.PublicKeyIn(written)
 }
 
 func (o *addOptions) report(c *config.Config, candidates []engine.Candidate, dropIn string) {
@@ -91,6 +113,14 @@ func (o *addOptions) report(c *config.Config, candidates []engine.Candidate, dro
 		if d.SetUp {
 			added.Status, added.Path = "present", cmp.Or(d.File, c.Path)
 			o.Out.Remark(added, "%s is already set up, by %s.", d.ID, added.Path)
+			continue
+		}
+		if d.NewKey {
+			added.Path = cmp.Or(d.File, c.Path)
+			if !o.dryRun {
+				added.Status = "rekeyed"
+			}
+			o.Out.Remark(added, "%s is signed with that key, which becomes its public_key.", d.ID)
 			continue
 		}
 		o.Out.Remark(added, "%s %s: %s, %s.", verb, d.ID, text.Count(d.Files, "file"), text.Bytes(d.Bytes))

@@ -62,7 +62,7 @@ func TestAddSetsUpADatabaseThatUninstallTakesAwayWhole(t *testing.T) {
 	w.Sync("add", url).Says("me/extras is already set up, by " + dropIn)
 	w.Run("add", url, "--filter", "beta").Exits(1).Says("with another filter; change that in " + dropIn)
 	w.Run("add", url+"?v=2").Exits(1).Says("with another db_url")
-	w.Run("add", url, "--public-key", "RWQ").Exits(1).Says("with another public_key")
+	w.Run("add", url, "--public-key", "RWQ").Exits(1).Says("asks for a signature")
 	unchanged()
 	w.Sync("uninstall", "me/extras")
 	if _, err := os.Stat(dropIn); err == nil {
@@ -171,10 +171,39 @@ func TestAddChecksAndKeepsThePublicKey(t *testing.T) {
 	key, public := newKey(w, "right")
 	_, wrong := newKey(w, "wrong")
 	w.RunBare(t.Context(), "db", "sign", filepath.Join(w.Site.Root, "me/extras.json"), "--key", key).Exits(0)
-	w.Run("add", url, "--public-key", wrong).Exits(1).Says("its signature is by the key")
+	w.Run("add", url, "--public-key", wrong).Exits(1).Says("its signature is by another key")
 	w.Sync("add", url, "--public-key", public)
 	w.Publish("me/extras", Database{})
 	w.Run().Exits(21).Says("changed after signing")
+}
+
+func TestAChangedKeyIsExplainedAndAcceptedOnlyWhenItIsGiven(t *testing.T) {
+	w, url := withExtras(t)
+	oldKey, oldPublic := newKey(w, "old")
+	key, public := newKey(w, "new")
+	publish := func(timestamp int64, key, content string) {
+		w.Clock = timestamp
+		w.Publish("me/extras", Database{Files: w.Loose(Files{"a/x": content})})
+		w.RunBare(t.Context(), "db", "sign", filepath.Join(w.Site.Root, "me/extras.json"), "--key", key).Exits(0)
+	}
+	publish(5000, oldKey, "1")
+	w.Sync("add", url, "--public-key", oldPublic)
+	w.Sync()
+
+	publish(100, key, "2") // Whoever stole the old key may have set its timestamp.
+	w.Run().Exits(21).Says("its signing key has changed", "downloader add "+url+" --public-key KEY")
+	unchanged := untouched(w)
+	offer := w.Serve("offer.ini", "[me/extras]\ndb_url = "+url+"\npublic_key = "+public)
+	w.Run("add", offer.URL).Exits(1).Says("with another public_key", "--public-key KEY")
+	w.Sync("add", url, "--public-key", public, "--dry-run")
+	unchanged()
+
+	w.Write(w.Dir, Files{"saved.pub": "\ufeff" + strings.ReplaceAll(w.Contents(filepath.Join(w.Dir, "new.pub")), "\n", "\r\n")})
+	w.Sync("add", url, "--public-key", filepath.Join(w.Dir, "saved.pub"), "--json").Says(`"status":"rekeyed"`)
+	w.Sync()
+	w.Holds(Files{"a/x": "2"})
+	publish(50, key, "replayed")
+	w.Run().Exits(21).Says("older")
 }
 
 func newKey(w *World, name string) (file, public string) {

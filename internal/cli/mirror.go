@@ -13,6 +13,7 @@ type mirrorOptions struct {
 	*command.Session
 	out                     string
 	filter                  *string
+	allowKeys               []string
 	force, compress, dryRun bool
 }
 
@@ -30,6 +31,7 @@ A later run downloads what is new and deletes what is no longer used.`,
 	}
 	cmd.Flags().StringVar(&o.out, "out", "", "write into this `FOLDER`")
 	cmd.Flags().BoolVar(&o.compress, "compress", false, "add a compressed copy of each file")
+	command.AllowKeyFlag(cmd, &o.allowKeys)
 	command.FilterFlag(cmd, &o.filter)
 	command.ForceFlag(cmd, &o.force)
 	command.DryRunFlag(cmd, &o.dryRun)
@@ -43,7 +45,7 @@ func (o *mirrorOptions) run(ctx context.Context, _ []string) error {
 	return o.Carry(ctx, command.Errand{
 		Options: engine.Options{MirrorFolder: o.out, Filter: o.filter, Force: o.force, ReadOnly: o.dryRun}, Subject: "Mirroring",
 		Plan: func(e *engine.Engine) (*engine.Plan, error) {
-			e.Compress = o.compress
+			e.Compress, e.AllowKeys = o.compress, o.allowKeys
 			return e.PlanMirror(ctx)
 		},
 		Conclude: func(_ *engine.Engine, result engine.Result, err error) error {

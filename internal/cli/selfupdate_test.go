@@ -63,9 +63,9 @@ func TestSelfUpdateTakesTheNewestReleaseForThisPlatform(t *testing.T) {
 
 func TestSelfUpdateRefusesAndKeepsTheOldProgram(t *testing.T) {
 	for want, spoil := range map[string]func(w *World, publish func(Files)){
-		"made without the URL and key":   func(w *World, _ func(Files)) { w.Build = selfupdate.Build{} },
-		"its signature could not be had": func(w *World, _ func(Files)) { w.Must(os.Remove(filepath.Join(w.Site.Root, "db.json.zip.minisig"))) },
-		"its signature is by the key":    func(w *World, _ func(Files)) { _, w.Build.Key = newKey(w, "other") },
+		"made without the URL and key":    func(w *World, _ func(Files)) { w.Build = selfupdate.Build{} },
+		"its signature could not be had":  func(w *World, _ func(Files)) { w.Must(os.Remove(filepath.Join(w.Site.Root, "db.json.zip.minisig"))) },
+		"its signature is by another key": func(w *World, _ func(Files)) { _, w.Build.Key = newKey(w, "other") },
 		"changed after signing": func(w *World, publish func(Files)) {
 			signature := w.Contents(filepath.Join(w.Site.Root, "db.json.zip.minisig"))
 			publish(Files{ours("3.0.0"): program("3.0.0")})

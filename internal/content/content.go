@@ -142,5 +142,9 @@ func (e *MismatchError) Error() string {
 
 // Cause words the error alike for every file, so that a report can group them.
 func (e *MismatchError) Cause() string {
+	const shortestPointer, longestPointer = 126, 140
+	if !e.TooLong && shortestPointer <= e.Got.Size && e.Got.Size <= longestPointer && e.Want.Size > 1<<10 {
+		return "the server sent a text as short as a Git LFS pointer in place of the file; tell the database's maintainer"
+	}
 	return "the content does not match the database's hash; the database may be stale, so try later or tell its maintainer"
 }

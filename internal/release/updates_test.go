@@ -59,7 +59,7 @@ func TestBadSettingsForUpdates(t *testing.T) {
 	refused(t, "without a password or query", "--key", key, "--base-url", "http://me:secret@127.0.0.1/")
 	refused(t, "must be an http or https URL", "--key", key, "--base-url", "site")
 	must(t, os.Rename(other, key))
-	refused(t, "its signature is by the key", "--key", key, "--base-url", "http://127.0.0.1/")
+	refused(t, "its signature is by another key", "--key", key, "--base-url", "http://127.0.0.1/")
 }
 
 func TestAnEncryptedKeyTakesItsPasswordFromTheEnvironment(t *testing.T) {

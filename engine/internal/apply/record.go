@@ -100,8 +100,12 @@ func SaveAhead(card *install.Card, c *catalog.Catalog) (err error) {
 		}
 		state := card.Head.Database(d.ID)
 		last := catalog.LastReading(state)
-		if last.Floor >= d.Reading.Floor && slices.Equal(last.Shelved, d.Reading.Shelved) {
+		sameKey := last.Key == d.Reading.Key
+		if sameKey && last.Floor >= d.Reading.Floor && slices.Equal(last.Shelved, d.Reading.Shelved) {
 			continue
+		}
+		if !sameKey { // What was accepted under the last key no longer counts.
+			last.Key, last.Floor, last.Signed = d.Reading.Key, 0, false
 		}
 		last.Floor, last.Shelved, changed = max(last.Floor, d.Reading.Floor), d.Reading.Shelved, true
 		state.Complete = false // The rest of the memo is still of the older edition, so the next run must read the database.

@@ -56,6 +56,7 @@ type Reading struct {
 	Signed    bool            `json:"signed,omitzero"`
 	Timestamp int64           `json:"timestamp"`
 	Floor     int64           `json:"floor,omitzero"` // no signed database may be older
+	Key       string          `json:"key,omitempty"`  // the public_key under which Floor was set
 	Filter    string          `json:"filter,omitempty"`
 	Settings  content.Sum     `json:"settings"`
 	Known     []string        `json:"known_terms,omitempty"` // the user's terms that it has a tag for
@@ -147,6 +148,7 @@ func settingsSum(c *config.Config, section config.Database, drives []*install.Dr
 // ReadingUnder is the Reading to remember. It takes the drives anew, as one gets its ID with its first file.
 func (d *Database) ReadingUnder(c *config.Config, drives []*install.Drive) Reading {
 	reading := d.Reading
+	reading.Key = d.PublicKey // An earlier release did not note it.
 	reading.Settings = settingsSum(c, d.Database, drives)
 	return reading
 }

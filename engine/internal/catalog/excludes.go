@@ -67,7 +67,7 @@ func (c *Catalog) warnOfGlobs(emit notify.Sink) {
 }
 
 func hintForGlob(line string) string {
-	if strings.Contains(line, ",") && !strings.Contains(line, "{") {
+	if strings.ContainsAny(line, ",，") && !strings.Contains(line, "{") {
 		return "to name several, put each on an indented line of its own"
 	}
 	return "the search command finds a path"

@@ -195,7 +195,7 @@ func inMemory(body *fetch.Spool) ([]byte, error) {
 func (d *Database) accept(parsed *db.Database, rules *db.Filter, reply fetch.Reply, hash content.Sum) {
 	d.Condition, d.Parsed, d.Rules = Read, parsed, rules
 	now := &d.Reading
-	now.Floor, now.Redacted = d.floorAfter(parsed), false
+	now.Floor, now.Key, now.Redacted = d.floorAfter(parsed), d.PublicKey, false
 	now.Validator, now.Hash, now.Reach, now.Signed = reply.Validator, hash, reply.Reach, d.PublicKey != ""
 	now.Timestamp, now.Filter, now.Offers, now.Linux = parsed.Timestamp, rules.Text, d.Shelf().Offers(), nil
 	now.Enter(d.Shelf())

@@ -28,7 +28,19 @@ func (r Reader) checkSignature(ctx context.Context, d *Database, url string, bod
 		// The cause is not wrapped: the server did answer for the database, whatever happened here.
 		return nil, errors.New("public_key asks for a signature, which could not be had: " + got.err.Error())
 	}
-	return got.data, signing.Verify(d.PublicKey, body.Reader(), got.data)
+	err := signing.Verify(d.PublicKey, body.Reader(), got.data)
+	if errors.Is(err, signing.ErrOtherKey) {
+		err = fmt.Errorf("its signing key has changed, as %w; if its maintainer has announced a new key, accept that with: %s", err, AcceptKeyCommand(d.URL))
+	}
+	return got.data, err
+}
+
+// AcceptKeyCommand is how a user replaces a database's key. The key must come from its maintainer, not from the server.
+func AcceptKeyCommand(url string) string {
+	if address.Redacted(url) != url {
+		url = "URL"
+	}
+	return "downloader add " + url + " --public-key KEY"
 }
 
 // checkAge refuses an old database that someone replays with its true signature.
@@ -40,8 +52,9 @@ func (d *Database) checkAge(parsed *db.Database) error {
 }
 
 // floor is the least timestamp to accept. A time that came without a signature proves nothing, and sets none.
+// Nor does one under another key, whose holder may have been an attacker.
 func (d *Database) floor() int64 {
-	if d.PublicKey == "" {
+	if d.PublicKey == "" || d.Reading.Key != "" && d.Reading.Key != d.PublicKey {
 		return 0
 	}
 	floor := plausible(d.Reading.Floor)

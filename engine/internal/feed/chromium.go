@@ -25,7 +25,7 @@ import (
 const (
 	defaultBrowser = "156.0.8078.149"
 	defaultFolder  = "extensions"
-	idsAtOnce      = 100
+	longestURL     = 2000 // as in Chromium; some servers refuse a little more
 	namespace      = "http://www.google.com/update2/response"
 )
 
@@ -52,7 +52,7 @@ type app struct {
 func (c Chromium) Read(ctx context.Context, get Getter) (*Listing, error) {
 	c.Browser, c.Folder = cmp.Or(c.Browser, defaultBrowser), cmp.Or(c.Folder, defaultFolder)
 	l := &Listing{}
-	for ids := range slices.Chunk(distinct(c.Extensions), idsAtOnce) {
+	for _, ids := range c.batches() {
 		answer, err := get(ctx, c.query(ids))
 		if err != nil {
 			return nil, err
@@ -66,6 +66,18 @@ func (c Chromium) Read(ctx context.Context, get Getter) (*Listing, error) {
 		}
 	}
 	return l, nil
+}
+
+// batches splits the IDs so that each query is short enough, or has only one.
+func (c Chromium) batches() (batches [][]string) {
+	for _, id := range distinct(c.Extensions) {
+		if last := len(batches) - 1; last >= 0 && len(c.query(append(batches[last], id))) <= longestURL {
+			batches[last] = append(batches[last], id)
+		} else {
+			batches = append(batches, []string{id})
+		}
+	}
+	return batches
 }
 
 // query never names the installed version. A server would answer "no update" to it, and

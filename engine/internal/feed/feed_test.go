@@ -31,20 +31,26 @@ func answering(answers ...string) Getter {
 	}
 }
 
-func TestAServerIsAskedForAHundredIDsAtOnce(t *testing.T) {
+func TestEachQueryIsAsShortAsABrowsers(t *testing.T) {
 	var ids string
-	for i := range 101 {
-		ids += fmt.Sprintf("id%03d\n", i)
+	var want []string
+	for i := range 60 {
+		ids += fmt.Sprintf("%032d\n", i)
+		want = append(want, fmt.Sprintf("id=%032d&v=0.0.0.0&uc", i))
 	}
-	var asked []url.Values
+	var asked []string
+	requests := 0
 	_, err := Chromium{URL: base, Extensions: ids, Browser: "99.1"}.Read(t.Context(), func(_ context.Context, raw string) ([]byte, error) {
 		u, err := url.Parse(raw)
-		asked = append(asked, u.Query())
+		query := u.Query()
+		asked, requests = append(asked, query["x"]...), requests+1
+		if query.Del("x"); len(raw) > 2000 || query.Encode() != "acceptformat=crx3&prodversion=99.1&token=1" {
+			t.Errorf("it asked for %s", raw)
+		}
 		return []byte(root + "</gupdate>"), err
 	})
-	want := url.Values{"token": {"1"}, "prodversion": {"99.1"}, "acceptformat": {"crx3"}, "x": {"id=id100&v=0.0.0.0&uc"}}
-	if err != nil || len(asked) != 2 || len(asked[0]["x"]) != 100 || asked[1].Encode() != want.Encode() {
-		t.Fatal(err, asked)
+	if err != nil || requests != 2 || !slices.Equal(asked, want) {
+		t.Fatal(err, requests, asked)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"downloader/engine/event"
 	"downloader/engine/internal/notify"
 	"downloader/engine/internal/origin"
+	"downloader/internal/tree"
 	"downloader/internal/trust/secrets"
 )
 
@@ -27,16 +28,17 @@ func RefuseKeys(ctx context.Context, folder string) error {
 	return secrets.RefuseInOutput(ctx, folder, func(name string) bool { return name == objectsFolder || name == ".mirror" })
 }
 
-// RemoveKeys takes out the objects that hold a private key, which shows only once they have
+// RemoveKeys takes out the objects that hold a private key that is not allowed, which shows only once they have
 // arrived. It reports each as a failure, and returns their number.
-func (m *Mirror) RemoveKeys(ctx context.Context, emit notify.Sink) (failures int, err error) {
+func (m *Mirror) RemoveKeys(ctx context.Context, allowed *tree.Globs, emit notify.Sink) (failures int, err error) {
 	record, searched := filepath.Join(m.config.SystemPath, searchedName), map[string]bool{}
 	last, _ := os.ReadFile(record) // Without it, everything is searched.
 	for name := range strings.FieldsSeq(string(last)) {
 		searched[name] = true
 	}
-	owners := map[string]string{}
+	owners, permit := map[string]string{}, &secrets.Permit{Globs: allowed}
 	for _, c := range m.copies {
+		permit.Signers = append(permit.Signers, secrets.OfPublicKey(c.PublicKey))
 		for sum := range c.objects {
 			owners[origin.ObjectPath(sum)] = c.ID
 		}
@@ -44,17 +46,32 @@ func (m *Mirror) RemoveKeys(ctx context.Context, emit notify.Sink) (failures int
 			searched[path.Base(origin.ObjectPath(linux.File.Content.MD5))] = true
 		}
 	}
-	var seen strings.Builder
+	var seen []string
 	root := m.config.BasePath
-	keys := secrets.InFolder(ctx, filepath.Join(root, objectsFolder), func(name string) bool {
-		_, sum, _ := strings.Cut(name, "/")
-		if owners[objectsFolder+"/"+name] == "" {
-			return !strings.Contains(sum, "/") && strings.HasSuffix(sum, origin.CopySuffix) // Made from an object that was searched.
+	keys := permit.InFolder(ctx, filepath.Join(root, objectsFolder), func(name string) string {
+		object, suffix, _ := strings.Cut(objectsFolder+"/"+name, ".")
+		_, companion, _ := strings.Cut(suffix, "/")
+		switch {
+		case "."+suffix == origin.CopySuffix: // Made from an object that was searched.
+			return ""
+		case owners[object] == "":
+			return name
+		case suffix != "":
+			return cmp.Or(companion, name)
 		}
-		seen.WriteString(sum + "\n")
-		return searched[sum]
+		seen = append(seen, object)
+		if searched[path.Base(object)] {
+			return ""
+		}
+		return m.names[object]
 	})
-	clean := seen.String()
+	var list strings.Builder
+	for _, object := range seen {
+		if !permit.LetThrough(filepath.Join(root, object)) { // The next run may allow less.
+			list.WriteString(path.Base(object) + "\n")
+		}
+	}
+	clean := list.String()
 	for _, key := range keys {
 		name, _ := filepath.Rel(root, key.File)
 		name = filepath.ToSlash(name)
@@ -66,7 +83,8 @@ func (m *Mirror) RemoveKeys(ctx context.Context, emit notify.Sink) (failures int
 		_, companion, _ = strings.Cut(companion, "/")
 		clean, failures = strings.Replace(clean, path.Base(object)+"\n", "", 1), failures+1
 		emit(event.FileFail{DB: owners[object], Path: m.names[object], Err: fmt.Errorf(
-			"%w, so it is not mirrored; tell the database's maintainer, or leave it out with a filter", &secrets.Key{File: "it", Member: cmp.Or(key.Member, companion)})})
+			"%w, so it is not mirrored; tell the database's maintainer, leave it out with a filter%s",
+			&secrets.Key{File: "it", Member: cmp.Or(key.Member, companion), Signs: key.Signs}, secrets.OrAllow)})
 		err = errors.Join(err, os.Remove(key.File))
 	}
 	if err = cmp.Or(ctx.Err(), err); err != nil {

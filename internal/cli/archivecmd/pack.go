@@ -42,6 +42,9 @@ type packOptions struct {
 	ordering, key, manifest string
 	crxVersion              int
 	excludeHidden, dryRun   bool
+	exclude, allowKeys      []string
+	excluded                *tree.Globs
+	permit                  secrets.Permit
 	given                   func(flag string) bool
 }
 
@@ -65,6 +68,8 @@ The 7z kinds (.7z, .eth, .ess, .eis, .ems, .els) need 7-Zip to be installed.`,
 	flags.StringVar(&o.asar.UnpackDir, "unpack-dir", "", "asar: keep folders that match this `GLOB` outside the archive")
 	flags.StringVar(&o.ordering, "ordering", "", "asar: store first the paths that this `FILE` lists")
 	flags.BoolVar(&o.excludeHidden, "exclude-hidden", false, "leave out names that start with a dot")
+	flags.StringArrayVar(&o.exclude, "exclude", nil, "leave out the files and folders that match this `GLOB`; may be repeated")
+	command.AllowKeyFlag(cmd, &o.allowKeys)
 	flags.IntVar(&o.crxVersion, "crx-version", 3, "crx: write this `VERSION`, 2 or 3")
 	flags.StringVar(&o.manifest, "manifest", "", "es: read the package.toml from this `FILE`")
 	command.KeyFlag(cmd, &o.key)
@@ -90,6 +95,12 @@ func (o *packOptions) run(ctx context.Context, args []string) (err error) {
 	if format.Name == "" || !format.HasMembers() {
 		names := filetype.Names(filetype.Format.HasMembers)
 		return command.Usagef("%s must end in .%s or .%s, which picks the format", o.file, strings.Join(names[:len(names)-1], ", ."), names[len(names)-1])
+	}
+	if o.excluded, err = tree.ParseGlobs("exclude", o.exclude); err != nil {
+		return err
+	}
+	if o.permit.Globs, err = tree.ParseGlobs("allow keys in", o.allowKeys); err != nil {
+		return err
 	}
 	packed, dry := archivePacked{Path: o.file, Format: format.Name}, o.NewDryRun("Packing", "")
 	pack := func(out io.Writer) (err error) {
@@ -132,15 +143,23 @@ func (c *byteCount) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// walk lists the folder to be packed, less the output. It refuses a private key.
+// walk lists the folder to be packed, less the output. It refuses a private key that is not allowed.
 func (o *packOptions) walk(ctx context.Context, options tree.Options) ([]tree.Item, error) {
-	options.ExcludeHidden = options.ExcludeHidden || o.excludeHidden
+	options.ExcludeHidden, options.Skip = options.ExcludeHidden || o.excludeHidden, o.excluded.Match
 	options.Exclude = append(options.Exclude, o.file, atomicfile.Pending(o.file))
 	items, err := tree.Walk(o.folder, options)
 	if err != nil {
 		return nil, err
 	}
-	return items, secrets.Refuse(ctx, items, "keys are never packed, so move it out of "+o.folder)
+	for _, glob := range o.excluded.Unused() {
+		o.Warn("exclude_unmatched", fmt.Sprintf("--exclude %s matches nothing; a glob is matched against the whole path inside %s", glob, o.folder))
+	}
+	for _, item := range items {
+		if item.IsLFSPointer() { // Some npm packages have one by mistake, so it is no error.
+			o.Warn("lfs_pointer", item.Path+": "+tree.ErrLFSPointer.Error())
+		}
+	}
+	return items, o.permit.Refuse(ctx, items, "move it out of "+o.folder+", leave it out with --exclude GLOB"+secrets.OrAllow)
 }
 
 func (o *packOptions) packZip(ctx context.Context, out io.Writer, options tree.Options) error {
@@ -156,7 +175,7 @@ func (o *packOptions) packAsar(ctx context.Context, out io.Writer, dry *command.
 		return err
 	}
 	options := o.asar
-	options.ExcludeHidden = o.excludeHidden
+	options.ExcludeHidden, options.Skip = o.excludeHidden, o.excluded.Match
 	if o.ordering != "" {
 		if options.Ordering, err = os.ReadFile(o.ordering); err != nil {
 			return err
@@ -172,6 +191,9 @@ func (o *packOptions) packCRX(ctx context.Context, out io.Writer, dry *command.D
 	keyFile := cmp.Or(o.key, strings.TrimSuffix(o.file, filepath.Ext(o.file))+".pem")
 	if err := secrets.RefusePlace(keyFile); err != nil {
 		return "", err
+	}
+	if key, err := os.ReadFile(keyFile); err == nil {
+		o.permit.Signers = []string{secrets.Fingerprint(key)}
 	}
 	err = withScratch(func(scratch *os.File) error {
 		// Chromium leaves dot files out too. The key must never ship.
@@ -217,7 +239,7 @@ func (o *packOptions) packEdgeless(ctx context.Context, out io.Writer, compresse
 	if err != nil {
 		return fmt.Errorf("%w; write a package.toml, or name one with --manifest", err)
 	}
-	if err := secrets.Refuse(ctx, []tree.Item{{Path: manifestFile}}, "keys are never packed, so take it out of the manifest"); err != nil {
+	if err := new(secrets.Permit).Refuse(ctx, []tree.Item{{Path: manifestFile}}, "keys are never packed, so take it out of the manifest"); err != nil {
 		return err
 	}
 	items, err := o.walk(ctx, tree.Options{FollowLinks: true, Exclude: []string{manifestFile}})

@@ -31,3 +31,8 @@ func OptionalFlag(cmd *cobra.Command, into **string, name, usage string) {
 		return nil
 	})
 }
+
+// AllowKeyFlag gives a command --allow-key.
+func AllowKeyFlag(cmd *cobra.Command, into *[]string) {
+	cmd.Flags().StringArrayVar(into, "allow-key", nil, "let through the private keys that match this `GLOB`, such as test keys; may be repeated")
+}

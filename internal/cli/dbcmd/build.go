@@ -31,6 +31,7 @@ type buildOptions struct {
 	*command.Session
 	id, baseURL, out, recipe     string
 	archives, selective, exclude []string
+	allowKeys                    []string
 	compress, patches, dryRun    bool
 }
 
@@ -53,6 +54,7 @@ Unchanged content gives identical output.`,
 	flags.StringArrayVar(&o.archives, "archive", nil, "publish this `FOLDER` as a zip that is unpacked whole; may be repeated")
 	flags.StringArrayVar(&o.exclude, "exclude", nil, "leave out the files and folders that match this `GLOB`; may be repeated")
 	flags.StringArrayVar(&o.selective, "selective", nil, "publish this `FOLDER` as a zip from which single files are taken; may be repeated")
+	command.AllowKeyFlag(cmd, &o.allowKeys)
 	flags.BoolVar(&o.compress, "compress", false, "add a compressed copy of each file")
 	flags.BoolVar(&o.patches, "patches", false, "add a patch from the last build's version of each file")
 	command.DryRunFlag(cmd, &o.dryRun)
@@ -70,6 +72,7 @@ func (o *buildOptions) run(ctx context.Context, args []string) (err error) {
 	build.ID, build.BaseURL = cmp.Or(o.id, build.ID), cmp.Or(o.baseURL, build.BaseURL)
 	build.Archives, build.Selective = append(build.Archives, o.archives...), append(build.Selective, o.selective...)
 	build.ExcludeGlobs = append(build.ExcludeGlobs, o.exclude...)
+	build.AllowKeys = append(build.AllowKeys, o.allowKeys...)
 	build.Compress, build.Patches = build.Compress || o.compress, build.Patches || o.patches
 	if build.ID == "" || build.BaseURL == "" || build.Out == "" {
 		return command.Usagef("db build needs --id, --base-url and --out; a recipe may give the first two")

@@ -54,6 +54,7 @@ type Keys struct {
 // A File is a parsed INI.
 type File struct {
 	Sections []Section
+	Garbled  []Position // the lines, comments aside, whose encoding could not be told
 
 	raw   []byte
 	lines []text.Line
@@ -110,6 +111,9 @@ func Parse(name string, raw []byte, keys Keys) (File, error) {
 		body := Trim(withoutComment(line.Text))
 		if body == "" {
 			continue
+		}
+		if line.Garbled && strings.ContainsFunc(body, func(r rune) bool { return r > unicode.MaxASCII }) {
+			f.Garbled = append(f.Garbled, at)
 		}
 		indent := strings.IndexFunc(line.Text, func(r rune) bool { return !isPadding(r) })
 		if keyIndent >= 0 && indent > keyIndent && current.continueValue(body, at, keys) {

@@ -6,9 +6,7 @@ import (
 	"encoding/binary"
 	"io"
 	"unicode/utf16"
-	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 )
 
@@ -50,9 +48,10 @@ func UTF8(r io.Reader) *bufio.Reader {
 type Line struct {
 	Text       string
 	Start, End int
+	Garbled    bool // it is in an encoding that is not known here, so what is not ASCII is likely wrong
 }
 
-// Lines splits a file in UTF-8, UTF-16 or Windows-1252 at any kind of line end.
+// Lines splits a file in UTF-8, UTF-16, GBK or Windows-1252 at any kind of line end.
 func Lines(raw []byte) []Line {
 	order, start := sniff(raw)
 	width, unit := 1, func(at int) uint16 { return uint16(raw[at]) }
@@ -60,6 +59,7 @@ func Lines(raw []byte) []Line {
 		width, unit = 2, func(at int) uint16 { return order.Uint16(raw[at:]) }
 	}
 	var lines []Line
+	chinese := order == nil && isGBK(raw)
 	for start+width <= len(raw) {
 		stop := start
 		for stop+width <= len(raw) && unit(stop) != '\n' && unit(stop) != '\r' {
@@ -69,38 +69,41 @@ func Lines(raw []byte) []Line {
 		if end+width <= len(raw) && unit(stop) == '\r' && unit(end) == '\n' {
 			end += width
 		}
-		lines = append(lines, Line{decode(raw[start:stop], order), start, end})
+		line := Line{Start: start, End: end}
+		if order != nil {
+			line.Text = fromUTF16(raw[start:stop], order)
+		} else {
+			line.Text, line.Garbled = fromBytes(raw[start:stop], chinese)
+		}
+		lines = append(lines, line)
 		start = end
 	}
 	return lines
 }
 
-// decode judges each line alone, as files edited on two systems mix encodings.
-func decode(line []byte, order binary.ByteOrder) string {
-	if order != nil {
-		units := make([]uint16, len(line)/2)
-		for i := range units {
-			units[i] = order.Uint16(line[2*i:])
-		}
-		return string(utf16.Decode(units))
+// Plain is a small file's text in UTF-8, with no byte-order mark, and lines that end in \n.
+func Plain(raw []byte) (plain []byte) {
+	for _, line := range Lines(raw) {
+		plain = append(append(plain, line.Text...), '\n')
 	}
-	if utf8.Valid(line) {
-		return string(line)
+	return plain
+}
+
+func fromUTF16(line []byte, order binary.ByteOrder) string {
+	units := make([]uint16, len(line)/2)
+	for i := range units {
+		units[i] = order.Uint16(line[2*i:])
 	}
-	runes := make([]rune, len(line))
-	for i, b := range line {
-		runes[i] = charmap.Windows1252.DecodeByte(b)
-	}
-	return string(runes)
+	return string(utf16.Decode(units))
 }
 
 // EncoderLike returns the means to add text to a file in its own manner: its encoding and its line end.
-// An 8-bit file gets UTF-8, which Lines reads beside any other.
+// An 8-bit file that is not in GBK gets UTF-8, which Lines reads beside any other.
 func EncoderLike(raw []byte) (encode func(string) []byte, lineEnd string) {
 	order, _ := sniff(raw)
 	encode = func(s string) []byte {
 		if order == nil {
-			return []byte(s)
+			return toBytes(s, isGBK(raw))
 		}
 		units := utf16.Encode([]rune(s))
 		encoded := make([]byte, 2*len(units))

@@ -17,15 +17,18 @@ import (
 	"downloader/internal/tree"
 )
 
-// Refuse fails if any of the items holds a key, and names each that does. wayOut ends the message.
-func Refuse(ctx context.Context, items []tree.Item, wayOut string) error {
+// OrAllow is the way out for a key that is no secret, to follow the one that keeps it out.
+const OrAllow = ", or if it is only a test key, let it through with --allow-key GLOB"
+
+// Refuse fails if any of the items holds a key that is not let through, and names those that do. wayOut ends the message.
+func (p *Permit) Refuse(ctx context.Context, items []tree.Item, wayOut string) error {
 	results := make([]error, len(items))
 	var group errgroup.Group
 	group.SetLimit(min(runtime.GOMAXPROCS(0), 4))
 	for i, item := range items {
 		if item.Kind == formats.File {
 			group.Go(func() error {
-				results[i] = InFile(ctx, item.Path)
+				results[i] = p.InFile(ctx, item.Name, item.Path)
 				if errors.As(results[i], new(*Key)) {
 					return nil
 				}
@@ -46,16 +49,18 @@ func refusal(keys []error, wayOut string) error {
 	return nil
 }
 
-// InFolder lists the keys under a folder, less the paths that skip picks and git's own records.
+// InFolder lists the keys under a folder, less git's own records. nameOf gives each path the name that the globs know it by, or "" to skip it.
 // The folder need not exist. What cannot be read cannot be uploaded either, and is passed over.
-func InFolder(ctx context.Context, folder string, skip func(name string) bool) (keys []*Key) {
+func (p *Permit) InFolder(ctx context.Context, folder string, nameOf func(path string) string) (keys []*Key) {
 	_ = fs.WalkDir(os.DirFS(folder), ".", func(name string, entry fs.DirEntry, unread error) error {
-		switch {
-		case unread != nil:
-		case entry.IsDir() && (entry.Name() == ".git" || skip(name)):
+		if unread != nil {
+			return ctx.Err()
+		}
+		switch known := nameOf(name); {
+		case entry.IsDir() && (entry.Name() == ".git" || known == ""):
 			return fs.SkipDir
-		case !entry.IsDir() && !skip(name):
-			if key, ok := errors.AsType[*Key](InFile(ctx, filepath.Join(folder, name))); ok {
+		case !entry.IsDir() && known != "":
+			if key, ok := errors.AsType[*Key](p.InFile(ctx, known, filepath.Join(folder, name))); ok {
 				keys = append(keys, key)
 			}
 		}
@@ -64,10 +69,26 @@ func InFolder(ctx context.Context, folder string, skip func(name string) bool) (
 	return keys
 }
 
-// RefuseInOutput fails if a key lies in a folder that is to be uploaded.
+// InOutput lists the keys in a folder that is to be uploaded, less the paths that skip picks and the keys that a build was allowed.
+func InOutput(ctx context.Context, folder string, skip func(name string) bool) []*Key {
+	return RecordedIn(folder).InFolder(ctx, folder, func(name string) string {
+		if skip(name) {
+			return ""
+		}
+		return name
+	})
+}
+
+// RecordedIn is Recorded for the record in an output folder, which need not have one.
+func RecordedIn(folder string) *Permit {
+	record, _ := os.ReadFile(filepath.Join(folder, RecordName))
+	return Recorded(record)
+}
+
+// RefuseInOutput fails if InOutput finds a key.
 func RefuseInOutput(ctx context.Context, folder string, skip func(name string) bool) error {
 	var keys []error
-	for _, key := range InFolder(ctx, folder, skip) {
+	for _, key := range InOutput(ctx, folder, skip) {
 		keys = append(keys, key)
 	}
 	return cmp.Or(ctx.Err(), refusal(keys, "all of "+folder+" is for uploading, so move the key out of it, and make a new one if it was ever uploaded"))

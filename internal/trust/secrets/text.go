@@ -24,62 +24,65 @@ var (
 	puttyKey    = regexp.MustCompile(`^Private-Lines: \d+\s+[A-Za-z0-9+/]{40}`)
 )
 
-// searchText reports whether a stream has a key anywhere in it.
-func searchText(r io.Reader) bool {
+// searchText tells found the fingerprint of each key in a stream, some twice, until that returns true.
+func searchText(r io.Reader, found func(fingerprint string) bool) bool {
 	piece := make([]byte, 8*longestKey)
 	for kept := 0; ; kept = copy(piece, piece[len(piece)-longestKey:]) {
 		n, err := io.ReadFull(r, piece[kept:])
 		if err != nil {
-			return hasKey(piece[:kept+n], kept+n)
+			return searchPiece(piece[:kept+n], kept+n, found)
 		}
 		// What starts near the end is judged whole, in the next piece.
-		if hasKey(piece, len(piece)-longestKey/2) {
+		if searchPiece(piece, len(piece)-longestKey/2, found) {
 			return true
 		}
 	}
 }
 
-// hasKey reports whether a key starts in text[:limit].
-func hasKey(text []byte, limit int) bool {
-	anyAt := func(mark string, isKey func(before, from []byte) bool) bool {
+// searchPiece is searchText for the keys that start in text[:limit].
+func searchPiece(text []byte, limit int, found func(fingerprint string) bool) bool {
+	anyAt := func(mark string, identify func(before, from []byte) string) bool {
 		for at := 0; at < limit; at++ {
 			next := bytes.Index(text[at:], []byte(mark))
 			at += next
 			if next < 0 || at >= limit {
 				break
 			}
-			if isKey(text[max(0, at-64):at], text[at:min(len(text), at+longestKey/2)]) {
+			if fingerprint := identify(text[max(0, at-64):at], text[at:min(len(text), at+longestKey/2)]); fingerprint != "" && found(fingerprint) {
 				return true
 			}
 		}
 		return false
 	}
-	isMinisign := func(_, from []byte) bool { return minisignKey.Match(from) }
-	return anyAt("PRIVATE KEY", isPEM) || anyAt("RWQAAEIy", isMinisign) || anyAt("RWRTY0Iy", isMinisign) ||
-		anyAt("Private-Lines: ", func(_, from []byte) bool { return puttyKey.Match(from) })
+	minisign := func(_, from []byte) string { return ofMinisign(minisignKey.Find(from)) }
+	putty := func(_, from []byte) string { return ofText(puttyKey.Find(from)) }
+	pem := func(before, from []byte) string { return ofPEM(bodyOfPEM(before, from)) }
+	return anyAt("PRIVATE KEY", pem) || anyAt("RWQAAEIy", minisign) || anyAt("RWRTY0Iy", minisign) || anyAt("Private-Lines: ", putty)
 }
 
-// isPEM tells a key from a mention of its first line, and from an example with a made-up or shortened body.
-func isPEM(before, from []byte) bool {
+// bodyOfPEM is a key's base64. It is nil for a mention of its first line, and for an example with a made-up or shortened body.
+func bodyOfPEM(before, from []byte) []byte {
 	start := pemStart.Find(from)
 	if start == nil || !pemBegin.Match(before) {
-		return false
+		return nil
 	}
 	rest := escapedEOL.ReplaceAll(from[len(start):], []byte("\n"))
 	match := pemBody.FindSubmatch(pemHeader.ReplaceAll(rest, nil))
 	if match == nil {
-		return false
+		return nil
 	}
 	body := bytes.Join(base64Word.FindAll(match[1], -1), nil)
 	const shortest, leastVariety = 64, 16 // The shortest is an Ed25519 key.
 	if len(body) < shortest || variety(body) < leastVariety {
-		return false
+		return nil
 	}
 	// Long DER states its length. Much less than that is only the public start of a key.
 	if der, _ := base64.StdEncoding.DecodeString(string(body[:8])); der[0] == 0x30 && der[1] == 0x82 && !bytes.Contains(rest, []byte("DEK-Info")) {
-		return len(body)*3/4 > (int(der[2])<<8|int(der[3]))/4
+		if len(body)*3/4 <= (int(der[2])<<8|int(der[3]))/4 {
+			return nil
+		}
 	}
-	return true
+	return body
 }
 
 // variety counts the different characters of a text.

@@ -26,7 +26,7 @@ func DropInName(id string) string { return "downloader_" + text.Slug(id) + ".ini
 
 // Signer returns the public key that a signature made by Sign names, or "".
 func Signer(signature []byte) string {
-	if match := signerLine.FindSubmatch(signature); match != nil {
+	if match := signerLine.FindSubmatch(text.Plain(signature)); match != nil {
 		return string(match[1])
 	}
 	return ""

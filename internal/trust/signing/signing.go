@@ -7,13 +7,19 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"time"
+
+	"downloader/internal/names/text"
 
 	"aead.dev/minisign"
 )
 
 // Suffix is what a signature's name adds to that of its database.
 const Suffix = ".minisig"
+
+// ErrOtherKey says that a signature is not by the key that it was checked against.
+var ErrOtherKey = errors.New("its signature is by another key")
 
 var errMismatch = errors.New("its signature does not match, so it was changed after signing; try later, or tell its maintainer")
 
@@ -37,7 +43,7 @@ func NewKey(password string) (secret, public []byte, forINI string, err error) {
 func Sign(secret []byte, password func() (string, error), message io.Reader) ([]byte, error) {
 	var key minisign.PrivateKey
 	var err error
-	if secret = bytes.TrimSpace(secret); !minisign.IsEncrypted(secret) {
+	if secret = bytes.TrimSpace(text.Plain(secret)); !minisign.IsEncrypted(secret) {
 		err = key.UnmarshalText(secret)
 	} else if given, askErr := password(); askErr != nil {
 		return nil, askErr
@@ -54,6 +60,17 @@ func Sign(secret []byte, password func() (string, error), message io.Reader) ([]
 	return reader.SignWithComments(key, fmt.Sprint("timestamp:", time.Now().Unix()), fmt.Sprint(signerComment, key.Public())), nil
 }
 
+// PublicKeyIn returns the key, as an INI takes it, from the text of a .pub file or a part of one. Other text is returned as it is.
+func PublicKeyIn(written []byte) string {
+	plain := text.Plain(written)
+	if key := publicKeyText.Find(plain); key != nil {
+		return string(key)
+	}
+	return string(bytes.TrimSpace(plain))
+}
+
+var publicKeyText = regexp.MustCompile(`\bRW[A-Za-z0-9+/]{54}(?m:$)`)
+
 // Verify checks a signature file, in either of minisign's forms.
 func Verify(publicKey string, message io.Reader, signature []byte) error {
 	var key minisign.PublicKey
@@ -61,11 +78,12 @@ func Verify(publicKey string, message io.Reader, signature []byte) error {
 		return errors.New("its signature cannot be checked: public_key is not a minisign public key; copy the second line of the .pub file")
 	}
 	var parsed minisign.Signature
+	signature = text.Plain(signature)
 	if parsed.UnmarshalText(signature) != nil {
 		return errors.New("its signature is not in minisign's format")
 	}
 	if parsed.KeyID != key.ID() {
-		return fmt.Errorf("its signature is by the key %X, and public_key is %X", parsed.KeyID, key.ID())
+		return fmt.Errorf("%w (%X, not %X)", ErrOtherKey, parsed.KeyID, key.ID())
 	}
 	var valid bool
 	var err error

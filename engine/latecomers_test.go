@@ -1,0 +1,193 @@
+package engine_test
+
+import (
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	. "downloader/internal/dev/testworld"
+)
+
+// has reports whether the card has a file with this content.
+func has(w *World, name, content string) func() bool {
+	return func() bool {
+		data, err := os.ReadFile(filepath.Join(w.Card, name))
+		return err == nil && string(data) == content
+	}
+}
+
+// lateUntil keeps a URL silent until a condition holds.
+func lateUntil(w *World, match string, condition func() bool) *Fault {
+	return &Fault{Match: match, Before: sync.OnceFunc(func() {
+		if <-interruptWhen(w, condition).Done(); !condition() {
+			w.Errorf("the others waited for %s", match)
+		}
+	})}
+}
+
+func twoDatabases(t *testing.T, settings string) *World {
+	w := world(t)
+	w.Configure(settings, "late", "main")
+	return w
+}
+
+func saysOnce(w *World, result Result, phrases ...string) {
+	w.Helper()
+	for _, phrase := range phrases {
+		if count := strings.Count(result.Output, phrase); count != 1 {
+			w.Fatalf("%q is said %d times:\n%s", phrase, count, result.Output)
+		}
+	}
+}
+
+func TestADeadDatabaseDoesNotHoldUpTheOthers(t *testing.T) {
+	wait := map[string]string{"Retry-After": "100"}
+	for name, fault := range map[string]Fault{
+		"behind Cloudflare": {Status: 521, Header: wait},
+		"limited":           {Status: http.StatusTooManyRequests},
+		"limited for long":  {Status: http.StatusTooManyRequests, Header: wait},
+		"in maintenance":    {Status: http.StatusServiceUnavailable, Header: wait},
+		"stalled":           {StallAfter: 10},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := twoDatabases(t, "")
+			w.Publish("late", Database{Files: w.Loose(Files{"late/x": "1"})})
+			w.PublishFiles(Files{"NES_20260101.rbf": "old"})
+			w.Sync()
+			w.Publish("late", Database{})
+			w.PublishFiles(Files{"NES_20260202.rbf": "new"})
+			fault.Match = "late.json"
+			w.Site.SetFaults(&fault)
+			w.RunUntil(interruptWhen(w, func() bool { return has(w, "NES_20260202.rbf", "new")() && !has(w, "NES_20260101.rbf", "old")() })).Exits(130)
+			w.Holds(Files{"late/x": "1", "NES_20260202.rbf": "new"})
+			w.Site.SetFaults()
+			w.Sync()
+			w.Holds(Files{"NES_20260202.rbf": "new"})
+		})
+	}
+}
+
+func TestALateSummaryOrPackageDoesNotHoldUpTheOthers(t *testing.T) {
+	for _, match := range []string{"summaries/", "app.zip"} {
+		t.Run(strings.Trim(match, "/"), func(t *testing.T) {
+			w := twoDatabases(t, "")
+			w.Publish("late", Database{
+				Archives: map[string]*Archive{"bundle": w.Archive("bundle", Files{"bundle/x": "1"})},
+				Packages: Packages{"app": {Format: "zip", Install: "unpack", Target: "app", File: w.Serve("app.zip", Zip(Files{"y": "2"}))}},
+			})
+			w.PublishFiles(Files{"a/z": "3"})
+			w.Site.SetFaults(lateUntil(w, match, has(w, "a/z", "3")))
+			w.Sync().Says("3 added (")
+			w.Holds(Files{"bundle/x": "1", "app/y": "2", "a/z": "3"})
+		})
+	}
+}
+
+func TestAFileThatMovesToALateDatabaseIsNeverRemoved(t *testing.T) {
+	for _, settings := range []string{"", "allow_delete = 0"} {
+		t.Run(settings, func(t *testing.T) {
+			w := twoDatabases(t, settings)
+			moving := Files{"a/moves": "1", "a/edited": "2"}
+			w.Publish("late", Database{})
+			w.PublishFiles(moving)
+			w.Sync()
+			w.Write(w.Card, Files{"a/edited": "mine"})
+			w.Publish("late", Database{Files: w.Loose(moving)})
+			w.PublishFiles(Files{"b/new": "3"})
+			w.Site.SetFaults(lateUntil(w, "late.json", has(w, "b/new", "3")))
+			if hits := w.Sync().Says("1 added (").Hits; len(hits.For("files/a")) > 0 || len(hits.For("late.json")) != 1 {
+				t.Fatalf("the requests were %+v", hits)
+			}
+			w.Holds(Files{"a/moves": "1", "a/edited": "mine", "b/new": "3"})
+		})
+	}
+}
+
+func TestALateDatabaseWinsThePathsThatItsRankGivesIt(t *testing.T) {
+	w := twoDatabases(t, "")
+	w.Publish("late", Database{Files: map[string]*Entry{"known": w.Serve("late/known", "late")}})
+	w.PublishFiles(nil)
+	w.Sync()
+	entries := map[string]*Entry{"known": w.Serve("late/known", "late"), "new": w.Serve("late/new", "late"), "kept": w.Serve("late/kept", "late too")}
+	entries["kept"].Overwrite = new(false)
+	w.Publish("late", Database{Files: entries})
+	w.PublishFiles(Files{"known": "1", "new": "2", "kept": "3"})
+	w.Site.SetFaults(lateUntil(w, "late.json", has(w, "kept", "3")))
+	if hits := w.Sync().Hits.For("files/known"); len(hits) > 0 {
+		t.Fatal("a remembered claim did not stand")
+	}
+	w.Holds(Files{"known": "late", "new": "late", "kept": "late too"})
+}
+
+func TestThePassesOfARunAreOneUpdateToReadAndToUndo(t *testing.T) {
+	w := twoDatabases(t, "")
+	before := Files{"late/x": "1", "a/x": "1", "a/dropped": "1", "a/mine": "mine"}
+	w.Publish("late", Database{Files: w.Loose(Files{"late/x": "1"})})
+	w.PublishFiles(Files{"a/x": "1", "a/dropped": "1"})
+	w.Sync()
+	w.Write(w.Card, Files{"a/mine": "mine"})
+	w.Publish("late", Database{Files: w.Loose(Files{"late/x": "late 2"})})
+	entries := w.Loose(Files{"a/x": "2", "a/mine": "theirs", "a/missing": "3"})
+	entries["a/mine"].Overwrite, entries["a/x"].Reboot = new(false), true
+	w.Publish("main", Database{Files: entries})
+	w.Site.SetFaults(lateUntil(w, "late.json", has(w, "a/x", "2")), &Fault{Match: "a/missing", Status: http.StatusNotFound})
+	result := w.Run("--json").Exits(20)
+	saysOnce(w, result, `"db_start","db":"main"`, `"db_start","db":"late"`, `"file_fail"`, `"not_overwritten"`, `"file_remove"`, "late has not answered yet", `"reboot_required"`)
+	w.Holds(Files{"late/x": "late 2", "a/x": "2", "a/mine": "mine"})
+	w.Sync("rollback")
+	w.Holds(before)
+}
+
+func TestMaxRemovalsCountsAllPassesAtOnce(t *testing.T) {
+	w := twoDatabases(t, "max_removals = 1")
+	w.Publish("late", Database{Files: w.Loose(Files{"late/x": "1"})})
+	w.PublishFiles(Files{"NES_20260101.rbf": "old"})
+	w.Sync()
+	w.Publish("late", Database{})
+	w.PublishFiles(Files{"NES_20260202.rbf": "new"})
+	w.Site.SetFaults(lateUntil(w, "late.json", has(w, "NES_20260202.rbf", "new")))
+	w.Run().Exits(20).Says("2 files would be removed")
+	w.Sync("--force")
+	w.Holds(Files{"NES_20260202.rbf": "new"})
+	w.Sync("rollback")
+	w.Holds(Files{"late/x": "1", "NES_20260101.rbf": "old"})
+}
+
+func TestASlowDatabaseDoesNotWaitForADeadOne(t *testing.T) {
+	w := world(t)
+	w.Configure("", "dead", "late", "main")
+	w.Publish("late", Database{Files: w.Loose(Files{"late/x": "1"})})
+	w.PublishFiles(Files{"a/x": "2"})
+	w.Site.SetFaults(lateUntil(w, "late.json", has(w, "a/x", "2")), lateUntil(w, "dead.json", has(w, "late/x", "1")))
+	result := w.Run().Exits(21).Says("2 added, 1 database failed")
+	saysOnce(w, result, "404 Not Found")
+	if hits := result.Hits.For("dead.json"); len(hits) != 1 {
+		t.Fatalf("the dead database was asked %d times", len(hits))
+	}
+}
+
+func TestAVerifyWithALateDatabaseHashesOnceAndRepairsAll(t *testing.T) {
+	w := twoDatabases(t, "")
+	w.Publish("late", Database{Files: w.Loose(Files{"late/x": "1"})})
+	w.PublishFiles(Files{"a/x": "2"})
+	w.Sync()
+	w.Write(w.Card, Files{"late/x": "?", "a/x": "?"})
+	w.Site.SetFaults(lateUntil(w, "late.json", has(w, "a/x", "2")))
+	saysOnce(w, w.Sync("verify"), "verified ")
+	w.Holds(Files{"late/x": "1", "a/x": "2"})
+}
+
+func TestALateAnswerOfNoChangeDoesNotHideALostFile(t *testing.T) {
+	w := twoDatabases(t, "")
+	w.Publish("late", Database{Files: w.Loose(Files{"late/x": "1"})})
+	w.PublishFiles(nil)
+	w.Sync()
+	w.Must(os.Remove(filepath.Join(w.Card, "late/x")))
+	w.PublishFiles(Files{"a/x": "2"})
+	w.Site.SetFaults(lateUntil(w, "late.json", has(w, "a/x", "2")))
+	w.Sync()
+	w.Holds(Files{"late/x": "1", "a/x": "2"})
+}
