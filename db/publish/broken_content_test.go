@@ -18,6 +18,7 @@ func TestAGitLFSPointerIsNamedWhereverItTurnsUp(t *testing.T) {
 	build(w, content, "--exclude", "games").Exits(0)
 	w.Sync("archive", "pack", w.Folder(content), filepath.Join(w.Dir, "x.zip")).Says("disk.vhd: it is only a Git LFS pointer")
 
+	w.Configure("", "main")
 	w.PublishFiles(Files{"disk.vhd": lfsPointer})
 	w.Run("db", "lint", w.Site.URL+"/main.json", "--online").Exits(1).Says("Git LFS pointer")
 	w.PublishFiles(Files{"disk.vhd": Noise("disk", 5000)})

@@ -50,9 +50,23 @@ func TestBlockHashes(t *testing.T) {
 	}
 }
 
+// emptyWithoutBlocks is as electron-builder 23 to 25 writes an empty file.
+func emptyWithoutBlocks(hashOf string) string {
+	return withHeader(fmt.Sprintf(`{"files":{"a":{"size":0,"offset":"0","integrity":{"algorithm":"SHA256","hash":"%s","blockSize":4194304,"blocks":[]}}}}`,
+		content.Of([]byte(hashOf)).SHA256), "")
+}
+
+func TestAnEmptyFileNeedsNoBlockHash(t *testing.T) {
+	if files, err := testformat.ReadAll(open(emptyWithoutBlocks(""))); err != nil || !maps.Equal(files, Files{"a": ""}) {
+		t.Fatal(files, err)
+	}
+}
+
 var refused = map[string]string{
 	"its block 1 fails":        withIntegrity(2, "da", "xx"),
 	"its block 0 fails":        withIntegrity(100, "other"),
+	"has 0 block hashes":       withIntegrity(4),
+	"it fails its integrity":   emptyWithoutBlocks("other"),
 	"has 1 block hashes":       withIntegrity(2, "da"),
 	"impossible size 6.6e+306": withHeader(`{"files":{"a":{"size":6.6e306,"offset":"0"}}}`, ""),
 	"impossible offset":        withHeader(`{"files":{"a":{"size":0,"offset":"-1"}}}`, ""),

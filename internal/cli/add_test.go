@@ -183,7 +183,7 @@ func TestAChangedKeyIsExplainedAndAcceptedOnlyWhenItIsGiven(t *testing.T) {
 	key, public := newKey(w, "new")
 	publish := func(timestamp int64, key, content string) {
 		w.Clock = timestamp
-		w.Publish("me/extras", Database{Files: w.Loose(Files{"a/x": content})})
+		w.Publish("me/extras", Database{Files: w.Loose(Files{"b/y": content})})
 		w.RunBare(t.Context(), "db", "sign", filepath.Join(w.Site.Root, "me/extras.json"), "--key", key).Exits(0)
 	}
 	publish(5000, oldKey, "1")
@@ -201,7 +201,7 @@ func TestAChangedKeyIsExplainedAndAcceptedOnlyWhenItIsGiven(t *testing.T) {
 	w.Write(w.Dir, Files{"saved.pub": "\ufeff" + strings.ReplaceAll(w.Contents(filepath.Join(w.Dir, "new.pub")), "\n", "\r\n")})
 	w.Sync("add", url, "--public-key", filepath.Join(w.Dir, "saved.pub"), "--json").Says(`"status":"rekeyed"`)
 	w.Sync()
-	w.Holds(Files{"a/x": "2"})
+	w.Holds(Files{"a/x": "1", "b/y": "2"})
 	publish(50, key, "replayed")
 	w.Run().Exits(21).Says("older")
 }

@@ -8,8 +8,8 @@ import (
 	"golang.org/x/text/encoding/simplifiedchinese"
 )
 
-// wordLength is how many bytes in a row must be past ASCII for text not to be Western. Portuguese has two in "ção".
-const wordLength = 4
+// westernRun is the most bytes past ASCII that Western text has in a row, as Portuguese has in "ção".
+const westernRun = 2
 
 // isGBK reports whether a file was saved as Notepad does in China: it has a word of common
 // Chinese characters, and every line that is not UTF-8 can be read so.
@@ -30,7 +30,7 @@ func isGBK(raw []byte) bool {
 // hasChineseWord looks for two characters in a row from the common half of GB 2312. Japanese has none there.
 func hasChineseWord(line []byte) bool {
 	run := 0
-	for i := 0; i+1 < len(line) && run < wordLength; i++ {
+	for i := 0; i+1 < len(line) && run <= westernRun; i++ {
 		lead, trail := line[i], line[i+1]
 		if lead >= utf8.RuneSelf {
 			i++
@@ -41,7 +41,7 @@ func hasChineseWord(line []byte) bool {
 			run = 0
 		}
 	}
-	return run >= wordLength
+	return run > westernRun
 }
 
 func fromGBK(line []byte) (string, bool) {
@@ -67,7 +67,7 @@ func fromBytes(line []byte, chinese bool) (decoded string, garbled bool) {
 		if b < utf8.RuneSelf {
 			run = 0
 		}
-		garbled = garbled || run >= wordLength
+		garbled = garbled || run > westernRun
 	}
 	return string(runes), garbled
 }
