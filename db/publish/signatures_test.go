@@ -134,6 +134,17 @@ func TestAPinnedKeyAdmitsOnlySignedAndNewerDatabases(t *testing.T) {
 	w.Holds(Files{"a": "2"})
 }
 
+func TestASignatureIsReadAsWindowsSavesIt(t *testing.T) {
+	w := New(t)
+	key, public := keyPair(w)
+	pin(w, "main.json", public)
+	w.PublishFiles(Files{"a": "1"})
+	database := filepath.Join(w.Site.Root, "main.json")
+	w.Sync("db", "sign", database, "--key", key)
+	w.Serve("main.json.minisig", inUTF16(w, w.Contents(database+".minisig")))
+	w.Sync().Says("1 added")
+}
+
 func TestMinisignAgreesWithUs(t *testing.T) {
 	w := New(t)
 	build(w, Files{"a": "1"}).Exits(0)

@@ -64,12 +64,12 @@ func Sign(secret []byte, password func() (string, error), message io.Reader) ([]
 func PublicKeyIn(written []byte) string {
 	plain := text.Plain(written)
 	if key := publicKeyText.Find(plain); key != nil {
-		return string(key)
+		return string(bytes.TrimSpace(key))
 	}
 	return string(bytes.TrimSpace(plain))
 }
 
-var publicKeyText = regexp.MustCompile(`\bRW[A-Za-z0-9+/]{54}(?m:$)`)
+var publicKeyText = regexp.MustCompile(`\bRW[A-Za-z0-9+/]{54}(?:\s|$)`)
 
 // Verify checks a signature file, in either of minisign's forms.
 func Verify(publicKey string, message io.Reader, signature []byte) error {
@@ -78,7 +78,9 @@ func Verify(publicKey string, message io.Reader, signature []byte) error {
 		return errors.New("its signature cannot be checked: public_key is not a minisign public key; copy the second line of the .pub file")
 	}
 	var parsed minisign.Signature
-	signature = text.Plain(signature)
+	if parsed.UnmarshalText(signature) != nil { // Its comment is signed as it stands, so it is decoded only if it must be.
+		signature = text.Plain(signature)
+	}
 	if parsed.UnmarshalText(signature) != nil {
 		return errors.New("its signature is not in minisign's format")
 	}
