@@ -198,8 +198,8 @@ func (p *pass) measure(ctx context.Context, candidates []Candidate) error {
 	var ids []string
 	for _, c := range candidates {
 		if !c.SetUp {
-			others := slices.DeleteFunc(slices.Clone(p.config.Databases), func(d config.Database) bool { return d.ID == c.ID })
-			p.config.Databases, ids = append(others, c.Database), append(ids, c.ID)
+			p.config.Databases = slices.DeleteFunc(slices.Clone(p.config.Databases), func(d config.Database) bool { return d.ID == c.ID })
+			p.config.Databases, ids = append(p.config.Databases, c.Database), append(ids, c.ID)
 		}
 	}
 	if ids == nil {

@@ -22,7 +22,8 @@ func has(w *World, name, content string) func() bool {
 // lateUntil keeps a URL silent until a condition holds.
 func lateUntil(w *World, match string, condition func() bool) *Fault {
 	return &Fault{Match: match, Before: sync.OnceFunc(func() {
-		if <-interruptWhen(w, condition).Done(); !condition() {
+		<-interruptWhen(w, condition).Done()
+		if !condition() {
 			w.Errorf("the others waited for %s", match)
 		}
 	})}

@@ -44,7 +44,8 @@ func TestEachQueryIsAsShortAsABrowsers(t *testing.T) {
 		u, err := url.Parse(raw)
 		query := u.Query()
 		asked, requests = append(asked, query["x"]...), requests+1
-		if query.Del("x"); len(raw) > 2000 || query.Encode() != "acceptformat=crx3&prodversion=99.1&token=1" {
+		query.Del("x")
+		if len(raw) > 2000 || query.Encode() != "acceptformat=crx3&prodversion=99.1&token=1" {
 			t.Errorf("it asked for %s", raw)
 		}
 		return []byte(root + "</gupdate>"), err
