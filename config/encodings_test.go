@@ -36,7 +36,12 @@ func TestAListIsReadInTheEncodingThatItWasSavedIn(t *testing.T) {
 	}{
 		{encoding.Nop, "甲工具，乙工具, 丙", "甲工具 乙工具 丙"},
 		{simplifiedchinese.GBK, "甲工具，乙工具\r\n  联通\r\n  7-Zip版\r\n  目录", "甲工具 乙工具 联通 7-Zip版 目录"},
+		{simplifiedchinese.GBK, "a，b", "a b"},
+		{simplifiedchinese.GBK, "图片", "图片"},
+		{simplifiedchinese.GBK, "目录", "目录"},
+		{encoding.Nop, "мед, νερό, Pokémon\r\n; \xd6\xd0\xce\xc4", "мед νερό Pokémon"},
 		{charmap.Windows1252, "Configuração, Größe, «été»", "Configuração Größe «été»"},
+		{charmap.Windows1252, "Pokémon\r\n; »»»» Extras", "Pokémon"},
 	} {
 		c := loadEncoded(t, test.in, "plugins = "+test.written)
 		if got := strings.Join(strings.Fields(c.Databases[0].Plugins), " "); got != test.want || len(c.Warnings) > 0 {

@@ -76,8 +76,9 @@ func (e *Engine) revisit(known, asked config.Database, filterGiven, keyGiven boo
 	case !keyGiven: // Whoever could forge the database could forge its drop-in too.
 		return Candidate{}, fmt.Errorf("%s is already set up, with another public_key; if its maintainer has announced a new key, accept that with: %s", known.ID, catalog.AcceptKeyCommand(known.URL))
 	}
+	err = catalog.NoteKey(e.Card, known)
 	known.PublicKey = asked.PublicKey
-	return Candidate{Database: known, NewKey: true}, nil
+	return Candidate{Database: known, NewKey: true}, err
 }
 
 // PlanAdd plans one new drop-in for the candidates that are not set up, and the edits for those with a new key.
@@ -89,10 +90,7 @@ func (e *Engine) PlanAdd(candidates []Candidate) (*Plan, error) {
 		var writes []func() error
 		for _, c := range candidates {
 			if c.NewKey {
-				edited, write, err := planned.editing("sets public_key", func() ([]config.Edit, error) {
-					edit, err := e.Config.WithPublicKey(c.ID, c.PublicKey)
-					return []config.Edit{edit}, err
-				})
+				edited, write, err := planned.replacingKey(c.Database)
 				if err != nil {
 					return err
 				}
@@ -123,6 +121,22 @@ func (e *Engine) PlanAdd(candidates []Candidate) (*Plan, error) {
 		}
 		return nil
 	})
+}
+
+// replacingKey is editing for a database's public_key.
+func (p *Plan) replacingKey(d config.Database) ([]event.Planned, func() error, error) {
+	e := p.engine
+	changes, write, err := p.editing("sets public_key", func() ([]config.Edit, error) {
+		edit, err := e.Config.WithPublicKey(d.ID, d.PublicKey)
+		return []config.Edit{edit}, err
+	})
+	return changes, func() error {
+		before, _ := e.Config.Database(d.ID)
+		if err := cmp.Or(catalog.NoteKey(e.Card, before), e.Card.Save()); err != nil {
+			return err
+		}
+		return write()
+	}, err
 }
 
 // asWritten is a location as db_url takes it.

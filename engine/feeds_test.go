@@ -308,7 +308,9 @@ func TestTwoFeedsLeaveOneVersionWhereverItIsMoved(t *testing.T) {
 	servePlugins(w, Files{"Tool_1.0.0.0.2_x.7z": feedPlugin("newer")})
 	servePlugins(&World{TB: t, Site: second}, Files{"Tool_1.0.0.0-10_x.7z": newest})
 	followPlugins(w, fmt.Sprintf("Tool\n[second]\ndb_type = edgeless\ndb_url = %s/api", second.URL))
+	second.SetFaults(slow("cateData"))
 	w.Sync()
+	second.SetFaults()
 	w.Holds(drive.With(Files{resources + "/Tool_1.0.0.0-10_x.7z": newest}))
 	moved := resources + "/sub/Tool_1.0.0.0-10_x.7z"
 	w.Must(os.Rename(filepath.Join(w.Card, resources+"/Tool_1.0.0.0-10_x.7z"), filepath.Join(w.Card, moved)))

@@ -3,14 +3,14 @@ package engine
 import (
 	"context"
 	"errors"
-	"sync"
 
-	"downloader/engine/event"
+	"downloader/engine/internal/apply"
 	"downloader/engine/internal/catalog"
-	"downloader/engine/internal/notify"
 	"downloader/engine/internal/plan"
+	"downloader/engine/internal/route"
 	"downloader/engine/internal/survey"
 	"downloader/install"
+	"downloader/internal/names/notes"
 )
 
 // errNoHeadStart ends a provisional pass that has nothing to install. It would only write a state that the next replaces.
@@ -20,21 +20,19 @@ var errNoHeadStart = errors.New("nothing can be installed until a late server an
 // head start in a provisional pass, and the last pass is a whole sync that finds them in place.
 type course struct {
 	latecomers *catalog.Latecomers // nil if it waits for every server
-	firstRun   int64               // in the history, no pass has a lower number
+	failures   apply.Failures
 
 	// What the first pass saw of the card, so that no later one audits it again.
 	audited  bool
 	scrutiny survey.Scrutiny
 	found    survey.Findings
-
-	placeholders map[install.Location]bool // not nil once a provisional pass has been applied
 }
 
 // syncInPasses is Sync for an Engine that may write.
 func (e *Engine) syncInPasses(ctx context.Context, only []string) (result Result, err error) {
 	c := &course{latecomers: catalog.NewLatecomers(ctx, e.Client)}
 	defer c.latecomers.Close()
-	voice := &narrator{emit: sinkOf(e.Emit), provisional: c.latecomers.Any, said: map[event.Event]int{}}
+	voice := &narrator{emit: sinkOf(e.Emit), provisional: c.latecomers.Any, said: map[any]int{}}
 	for {
 		planned, err := e.newPlan(func(planned *Plan, p *pass) error {
 			p.course, p.emit = c, voice.tell
@@ -55,7 +53,7 @@ func (e *Engine) syncInPasses(ctx context.Context, only []string) (result Result
 	}
 }
 
-// after adds what the earlier passes did. What failed in them was tried again.
+// after adds what the earlier passes did. Their failures are in the last one too.
 func (r Result) after(earlier Result) Result {
 	r.Reboot = r.Reboot || earlier.Reboot
 	r.Removed, r.RemovedBytes = r.Removed+earlier.Removed, r.RemovedBytes+earlier.RemovedBytes
@@ -67,58 +65,52 @@ func (r Result) after(earlier Result) Result {
 	return r
 }
 
-// notePlaceholders follows a provisional pass.
-func (c *course) notePlaceholders(done *plan.Plan) {
-	if c.placeholders == nil {
-		c.placeholders = map[install.Location]bool{}
+// headStartSince is the number of the first run that went ahead of a late server in this update, or 0. That may be
+// in an earlier sync, which was stopped while it waited. It is of this update only if its databases are as they were.
+func (p *pass) headStartSince() int64 {
+	if open := notes.OpenHeadStart.Get(p.card); open.Since > 0 && string(open.Goal) == p.databases.GoalOf(open.Databases) {
+		return open.Since
 	}
-	for _, a := range done.Of(plan.Install) {
-		if a.Reason == plan.ReasonNew {
-			c.placeholders[a.Location] = true
+	return 0
+}
+
+// placeholders are the files that the head start has added.
+func (p *pass) placeholders() map[install.Location]bool {
+	if since := p.headStartSince(); since > 0 {
+		return plan.AddedSince(p.card.History(), since)
+	}
+	return nil
+}
+
+// noteHeadStart comes before a provisional pass changes a file, so that a kill does not lose it.
+func (p *pass) noteHeadStart(since int64) error {
+	open := notes.HeadStart{Since: since}
+	for _, d := range p.databases.Selected() {
+		if d.Condition == catalog.Read {
+			open.Databases = append(open.Databases, d.ID)
 		}
 	}
+	open.Goal = []byte(p.databases.GoalOf(open.Databases))
+	notes.OpenHeadStart.Set(p.card, open)
+	return p.card.Save()
 }
 
-// A narrator makes the passes of a sync read as one run. It makes each remark once, and leaves
-// the failures to the last pass, which tries everything again.
-type narrator struct {
-	emit        notify.Sink
-	provisional func() bool
-	pass        int
-
-	mu   sync.Mutex
-	said map[event.Event]int // in which pass
+// supplier is the router. In a provisional pass it stops once it only waits, and a late answer has come.
+func (p *pass) supplier() apply.Supplier {
+	var from apply.Supplier = p.router()
+	if p.inventory.Provisional {
+		from = yielding{from, p.course.latecomers}
+	}
+	return p.course.failures.Sparing(from, p.planned)
 }
 
-func (n *narrator) tell(e event.Event) {
-	if failed, ok := e.(event.DatabaseFail); ok && errors.Is(failed.Err, catalog.ErrLate) {
-		e = event.Notice{Code: "waiting", Message: failed.DB + " has not answered yet; the others go first."}
-	}
-	if !n.withholds(e) {
-		n.emit(e)
-	}
+type yielding struct {
+	apply.Supplier
+	latecomers *catalog.Latecomers
 }
 
-func (n *narrator) withholds(e event.Event) bool {
-	switch e := e.(type) {
-	case event.Warning, event.Notice, event.DatabaseStart, event.Extracting, event.FileSkip, event.NotOverwritten:
-		return n.repeats(e)
-	case event.FileDuplicate: // With its list, it cannot be a key.
-		return n.repeats(event.FileSkip{DB: e.Used, Path: e.Path})
-	case event.DatabaseFail, event.ArchiveFail, event.FileFail, event.FolderFail:
-		return n.provisional()
-	case event.FullPartition:
-		return n.provisional() || n.repeats(e)
-	}
-	return false
-}
-
-func (n *narrator) repeats(remark event.Event) bool {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	pass, said := n.said[remark]
-	if !said {
-		n.said[remark] = n.pass
-	}
-	return said && pass < n.pass
+func (y yielding) Supply(ctx context.Context, installs []*plan.Action, ledger *plan.Ledger, to route.Receiver) error {
+	useful, stop := y.latecomers.WhileUseful(ctx)
+	defer stop()
+	return y.Supplier.Supply(useful, installs, ledger, to)
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	. "downloader/internal/dev/testworld"
 )
@@ -171,7 +172,8 @@ func TestASlowDatabaseDoesNotWaitForADeadOne(t *testing.T) {
 }
 
 func TestAVerifyWithALateDatabaseHashesOnceAndRepairsAll(t *testing.T) {
-	w := twoDatabases(t, "")
+	w := world(t)
+	w.Configure("", "main", "late")
 	w.Publish("late", Database{Files: w.Loose(Files{"late/x": "1"})})
 	w.PublishFiles(Files{"a/x": "2"})
 	w.Sync()
@@ -191,4 +193,92 @@ func TestALateAnswerOfNoChangeDoesNotHideALostFile(t *testing.T) {
 	w.Site.SetFaults(lateUntil(w, "late.json", has(w, "a/x", "2")))
 	w.Sync()
 	w.Holds(Files{"late/x": "1", "a/x": "2"})
+}
+
+func TestAUsersFileIsNotPutAsideAheadOfItsLateOwner(t *testing.T) {
+	w := twoDatabases(t, "")
+	w.Publish("late", Database{})
+	w.PublishFiles(Files{"NES_20260101.rbf": "old"})
+	w.Sync()
+	mine := Files{"settings": "mine", "NES_20260101.rbf": "edited"}
+	w.Write(w.Card, mine)
+	entries := map[string]*Entry{"settings": w.Serve("late/settings", "late"), "NES_20260101.rbf": w.Serve("late/core", "old")}
+	entries["settings"].Overwrite = new(false)
+	w.Publish("late", Database{Files: entries})
+	w.PublishFiles(Files{"settings": "1", "NES_20260202.rbf": "new"})
+	w.Site.SetFaults(lateUntil(w, "late.json", has(w, "NES_20260202.rbf", "new")))
+	w.Sync()
+	w.Holds(mine.With(Files{"NES_20260202.rbf": "new"}))
+}
+
+// slow makes a URL late, where no file on the card could show that the run has gone on without it.
+func slow(match string) *Fault {
+	return &Fault{Match: match, Before: func() { time.Sleep(2 * time.Second) }}
+}
+
+func TestScarceRoomGoesByRankAndNotToWhoeverAnswersFirst(t *testing.T) {
+	w := twoDatabases(t, "minimum_system_free_space_mb = 1")
+	delete(w.Env, "SKIP_FREE_SPACE_CHECKS")
+	mountTmpfs(w, w.Card, 12)
+	want := Files{"late/x": Noise("late", 6*mebibyte)}
+	w.Publish("late", Database{Files: w.Loose(want)})
+	w.PublishFiles(Files{"a/x": Noise("main", 6*mebibyte)})
+	w.Site.SetFaults(slow("late.json"))
+	w.Run().Exits(20).Says("not enough space")
+	w.Holds(want)
+}
+
+func TestALateRunAsksForNothingTwice(t *testing.T) {
+	w := twoDatabases(t, "")
+	w.Publish("late", Database{})
+	w.Publish("main", Database{Files: w.Loose(Files{"a/x": "1", "a/missing": "2"}), Archives: map[string]*Archive{"b": w.Archive("b", Files{"b/y": "3"})}})
+	w.Site.SetFaults(slow("late.json"), &Fault{Match: "a/missing", Status: http.StatusNotFound})
+	result := w.Run("--json").Exits(20)
+	saysOnce(w, result, `"file_start","db":"main","size":1,"path":"a/missing"`, `"file_fail"`)
+	for _, hit := range result.Hits {
+		if len(result.Hits.For(hit.Path)) > 1 {
+			t.Fatalf("%s was asked for again: %+v", hit.Path, result.Hits)
+		}
+	}
+}
+
+func TestAFileThatMustWaitDoesNotHoldUpALateDatabase(t *testing.T) {
+	w := twoDatabases(t, "")
+	w.Publish("late", Database{Files: w.Loose(Files{"late/x": "1"})})
+	w.PublishFiles(Files{"a/x": "2", "a/broken": "3"})
+	w.Site.SetFaults(lateUntil(w, "late.json", has(w, "a/x", "2")), &Fault{Match: "a/broken", Status: 502, Header: map[string]string{"Retry-After": "100"}})
+	if hits := w.RunUntil(interruptWhen(w, has(w, "late/x", "1"))).Exits(130).Hits.For("a/broken"); len(hits) != 1 {
+		t.Fatalf("the file that must wait was asked for %d times", len(hits))
+	}
+}
+
+func TestAnUpdateThatIsStoppedWhileItWaitsIsFinishedAsOne(t *testing.T) {
+	w := twoDatabases(t, "")
+	before := Files{"late/x": "1", "a/x": "1"}
+	w.Publish("late", Database{Files: w.Loose(Files{"late/x": "1"})})
+	w.PublishFiles(Files{"a/x": "1"})
+	w.Sync()
+	entries := map[string]*Entry{"late/x": w.Serve("late/x", "late 2"), "shared": w.Serve("late/shared", "late")}
+	entries["shared"].Overwrite = new(false)
+	w.Publish("late", Database{Files: entries})
+	w.PublishFiles(Files{"a/x": "2", "shared": "3"})
+	w.Site.SetFaults(&Fault{Match: "late.json", StallAfter: 1})
+	w.RunUntil(interruptWhen(w, func() bool { return has(w, "a/x", "2")() && has(w, "shared", "3")() })).Exits(130)
+	w.Site.SetFaults()
+	w.Sync()
+	w.Holds(Files{"late/x": "late 2", "a/x": "2", "shared": "late"})
+	w.Sync("rollback")
+	w.Holds(before)
+}
+
+func TestAnUpdateThatEndedIsNotJoinedToTheLateDatabasesNext(t *testing.T) {
+	w := twoDatabases(t, "")
+	w.Publish("late", Database{})
+	w.PublishFiles(Files{"a/x": "1"})
+	w.Site.SetFaults(lateUntil(w, "late.json", has(w, "a/x", "1")))
+	w.Sync()
+	w.Publish("late", Database{Files: w.Loose(Files{"late/x": "2"})})
+	w.Sync()
+	w.Sync("rollback")
+	w.Holds(Files{"a/x": "1"})
 }

@@ -75,15 +75,7 @@ func (p *pass) scratch() string {
 }
 
 func (p *pass) opener() packages.Opener {
-	return packages.Opener{Card: p.card, Staging: p.changes, Locate: p.surveyor.Locate, Held: p.surveyor.Held(), Emit: p.emit, Afford: p.afford, Hurry: p.hurry}
-}
-
-// hurry breaks a package's download off only if another database could gain by that.
-func (p *pass) hurry(ctx context.Context, download func(context.Context) error) error {
-	if len(p.databases.Selected()) == 1 {
-		return download(ctx)
-	}
-	return p.course.latecomers.Hurry(ctx, download)
+	return packages.Opener{Card: p.card, Staging: p.changes, Locate: p.surveyor.Locate, Held: p.surveyor.Held(), Emit: p.emit, Afford: p.afford}
 }
 
 func (p *pass) afford(at install.Location, wanted content.ID, replaces int64) error {
@@ -170,7 +162,7 @@ func (p *pass) decide(ctx context.Context, mode catalog.Mode) error {
 			return err
 		}
 		p.inventory.ConfirmRemovals = mode == catalog.Previewing // A real run hashes the files to remove later, while it downloads.
-		p.inventory.Provisional, p.inventory.Placeholders = p.course.latecomers.Any(), p.course.placeholders
+		p.inventory.Provisional, p.inventory.Placeholders = p.course.latecomers.Any(), p.placeholders()
 		if !p.force {
 			p.inventory.MaxRemovals = p.config.MaxRemovals
 		}

@@ -45,13 +45,14 @@ func (e *Engine) fillSync(ctx context.Context, planned *Plan, p *pass, only []st
 	end := func(err error) error { return err }
 	if mode == catalog.Installing {
 		p.changes = p.card.Begin(false)
-		p.course.firstRun = cmp.Or(p.course.firstRun, p.card.LastRun()+1)
 		end = p.endSync
 	}
 	if err := p.decide(ctx, mode); err != nil {
 		return end(err)
 	}
-	if p.inventory.Provisional && len(p.planned.Of(plan.Install)) == 0 {
+	if !p.inventory.Provisional {
+		p.course.latecomers.Close() // Its answers would only take memory from the downloads.
+	} else if len(p.planned.Of(plan.Install)) == 0 {
 		return cmp.Or(end(nil), errNoHeadStart)
 	}
 	read := p.report()
@@ -87,37 +88,50 @@ func (p *pass) applySync(ctx context.Context, result Result) (Result, error) {
 	if err := apply.SaveAhead(p.card, p.databases); err != nil {
 		return result, err
 	}
-	p.changes.Aim(p.databases.Goal(), false)
-	if since := notes.LimitedSince.Get(p.card); since > 0 && p.planned.MakesOverdueRemovals() {
-		p.changes.Complete(since)
-	} else if p.course.placeholders != nil {
-		p.changes.Complete(p.course.firstRun)
+	firstRun, err := p.joinUpdate()
+	if err != nil {
+		return result, err
 	}
-	done, err := p.applier(p.router()).Run(ctx, p.planned)
+	done, err := p.applier(p.supplier()).Run(ctx, p.planned)
 	result.add(done)
 	result.OverLimit = p.reportLimit()
 	if err = cmp.Or(err, p.checkDrives()); err != nil {
 		return result, err
 	}
-	finished := ctx.Err() == nil && result.Failures == 0 && !result.Disconnected
-	if p.inventory.Provisional {
-		p.course.notePlaceholders(p.planned)
-		finished = finished && len(p.planned.Of(plan.Withheld)) == 0
+	p.changes.Aim(p.databases.Goal(), ctx.Err() == nil && result.Failures == 0 && !result.Disconnected)
+	ended := ctx.Err() == nil && !p.inventory.Provisional
+	p.followLimit(firstRun, ended && p.databases.SelectsAll() && !p.databases.Doubtful())
+	if ended {
+		notes.OpenHeadStart.Drop(p.card)
 	}
-	p.changes.Aim(p.databases.Goal(), finished)
-	p.followLimit(ctx.Err() == nil && p.databases.SelectsAll() && !p.databases.Doubtful())
-	if p.inventory.WantsCores() && ctx.Err() == nil && !p.inventory.Provisional {
+	if ended && p.inventory.WantsCores() {
 		p.surveyor.PointOutOldCores(done.Ledger, p.emit)
 	}
 	err = p.record(ctx, done.Ledger, &result)
 	return result, err
 }
 
+// joinUpdate tells the history which earlier runs this one goes on with. It returns the number of the first pass.
+func (p *pass) joinUpdate() (firstRun int64, err error) {
+	p.changes.Aim(p.databases.Goal(), false)
+	headStart := p.headStartSince()
+	if since := notes.LimitedSince.Get(p.card); since > 0 && p.planned.MakesOverdueRemovals() {
+		p.changes.Complete(since)
+	} else if headStart > 0 {
+		p.changes.Complete(headStart)
+	}
+	firstRun = cmp.Or(headStart, p.card.LastRun()+1)
+	if p.inventory.Provisional {
+		err = p.noteHeadStart(firstRun)
+	}
+	return firstRun, err
+}
+
 // followLimit remembers since when max_removals has stopped the runs, so that the one which gets past it is undone with them.
-func (p *pass) followLimit(sawAll bool) {
+func (p *pass) followLimit(firstRun int64, sawAll bool) {
 	switch since := notes.LimitedSince.Get(p.card); {
 	case p.planned.OverLimit > 0 && since < 0:
-		notes.LimitedSince.Set(p.card, p.course.firstRun)
+		notes.LimitedSince.Set(p.card, firstRun)
 	case p.planned.OverLimit == 0 && sawAll:
 		notes.LimitedSince.Drop(p.card)
 	}

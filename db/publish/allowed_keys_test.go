@@ -30,8 +30,11 @@ func TestATestKeyIsPackedOnlyOnceItIsAllowed(t *testing.T) {
 		}
 		w.Sync("archive", "pack", app, file, "--allow-key", "node_modules")
 		w.Sync("archive", "list", file).Says("key.pem")
-		w.Write(app, Files{"z.pem": rsaKey(w)})
-		w.Run("archive", "pack", app, file, "--allow-key", "node_modules/**").Exits(1).Says("z.pem holds")
+		key := rsaKey(w)
+		for name := range Many("z", 20, 1) {
+			w.Write(app, Files{name: key})
+		}
+		w.Run("archive", "pack", app, file, "--allow-key", "node_modules/**").Exits(1).Says("00000.bin holds", "so do 12 more files")
 	}
 }
 
@@ -56,6 +59,18 @@ func TestAnAllowedKeyPassesBuildLintAndMirror(t *testing.T) {
 	build(w, content, allow...).Exits(1).Says("app.zip holds the private key z.pem")
 }
 
+func TestOneGlobAllowsAKeyInABuildAndInItsMirror(t *testing.T) {
+	w := New(t)
+	content := w.Folder(Files{"tools/" + testKeyPath: rsaKey(w), "recipe.toml": "archives = ['tools']\n[[package]]\nfile = 'pk/app.asar'", "pk/readme": "1"})
+	w.Sync("archive", "pack", w.Folder(Files{testKeyPath: pemKey(w)}), filepath.Join(content, "pk/app.asar"), "--unpack", "*.pem", "--allow-key", "**")
+	w.Configure("[main]\ndb_url = " + w.Site.URL + "/db.json.zip")
+	for _, glob := range []string{"pk/**", "**/*.pem", "node_modules"} {
+		allow := []string{"--allow-key", glob, "--allow-key", "tools/node_modules/**"}
+		w.Sync(append([]string{"db", "build", content, "--recipe", filepath.Join(content, "recipe.toml"), "--id", "main", "--base-url", w.Site.URL, "--out", w.Site.Root}, allow...)...)
+		w.Sync(append([]string{"mirror", "--out", w.Folder(nil)}, allow...)...)
+	}
+}
+
 func TestTheKeyThatSignsAnExtensionIsNeverAllowed(t *testing.T) {
 	w := New(t)
 	key := rsaKey(w)
@@ -64,6 +79,10 @@ func TestTheKeyThatSignsAnExtensionIsNeverAllowed(t *testing.T) {
 	w.Sync("archive", "pack", app, filepath.Join(w.Dir, "x.crx"))
 	w.Write(app, Files{"copy.js": "const key = `" + key + "`"})
 	w.Run("archive", "pack", app, filepath.Join(w.Dir, "x.crx"), "--allow-key", "**").Exits(1).Says("copy.js holds the private key that signs it")
+
+	w.Write(w.Dir, Files{"recipe.toml": "[[package]]\nfile = 'x.crx'"})
+	content := Files{"x.crx": w.Contents(filepath.Join(w.Dir, "x.crx")), "x.pem": key}
+	build(w, content, "--recipe", filepath.Join(w.Dir, "recipe.toml"), "--allow-key", "**").Exits(1).Says("x.pem holds the private key that signs the package")
 }
 
 func TestTheKeyThatSignsADatabaseIsNeverAllowed(t *testing.T) {
@@ -79,5 +98,7 @@ func TestTheKeyThatSignsADatabaseIsNeverAllowed(t *testing.T) {
 		w.Site.Root = w.Folder(nil) // Nothing here says yet which key will sign.
 		build(w, Files{"a/k": secret}, "--allow-key", "**").Exits(0)
 		w.Run("db", "sign", filepath.Join(w.Site.Root, "db.json.zip"), "--key", filepath.Join(w.Dir, "k")).Exits(1).Says("so it cannot sign")
+		w.Write(w.Site.Root, Files{"db.json.zip.minisig": w.Contents(database + ".minisig")}) // As if another program had signed.
+		w.Run("db", "lint", filepath.Join(w.Site.Root, "db.json.zip")).Exits(1).Says("can never be allowed")
 	}
 }

@@ -168,7 +168,7 @@ func (b *builder) describe() error {
 	if err != nil {
 		return err
 	}
-	if err := b.permit.Refuse(b.ctx, items, "move it out of "+b.Folder+", leave it out with --exclude GLOB"+secrets.OrAllow); err != nil {
+	if err := b.permit.Refuse(b.ctx, items, "move it out of "+b.Folder+", leave it out with --exclude GLOB"); err != nil {
 		return err
 	}
 	for _, item := range items {
@@ -179,6 +179,11 @@ func (b *builder) describe() error {
 	for _, recipe := range b.Packages {
 		if err := b.addPackage(recipe); err != nil {
 			return fmt.Errorf("the package %s: %w", recipe.File, err)
+		}
+	}
+	for id, record := range b.document.Packages {
+		if err := b.permit.RefuseSigner(record.ExtensionID, "the package "+id); err != nil {
+			return err
 		}
 	}
 	// The deepest bundle goes first, so that one inside another gets its own files.

@@ -97,14 +97,17 @@ func (l *Linter) checkHosting(d *db.Database, parts []part) {
 // checkSurroundings looks at what is published with the database: its signature, and any private key.
 func (l *Linter) checkSurroundings(ctx context.Context, d *db.Database, parts []part, database io.Reader) {
 	name := path.Base(l.URL.Path)
-	if err := signing.Audit(database, d.ID, l.Beside(ctx, signing.DropInName(d.ID)), l.Beside(ctx, name+signing.Suffix)); err != nil {
+	dropIn, signature := l.Beside(ctx, signing.DropInName(d.ID)), l.Beside(ctx, name+signing.Suffix)
+	l.permit = secrets.Recorded(l.Beside(ctx, secrets.RecordName))
+	l.permit.Signers = []string{secrets.OfPublicKey(signing.KeyInUse(dropIn, d.ID, signature))}
+	if err := signing.Audit(database, d.ID, dropIn, signature); err != nil {
 		l.note(!errors.Is(err, signing.ErrUnpinned), "the database", "%v", err)
 	}
 	if l.URL.Scheme != "file" {
 		return
 	}
 	if folder := filepath.Dir(address.FilePath(l.URL)); secrets.IsOutput(folder) {
-		for _, key := range secrets.InOutput(ctx, folder, func(string) bool { return false }) {
+		for _, key := range l.permit.InOutput(ctx, folder, func(string) bool { return false }) {
 			l.checkKey(filepath.ToSlash(strings.TrimPrefix(key.File, folder+string(filepath.Separator))), key)
 		}
 	} else if !l.Online {

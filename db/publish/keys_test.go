@@ -61,9 +61,8 @@ func absent(w *World, path string) {
 }
 
 func refusesEach(w *World, keys Files) {
-	result := build(w, keys.With(Files{"a/fine": "1"})).Exits(1).Says("--exclude")
-	for name := range keys {
-		result.Says(string(filepath.Separator) + name + " holds ")
+	for name, data := range keys {
+		build(w, Files{"a/fine": "1", name: data}).Exits(1).Says("--exclude", string(filepath.Separator)+name+" holds ")
 	}
 	absent(w, w.Site.Root)
 }

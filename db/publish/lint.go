@@ -88,7 +88,6 @@ func (l *Linter) Lint(ctx context.Context, file io.ReaderAt, size int64) []Findi
 		l.checkHosting(d, parts)
 		l.permit = &secrets.Permit{}
 		if l.Beside != nil {
-			l.permit = secrets.Recorded(l.Beside(ctx, secrets.RecordName))
 			l.checkSurroundings(ctx, d, parts, io.NewSectionReader(file, 0, size))
 		}
 		if l.Online {

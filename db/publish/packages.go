@@ -17,7 +17,6 @@ import (
 	"downloader/internal/limits/interruptible"
 	"downloader/internal/names/text"
 	"downloader/internal/tree"
-	"downloader/internal/trust/secrets"
 )
 
 // addPackage checks a package and fills its descriptor in from it.
@@ -63,9 +62,12 @@ func (b *builder) addPackage(recipe packageRecipe) error {
 func (b *builder) refuseKeysInPackage(name, source string, outside *unpackedFolder) error {
 	items := []tree.Item{{Member: formats.Member{Name: name}, Path: source}}
 	if outside != nil {
-		items = append(items, outside.items...)
+		for _, item := range outside.items {
+			item.Name = name + container.UnpackedSuffix + "/" + item.Name
+			items = append(items, item)
+		}
 	}
-	return b.permit.Refuse(b.ctx, items, "pack the package again without it, as archive pack does with --exclude GLOB"+secrets.OrAllow)
+	return b.permit.Refuse(b.ctx, items, "pack the package again without it, as archive pack does with --exclude GLOB")
 }
 
 func (b *builder) inspectPackage(source string, record *packageRecord) (outside *unpackedFolder, err error) {

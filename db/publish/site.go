@@ -2,7 +2,6 @@ package publish
 
 import (
 	"bytes"
-	"cmp"
 	"os"
 	"path"
 	"path/filepath"
@@ -27,7 +26,7 @@ func (b *builder) dropIn() ([]byte, error) {
 
 // publicKey is the one that the last build was signed with, or "".
 func (b *builder) publicKey() string {
-	return cmp.Or(signing.Pinned(b.existing(signing.DropInName(b.ID)), b.ID), signing.Signer(b.existing(DatabaseName+signing.Suffix)))
+	return signing.KeyInUse(b.existing(signing.DropInName(b.ID)), b.ID, b.existing(DatabaseName+signing.Suffix))
 }
 
 func (b *builder) warnOfDescription(l *Linter) {

@@ -59,7 +59,10 @@ func (o *addOptions) run(ctx context.Context, args []string) error {
 		// It is not quoted, as it may be a URL with a password and no scheme.
 		return command.Usagef("add takes a URL that starts with https:// or http://, or a file that exists")
 	}
-	publicKey := readPublicKey(*cmp.Or(o.publicKey, new("")))
+	publicKey, err := readPublicKey(*cmp.Or(o.publicKey, new("")))
+	if err != nil {
+		return err
+	}
 	if o.publicKey != nil && publicKey == "" {
 		return command.Usagef("--public-key is empty; give the second line of the .pub file")
 	}
@@ -95,12 +98,12 @@ func (o *addOptions) run(ctx context.Context, args []string) error {
 }
 
 // readPublicKey takes the key itself, the whole text of its .pub file, or that file's name.
-func readPublicKey(typed string) string {
+func readPublicKey(typed string) (string, error) {
 	written, err := os.ReadFile(typed)
-	if err != nil {
-		written = []byte(typed)
+	if err != nil && !strings.HasSuffix(typed, ".pub") {
+		written, err = []byte(typed), nil
 	}
-	return signing.PublicKeyIn(written)
+	return signing.PublicKeyIn(written), err
 }
 
 func (o *addOptions) report(c *config.Config, candidates []engine.Candidate, dropIn string) {

@@ -51,6 +51,19 @@ func (r Reader) readFeed(ctx context.Context, card *install.Card, d *Database, l
 	return err
 }
 
+// holdBackFeeds makes the Edgeless feeds wait for a late one. It may have a newer version of a plugin, but takes none from another feed.
+func (c *Catalog) holdBackFeeds() {
+	isEdgeless := func(d *Database) bool { return d.Type == "edgeless" }
+	if !slices.ContainsFunc(c.Databases, func(d *Database) bool { return isEdgeless(d) && d.IsLate() }) {
+		return
+	}
+	for _, d := range c.Databases {
+		if isEdgeless(d) && d.Condition == Read {
+			c.scales.refuse(d, ErrLate)
+		}
+	}
+}
+
 func (r Reader) askFeed(ctx context.Context, card *install.Card, d *Database, location *url.URL, get feed.Getter) (*feed.Listing, error) {
 	installed, err := r.installedBy(card, d)
 	if err != nil {

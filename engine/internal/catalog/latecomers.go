@@ -7,19 +7,24 @@ import (
 	"sync"
 	"time"
 
+	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/install"
 )
 
-// grace is how long nothing may arrive before a run goes on without the servers that it is waiting for.
-const grace = time.Second
+const (
+	// grace is how long nothing may arrive before a run goes on without the servers that it is waiting for.
+	grace = time.Second
+	// mostKept is how many bytes of answers are kept for later passes. The others are asked for again.
+	mostKept = 8 << 20
+)
 
 // ErrLate is the failure of a database or source that a later pass of the same run will read.
 var ErrLate = errors.New("its server has not answered yet")
 
 // Latecomers lets a run go on without the servers that are slow to answer. What it asked of them fails with
-// ErrLate for now, but the request goes on, and a later pass takes the answer. Only what the first pass
-// asks for can be late, so the passes come to an end. A nil Latecomers waits for everything.
+// ErrLate for now, but the request goes on, and a later pass takes the answer. Only the first request
+// for each thing can be late, so the passes come to an end. A nil Latecomers waits for everything.
 type Latecomers struct {
 	client  *fetch.Client
 	ctx     context.Context // of the requests, which outlast a pass
@@ -27,24 +32,38 @@ type Latecomers struct {
 	arrival chan struct{}
 
 	mu        sync.Mutex
-	firstPass bool
-	inquiries map[topic]*inquiry // those under way, unclaimed or failed
-	missed    []*inquiry         // by this pass
-	cutShort  bool               // this pass has broken off a download
+	inquiries map[topic]*inquiry // nil for one whose answer was not kept
+	keptBytes int64
+	missed    []*inquiry // by this pass
+	cutShort  bool       // this pass has broken off a download
 }
 
 // A topic is equal in two passes that ask for the same thing.
 type topic struct {
 	source install.SourceID
-	url    string
+	what   string
 }
 
-// An answer has its content either as a body, which its taker must close, or as data.
+// An answer has its content either as a body or as data. Its taker must close it.
 type answer struct {
 	body  *fetch.Spool
 	data  []byte
 	reply fetch.Reply
 	err   error
+	kept  bool // Latecomers closes it
+}
+
+func (a answer) size() int64 {
+	if a.body != nil {
+		return a.body.Size()
+	}
+	return int64(len(a.data))
+}
+
+func (a answer) close() {
+	if a.body != nil && !a.kept {
+		_ = a.body.Close()
+	}
 }
 
 type inquiry struct {
@@ -56,12 +75,12 @@ type inquiry struct {
 
 // NewLatecomers begins the first pass. The caller must close it.
 func NewLatecomers(ctx context.Context, client *fetch.Client) *Latecomers {
-	l := &Latecomers{client: client, firstPass: true, inquiries: map[topic]*inquiry{}, arrival: make(chan struct{}, 1)}
+	l := &Latecomers{client: client, inquiries: map[topic]*inquiry{}, arrival: make(chan struct{}, 1)}
 	l.ctx, l.cancel = context.WithCancel(ctx)
 	return l
 }
 
-// await is ask, unless its server is late. A failure stands for the whole run, as it has had its retries.
+// await is ask, unless its server is late or has answered already. A failure stands too, as it has had its retries.
 func (l *Latecomers) await(ctx context.Context, about topic, ask func(context.Context) answer) answer {
 	if l == nil {
 		return ask(ctx)
@@ -73,12 +92,15 @@ func (l *Latecomers) await(ctx context.Context, about topic, ask func(context.Co
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if late {
+	switch {
+	case late:
 		l.missed = append(l.missed, q)
 		return answer{err: ErrLate}
-	}
-	if q.err == nil {
-		delete(l.inquiries, about)
+	case q.kept:
+	case l.keptBytes+q.size() <= mostKept:
+		q.kept, l.keptBytes = true, l.keptBytes+q.size()
+	default:
+		l.inquiries[about] = nil
 	}
 	return q.answer
 }
@@ -86,11 +108,12 @@ func (l *Latecomers) await(ctx context.Context, about topic, ask func(context.Co
 func (l *Latecomers) inquire(about topic, ask func(context.Context) answer) *inquiry {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if q := l.inquiries[about]; q != nil {
+	q, asked := l.inquiries[about]
+	if q != nil {
 		return q
 	}
 	underWay, end := context.WithCancel(l.ctx)
-	q := &inquiry{done: make(chan struct{}), underWay: underWay, mayBeLate: l.firstPass}
+	q = &inquiry{done: make(chan struct{}), underWay: underWay, mayBeLate: !asked}
 	l.inquiries[about] = q
 	go func() {
 		q.answer = ask(l.ctx)
@@ -104,20 +127,22 @@ func (l *Latecomers) inquire(about topic, ask func(context.Context) answer) *inq
 	return q
 }
 
-// Hurry runs a download that cannot outlast its pass, and breaks it off with ErrLate if its server is late.
-// The next pass resumes it, and waits.
-func (l *Latecomers) Hurry(ctx context.Context, download func(context.Context) error) error {
-	if l == nil || !l.firstPass {
-		return download(ctx)
+// hurry runs a package's download, which cannot outlast its pass. If its server is late with the first byte,
+// it is broken off with ErrLate. The next pass begins it again, and waits.
+func (l *Latecomers) hurry(ctx context.Context, source install.SourceID, download packages.Download) error {
+	if l == nil || !l.isFirst(topic{source: source}) {
+		return download(ctx, func() {})
 	}
-	hurried, stop := context.WithCancelCause(ctx)
-	defer stop(nil)
+	hurried, breakOff := context.WithCancelCause(ctx)
+	defer breakOff(nil)
+	silent, begun := context.WithCancel(hurried)
+	defer begun()
 	go func() {
-		if l.client.AwaitStandstill(hurried, grace) == nil {
-			stop(ErrLate)
+		if l.client.AwaitStandstill(silent, grace) == nil {
+			breakOff(ErrLate)
 		}
 	}()
-	err := download(hurried)
+	err := download(hurried, begun)
 	if err == nil || !errors.Is(context.Cause(hurried), ErrLate) {
 		return err
 	}
@@ -125,6 +150,14 @@ func (l *Latecomers) Hurry(ctx context.Context, download func(context.Context) e
 	defer l.mu.Unlock()
 	l.cutShort = true
 	return ErrLate
+}
+
+func (l *Latecomers) isFirst(about topic) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	_, asked := l.inquiries[about]
+	l.inquiries[about] = nil
+	return !asked
 }
 
 // Any reports whether this pass has gone on without something, so that another must follow.
@@ -137,12 +170,35 @@ func (l *Latecomers) Any() bool {
 	return l.cutShort || len(l.missed) > 0
 }
 
+// hasNews reports whether another pass would have more to read.
+func (l *Latecomers) hasNews() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.cutShort || slices.ContainsFunc(l.missed, (*inquiry).succeeded)
+}
+
+// WhileUseful returns a context for the downloads of this pass. It ends when they only wait, and another pass has more to do.
+func (l *Latecomers) WhileUseful(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
+	go func() {
+		defer cancel()
+		for l.client.AwaitStandstill(ctx, grace) == nil {
+			if l.hasNews() {
+				return
+			}
+		}
+	}()
+	return ctx, cancel
+}
+
 // AwaitNextPass returns once there is something new to read, or nothing left to wait for.
 func (l *Latecomers) AwaitNextPass() error {
-	for !l.cutShort && slices.ContainsFunc(l.missed, (*inquiry).isUnderWay) && !slices.ContainsFunc(l.missed, (*inquiry).succeeded) {
+	for !l.hasNews() && slices.ContainsFunc(l.missed, (*inquiry).isUnderWay) {
 		<-l.arrival
 	}
-	l.firstPass, l.missed, l.cutShort = false, nil, false
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.missed, l.cutShort = nil, false
 	return l.ctx.Err()
 }
 
@@ -157,13 +213,34 @@ func (q *inquiry) isUnderWay() bool {
 
 func (q *inquiry) succeeded() bool { return !q.isUnderWay() && q.err == nil }
 
-// Close ends the requests that are still under way, and drops the answers that no pass took.
+// Close ends the requests that are still under way, and drops the answers. It may be called again.
 func (l *Latecomers) Close() {
+	if l == nil {
+		return
+	}
 	l.cancel()
 	for _, q := range l.inquiries {
-		<-q.done
-		if q.body != nil {
-			_ = q.body.Close()
+		if q != nil {
+			<-q.done
+			q.kept = false
+			q.close()
 		}
 	}
+	l.inquiries = nil
+}
+
+// IsLate reports whether a later pass will read the database, or a part of it.
+func (d *Database) IsLate() bool {
+	return errors.Is(d.Err, ErrLate) || slices.ContainsFunc(d.Sources, func(s *Source) bool { return errors.Is(s.Err, ErrLate) })
+}
+
+// BelowLate is the databases that rank below a late one.
+func (c *Catalog) BelowLate() map[*Database]bool {
+	below := map[*Database]bool{}
+	if first := slices.IndexFunc(c.Databases, (*Database).IsLate); first >= 0 {
+		for _, d := range c.Databases[first+1:] {
+			below[d] = true
+		}
+	}
+	return below
 }

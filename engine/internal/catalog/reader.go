@@ -54,6 +54,7 @@ type Reader struct {
 func (r Reader) ReadDatabases(ctx context.Context, c *Catalog) {
 	parallel.Each(c.Selected(), readsAtOnce, func(d *Database) { r.open(ctx, c, d, d.Condition == Unchanged) })
 	c.scales.balance()
+	c.holdBackFeeds()
 }
 
 // ReadStale reads every stale source of the selected databases, and first its database where it must.
@@ -84,14 +85,12 @@ func (r Reader) readSummary(ctx context.Context, w *scales, s *Source) {
 		return
 	}
 	from, summary, scratch := s.Database.Origin, *archive.Summary, r.Scratch()
-	got := r.Latecomers.await(ctx, topic{s.ID, summary.URL + summary.Content.MD5.String()}, func(ctx context.Context) (a answer) {
+	got := r.Latecomers.await(ctx, topic{s.ID, summary.Content.MD5.String()}, func(ctx context.Context) (a answer) {
 		a.body, a.err = from.Spool(ctx, summary, db.MaxBytes, scratch)
 		return a
 	})
+	defer got.close()
 	body, err := got.body, got.err
-	if err == nil {
-		defer body.Close()
-	}
 	parsing() <- struct{}{}
 	defer func() { <-parsing() }()
 	var listing *db.Listing
@@ -128,11 +127,8 @@ func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 	if got.err != nil {
 		return got.err
 	}
+	defer got.close()
 	body, reply := got.body, got.reply
-	defer body.Close()
-	if reply.NotModified && !ifChanged { // It answers an earlier pass, which needed less.
-		return r.read(ctx, c, d, false)
-	}
 	if reply.NotModified {
 		return nil
 	}
@@ -167,10 +163,16 @@ func (r Reader) askDatabase(ctx context.Context, d *Database, url string, ifChan
 	if ifChanged {
 		request.Unless = d.Reading.Validator
 	}
-	return r.Latecomers.await(ctx, d.topic(url), func(ctx context.Context) (a answer) {
+	ask := func(ctx context.Context) (a answer) {
 		a.body, a.reply, a.err = r.Client.Spool(ctx, request, nil, db.MaxBytes, scratch)
 		return a
-	})
+	}
+	got := r.Latecomers.await(ctx, d.topic("database"), ask)
+	if ifChanged || !got.reply.NotModified {
+		return got
+	}
+	got.close() // It answers an earlier reading, which needed less.
+	return r.Latecomers.await(ctx, d.topic("whole database"), ask)
 }
 
 // askSmall fetches a signature or a part of a feed.
@@ -181,7 +183,7 @@ func (r Reader) askSmall(ctx context.Context, d *Database, url string, limit int
 	})
 }
 
-func (d *Database) topic(url string) topic { return topic{install.SourceID{Database: d.ID}, url} }
+func (d *Database) topic(what string) topic { return topic{install.SourceID{Database: d.ID}, what} }
 
 func inMemory(body *fetch.Spool) ([]byte, error) {
 	if !memory.Fits(3 * body.Size()) { // Parsing it takes room too.

@@ -5,10 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
+	"downloader/config"
 	"downloader/db"
 	"downloader/fetch"
+	"downloader/install"
 	"downloader/internal/address"
 	"downloader/internal/trust/signing"
 )
@@ -37,10 +40,20 @@ func (r Reader) checkSignature(ctx context.Context, d *Database, url string, bod
 
 // AcceptKeyCommand is how a user replaces a database's key. The key must come from its maintainer, not from the server.
 func AcceptKeyCommand(url string) string {
-	if address.Redacted(url) != url {
+	if address.Redacted(url) != url || strings.ContainsAny(url, ` &;()'"`) { // It is secret, or a shell would split it.
 		url = "URL"
 	}
 	return "downloader add " + url + " --public-key KEY"
+}
+
+// NoteKey says which key a database's floor was set under, if an earlier release left that out.
+func NoteKey(card *install.Card, d config.Database) (err error) {
+	if state := card.Head.Databases[d.ID]; state != nil && LastReading(state).Key == "" && d.PublicKey != "" {
+		last := LastReading(state)
+		last.Key = d.PublicKey
+		state.Memo, err = last.Encode()
+	}
+	return err
 }
 
 // checkAge refuses an old database that someone replays with its true signature.

@@ -24,6 +24,7 @@ func (m *Mirror) addUnpacked(c *databaseCopy, pkg *db.Package) {
 	for _, f := range pkg.UnpackedFiles {
 		if f.Link == "" {
 			m.add(c, f.Name+" of the package "+pkg.ID, f.File)
+			m.notePath(f.File, packages.Home(pkg)+container.UnpackedSuffix+"/"+f.Name)
 		}
 	}
 }

@@ -50,20 +50,19 @@ func (m *Mirror) RemoveKeys(ctx context.Context, allowed *tree.Globs, emit notif
 	root := m.config.BasePath
 	keys := permit.InFolder(ctx, filepath.Join(root, objectsFolder), func(name string) string {
 		object, suffix, _ := strings.Cut(objectsFolder+"/"+name, ".")
-		_, companion, _ := strings.Cut(suffix, "/")
 		switch {
 		case "."+suffix == origin.CopySuffix: // Made from an object that was searched.
 			return ""
 		case owners[object] == "":
 			return name
 		case suffix != "":
-			return cmp.Or(companion, name)
+			return m.paths[object] + "." + suffix
 		}
 		seen = append(seen, object)
 		if searched[path.Base(object)] {
 			return ""
 		}
-		return m.names[object]
+		return cmp.Or(m.paths[object], m.names[object])
 	})
 	var list strings.Builder
 	for _, object := range seen {
@@ -84,7 +83,7 @@ func (m *Mirror) RemoveKeys(ctx context.Context, allowed *tree.Globs, emit notif
 		clean, failures = strings.Replace(clean, path.Base(object)+"\n", "", 1), failures+1
 		emit(event.FileFail{DB: owners[object], Path: m.names[object], Err: fmt.Errorf(
 			"%w, so it is not mirrored; tell the database's maintainer, leave it out with a filter%s",
-			&secrets.Key{File: "it", Member: cmp.Or(key.Member, companion), Signs: key.Signs}, secrets.OrAllow)})
+			&secrets.Key{File: "it", Member: cmp.Or(key.Member, companion), Signs: key.Signs}, secrets.OrAllow(key))})
 		err = errors.Join(err, os.Remove(key.File))
 	}
 	if err = cmp.Or(ctx.Err(), err); err != nil {

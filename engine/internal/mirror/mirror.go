@@ -11,6 +11,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strings"
 
 	"downloader/config"
 	"downloader/db"
@@ -33,6 +34,7 @@ type Mirror struct {
 	from   *catalog.Catalog
 	copies []*databaseCopy   // of the databases that were read
 	names  map[string]string // what each object is, for messages
+	paths  map[string]string // where a package, an archive or a file beside one goes, for globs
 }
 
 type databaseCopy struct {
@@ -45,7 +47,7 @@ type databaseCopy struct {
 
 // New lists the objects of a catalog whose databases and summaries have been read.
 func New(from *catalog.Catalog, card *install.Card, c *config.Config) *Mirror {
-	m := &Mirror{card: card, config: c, from: from, names: map[string]string{}}
+	m := &Mirror{card: card, config: c, from: from, names: map[string]string{}, paths: map[string]string{}}
 	var shelves []packages.Shelf
 	for _, d := range from.Databases {
 		if d.Condition == catalog.Read {
@@ -76,6 +78,7 @@ func (m *Mirror) addSource(c *databaseCopy, s *catalog.Source) {
 	case s.Package != nil && s.Package.Unhashed(): // A preview has not fetched it.
 	case s.Package != nil:
 		m.addWith(c, "the package "+s.Package.ID, s.Package.File, s.Package.Frames)
+		m.notePath(s.Package.File, packages.Home(s.Package))
 		m.addUnpacked(c, s.Package)
 		c.packages = append(c.packages, s.Package)
 	case s.Archive == nil:
@@ -86,8 +89,9 @@ func (m *Mirror) addSource(c *databaseCopy, s *catalog.Source) {
 		if s.Archive.Summary != nil {
 			m.add(c, "the summary of "+s.Archive.ID, *s.Archive.Summary)
 		}
-		if len(keptFiles(s)) > 0 {
+		if kept := keptFiles(s); len(kept) > 0 {
 			m.add(c, "the archive "+s.Archive.ID, s.Archive.File)
+			m.notePath(s.Archive.File, strings.TrimSuffix(kept[0].Path, kept[0].Member))
 			c.archives = append(c.archives, s)
 		}
 	}
@@ -99,6 +103,10 @@ func (m *Mirror) addWith(c *databaseCopy, name string, blob db.Blob, frames *db.
 	object := db.EntryFor(origin.ObjectPath(blob.Content.MD5), blob)
 	object.Frames = frames
 	c.objects[blob.Content.MD5], m.names[object.Path] = object, name
+}
+
+func (m *Mirror) notePath(blob db.Blob, target string) {
+	m.paths[origin.ObjectPath(blob.Content.MD5)] = strings.TrimSuffix(target, "/")
 }
 
 func (m *Mirror) addEntry(c *databaseCopy, s *catalog.Source, e *db.Entry) {

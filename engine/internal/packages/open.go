@@ -37,9 +37,7 @@ type Opener struct {
 	Held    func(at install.Location, tangle []string) bool
 	// Afford makes room for a download on the disk of a location, or says why there is none.
 	Afford func(at install.Location, wanted content.ID, replaces int64) error
-	// Hurry runs a download, and may break it off with an error of its own.
-	Hurry func(context.Context, func(context.Context) error) error
-	Emit  notify.Sink
+	Emit   notify.Sink
 }
 
 // A Request names a package to open.
@@ -49,7 +47,12 @@ type Request struct {
 	Database   *db.Database
 	Origin     origin.Origin
 	Outcome    Outcome
+	// Hurry, if not nil, runs its download, and may break that off with an error of its own.
+	Hurry func(context.Context, Download) error
 }
+
+// A Download calls begun when bytes arrive.
+type Download func(ctx context.Context, begun func()) error
 
 // An opening is one package on its way from a descriptor to entries.
 type opening struct {
@@ -58,6 +61,7 @@ type opening struct {
 	pkg      *db.Package
 	kind     kind
 	origin   origin.Origin
+	hurry    func(context.Context, Download) error
 	siblings func() []install.Row // the installed files of its database's packages
 
 	withoutScreen bool     // of a theme: see Outcome
@@ -90,7 +94,7 @@ func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened
 	parallel.Count(len(requests), packagesAtOnce, func(i int) {
 		r := requests[i]
 		o := &opening{
-			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin,
+			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin, hurry: r.Hurry,
 			siblings: siblings[r.Source.Database], result: &Opened{makers: map[string]Maker{}},
 		}
 		o.withoutScreen, o.displaces = r.Outcome.WithoutScreen, r.Outcome.Displaces
@@ -183,11 +187,7 @@ func (o *opening) obtain(ctx context.Context, fetched func(int64)) (err error) {
 			return nil
 		}
 	}
-	err = o.Hurry(ctx, func(ctx context.Context) (err error) {
-		p.staged, err = o.fetch(ctx, fetched)
-		return err
-	})
-	if err != nil {
+	if p.staged, err = o.fetchInTime(ctx, fetched); err != nil {
 		return err
 	}
 	p.file.name, p.size = p.staged.Path(), p.staged.Size()
@@ -196,6 +196,20 @@ func (o *opening) obtain(ctx context.Context, fetched func(int64)) (err error) {
 		return staged, nil
 	}
 	return nil
+}
+
+func (o *opening) fetchInTime(ctx context.Context, fetched func(int64)) (staged *install.Staged, err error) {
+	if o.hurry == nil {
+		return o.fetch(ctx, fetched)
+	}
+	err = o.hurry(ctx, func(ctx context.Context, begun func()) (err error) {
+		staged, err = o.fetch(ctx, func(bytes int64) {
+			begun()
+			fetched(bytes)
+		})
+		return err
+	})
+	return staged, err
 }
 
 func (o *opening) fetch(ctx context.Context, fetched func(int64)) (*install.Staged, error) {

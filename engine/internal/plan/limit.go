@@ -26,17 +26,6 @@ func (p *planner) limitRemovals() {
 	p.withhold(losses, ReasonOverLimit)
 }
 
-// awaitLatecomers leaves removals to the last plan of the run, as a late database may claim their paths. An old
-// version still makes way for its successor, unless max_removals needs to count them all at once.
-func (p *planner) awaitLatecomers() {
-	if !p.in.Provisional {
-		return
-	}
-	p.withhold(slices.DeleteFunc(p.losses(), func(a *Action) bool {
-		return len(a.Particulars().waits) > 0 && p.in.MaxRemovals == nil
-	}), 0)
-}
-
 // withhold keeps files that were to be removed, and the folders, and does without what needs their place.
 func (p *planner) withhold(losses []*Action, reason Reason) {
 	for _, a := range losses {

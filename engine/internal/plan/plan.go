@@ -28,7 +28,7 @@ type Input struct {
 	Verifying bool
 	// Provisional says that a server is late, and that another plan will follow in the same run.
 	Provisional bool
-	// Placeholders are the new files that earlier plans of this run have placed. Their true owner may have been late.
+	// Placeholders are the new files that provisional plans have placed. They do not count as there before this update.
 	Placeholders map[install.Location]bool
 }
 
@@ -43,6 +43,8 @@ type Source struct {
 	// ShortOfRoom says that all that could not be read is packages that do not fit. What the
 	// filter leaves out goes despite that doubt, or the owner could never make room for them.
 	ShortOfRoom bool
+	// BelowLate says that a source of higher rank is late, and may yet claim its paths.
+	BelowLate bool
 	// Departed says that its database has left the INI. It keeps its files, but claims nothing.
 	Departed bool
 	// Excludes, if not nil, tells a file that the filter leaves out from one that the database dropped.
@@ -168,6 +170,7 @@ func (d *Draft) Decide() *Plan {
 	p.planDisplaced()
 	p.checkNewLinks()
 	p.confine(d.card)
+	p.spareForLatecomers()
 	p.refuseWholePackages()
 	p.planBackups()
 	p.awaitSuccessors()

@@ -32,9 +32,10 @@ func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found 
 		Sources: make([]plan.Source, len(sources)), Holds: s.HoldsInForce(), Verifying: found.Hashed,
 		AllowDelete: s.config.AllowDelete, UndoBytes: s.config.UndoBytes,
 	}
-	doubts, excluded := newDoubts(c), exclusions{}
+	doubts, excluded, belowLate := newDoubts(c), exclusions{}, c.BelowLate()
 	for i, source := range sources {
 		in := &inv.Sources[i]
+		in.BelowLate = belowLate[source.Database]
 		in.Displaces, in.Supplants = source.Supplanted(), source.Outcome.Tangle
 		in.ID, in.Departed = source.ID, source.Database.LeftINI && !source.Fresh()
 		if !source.Fresh() {

@@ -159,7 +159,7 @@ func (o *packOptions) walk(ctx context.Context, options tree.Options) ([]tree.It
 			o.Warn("lfs_pointer", item.Path+": "+tree.ErrLFSPointer.Error())
 		}
 	}
-	return items, o.permit.Refuse(ctx, items, "move it out of "+o.folder+", leave it out with --exclude GLOB"+secrets.OrAllow)
+	return items, o.permit.Refuse(ctx, items, "move it out of "+o.folder+", leave it out with --exclude GLOB")
 }
 
 func (o *packOptions) packZip(ctx context.Context, out io.Writer, options tree.Options) error {

@@ -52,15 +52,16 @@ func (o *signOptions) run(ctx context.Context, args []string) error {
 	if err := secrets.RefusePlace(keyFile); err != nil {
 		return err
 	}
-	if folder := filepath.Dir(args[0]); secrets.RecordedIn(folder).Lists(secrets.Fingerprint(secret)) {
-		return fmt.Errorf("--allow-key has let %s itself into %s, so it cannot sign; build into an empty folder without it, and make a new key if this one was ever uploaded", keyFile, folder)
-	}
 	var signature []byte
 	if err := container.WithFile(args[0], func(database *os.File, _ int64) (err error) {
 		signature, err = signing.Sign(secret, o.password, database)
 		return err
 	}); err != nil {
 		return fmt.Errorf("cannot sign %s with %s: %w", args[0], keyFile, err)
+	}
+	folder := filepath.Dir(args[0])
+	if allowed := secrets.RecordedIn(folder); allowed.Lists(secrets.Fingerprint(secret)) || allowed.Lists(secrets.OfPublicKey(signing.Signer(signature))) {
+		return fmt.Errorf("--allow-key has let %s itself into %s, so it cannot sign; build into an empty folder without it, and make a new key if this one was ever uploaded", keyFile, folder)
 	}
 	if o.dryRun {
 		dry := o.NewDryRun("Signing", "")

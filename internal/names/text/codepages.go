@@ -2,6 +2,7 @@ package text
 
 import (
 	"bytes"
+	"regexp"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
@@ -11,37 +12,50 @@ import (
 // westernRun is the most bytes past ASCII that Western text has in a row, as Portuguese has in "ção".
 const westernRun = 2
 
-// isGBK reports whether a file was saved as Notepad does in China: it has a word of common
-// Chinese characters, and every line that is not UTF-8 can be read so.
+// isGBK reports whether a file was saved as Notepad does in China: some of it is plainly
+// Chinese, and every line that is not UTF-8 can be read so.
 func isGBK(raw []byte) bool {
-	hasWord := false
+	chinese := false
 	for line := range bytes.Lines(raw) {
-		if utf8.Valid(line) {
+		if isUTF8(line) {
 			continue
 		}
 		if _, ok := fromGBK(line); !ok {
 			return false
 		}
-		hasWord = hasWord || hasChineseWord(line)
+		chinese = chinese || looksChinese(line)
 	}
-	return hasWord
+	return chinese
 }
 
-// hasChineseWord looks for two characters in a row from the common half of GB 2312. Japanese has none there.
-func hasChineseWord(line []byte) bool {
-	run := 0
-	for i := 0; i+1 < len(line) && run <= westernRun; i++ {
-		lead, trail := line[i], line[i+1]
-		if lead >= utf8.RuneSelf {
+// twoByteLetters are the two-byte characters of UTF-8 that people write: Latin, Greek, Cyrillic, Armenian, Hebrew and Arabic.
+var twoByteLetters = regexp.MustCompile(`^[\x00-\x{13e}\x{141}-\x{17f}ƠơƯưȘ-țΆ-ώЀ-џҐґԱ-ևא-ת،-ي]*$`)
+
+// isUTF8 is false for the short Chinese words whose GBK is valid UTF-8 by chance. They give rare two-byte characters, and no longer ones.
+func isUTF8(line []byte) bool {
+	hasLonger := func(r rune) bool { return utf8.RuneLen(r) > 2 }
+	return utf8.Valid(line) && (!looksChinese(line) || bytes.ContainsFunc(line, hasLonger) || twoByteLetters.Match(line))
+}
+
+// looksChinese looks for a Chinese comma, or for two different characters in a row from the common half of GB 2312.
+// Shift JIS has none there, and a row of Western ornaments repeats one.
+func looksChinese(line []byte) bool {
+	var last []byte
+	for i := 0; i+1 < len(line); i++ {
+		pair := line[i : i+2]
+		if pair[0] >= utf8.RuneSelf {
 			i++
 		}
-		if 0xb0 <= lead && lead <= 0xd7 && trail >= 0xa1 {
-			run += 2
-		} else {
-			run = 0
+		common := 0xb0 <= pair[0] && pair[0] <= 0xd7 && pair[1] >= 0xa1
+		if string(pair) == "\xa3\xac" || common && last != nil && !bytes.Equal(last, pair) {
+			return true
+		}
+		last = nil
+		if common {
+			last = pair
 		}
 	}
-	return run > westernRun
+	return false
 }
 
 func fromGBK(line []byte) (string, bool) {
@@ -51,15 +65,11 @@ func fromGBK(line []byte) (string, bool) {
 
 // fromBytes judges each line alone, as files edited on two systems mix encodings.
 func fromBytes(line []byte, chinese bool) (decoded string, garbled bool) {
-	// Some short words in GBK are valid UTF-8 by chance. They then have none of its three-byte characters.
-	isUTF8 := utf8.Valid(line)
-	if chinese && (!isUTF8 || !bytes.ContainsFunc(line, func(r rune) bool { return utf8.RuneLen(r) > 2 })) {
-		if decoded, ok := fromGBK(line); ok {
-			return decoded, false
-		}
-	}
-	if isUTF8 {
+	if isUTF8(line) || !chinese && utf8.Valid(line) {
 		return string(line), false
+	}
+	if decoded, ok := fromGBK(line); ok && chinese {
+		return decoded, false
 	}
 	runes, run := make([]rune, len(line)), 0
 	for i, b := range line {

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
@@ -17,10 +18,7 @@ import (
 	"downloader/internal/tree"
 )
 
-// OrAllow is the way out for a key that is no secret, to follow the one that keeps it out.
-const OrAllow = ", or if it is only a test key, let it through with --allow-key GLOB"
-
-// Refuse fails if any of the items holds a key that is not let through, and names those that do. wayOut ends the message.
+// Refuse fails if any of the items holds a key that is not let through, and names those that do. wayOut says how to keep one out.
 func (p *Permit) Refuse(ctx context.Context, items []tree.Item, wayOut string) error {
 	results := make([]error, len(items))
 	var group errgroup.Group
@@ -39,10 +37,26 @@ func (p *Permit) Refuse(ctx context.Context, items []tree.Item, wayOut string) e
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	return refusal(results, wayOut)
+	keys := slices.DeleteFunc(results, func(err error) bool { return err == nil })
+	if at := slices.IndexFunc(keys, func(err error) bool { return OrAllow(err) != "" }); at >= 0 {
+		wayOut += OrAllow(keys[at])
+	}
+	return refusal(keys, wayOut)
+}
+
+// OrAllow is the second way out of a *Key, if it has one, to follow the first.
+func OrAllow(found error) string {
+	if key, ok := errors.AsType[*Key](found); ok && !key.Signs {
+		return ", or if it is only a test key, let it through with --allow-key GLOB"
+	}
+	return ""
 }
 
 func refusal(keys []error, wayOut string) error {
+	const mostNamed = 8
+	if more := len(keys) - mostNamed; more > 1 {
+		keys = append(keys[:mostNamed], fmt.Errorf("so do %d more files", more))
+	}
 	if err := errors.Join(keys...); err != nil {
 		return fmt.Errorf("%s; %s", strings.ReplaceAll(err.Error(), "\n", ", and "), wayOut)
 	}
@@ -69,9 +83,9 @@ func (p *Permit) InFolder(ctx context.Context, folder string, nameOf func(path s
 	return keys
 }
 
-// InOutput lists the keys in a folder that is to be uploaded, less the paths that skip picks and the keys that a build was allowed.
-func InOutput(ctx context.Context, folder string, skip func(name string) bool) []*Key {
-	return RecordedIn(folder).InFolder(ctx, folder, func(name string) string {
+// InOutput lists the keys in a folder that is to be uploaded, less the paths that skip picks.
+func (p *Permit) InOutput(ctx context.Context, folder string, skip func(name string) bool) []*Key {
+	return p.InFolder(ctx, folder, func(name string) string {
 		if skip(name) {
 			return ""
 		}
@@ -85,10 +99,10 @@ func RecordedIn(folder string) *Permit {
 	return Recorded(record)
 }
 
-// RefuseInOutput fails if InOutput finds a key.
+// RefuseInOutput fails if InOutput finds a key that no build was allowed.
 func RefuseInOutput(ctx context.Context, folder string, skip func(name string) bool) error {
 	var keys []error
-	for _, key := range InOutput(ctx, folder, skip) {
+	for _, key := range RecordedIn(folder).InOutput(ctx, folder, skip) {
 		keys = append(keys, key)
 	}
 	return cmp.Or(ctx.Err(), refusal(keys, "all of "+folder+" is for uploading, so move the key out of it, and make a new one if it was ever uploaded"))

@@ -1,11 +1,13 @@
 package secrets
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"sync"
 
+	"downloader/internal/archive/container"
 	"downloader/internal/names/relpath"
 	"downloader/internal/tree"
 )
@@ -24,8 +26,8 @@ type Permit struct {
 	recorded []string
 
 	mu      sync.Mutex
-	allowed map[string]bool
-	holders map[string]bool // the files that they were found in
+	allowed map[string]string // a file for each fingerprint
+	holders map[string]bool   // all the files that they were found in
 }
 
 // Recorded lets through the keys that a record lists, wherever they are.
@@ -47,6 +49,14 @@ func (p *Permit) Record(earlier []byte) (record []byte) {
 // LetThrough reports whether the globs have allowed a key in a file.
 func (p *Permit) LetThrough(file string) bool { return p.holders[file] }
 
+// RefuseSigner fails if a key that was let through has turned out to sign something.
+func (p *Permit) RefuseSigner(fingerprint, signed string) error {
+	if file, allowed := p.allowed[fingerprint]; allowed {
+		return fmt.Errorf("%s holds the private key that signs %s, which can never be allowed; move it away, or leave it out with --exclude GLOB", file, signed)
+	}
+	return nil
+}
+
 // allows takes the name of a file, and then those of the members that lead to the key.
 func (p *Permit) allows(file string, trail []string, fingerprint string) bool {
 	if p.Lists(fingerprint) {
@@ -58,13 +68,16 @@ func (p *Permit) allows(file string, trail []string, fingerprint string) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.allowed == nil {
-		p.allowed, p.holders = map[string]bool{}, map[string]bool{}
+		p.allowed, p.holders = map[string]string{}, map[string]bool{}
 	}
-	p.allowed[fingerprint], p.holders[file] = true, true
+	p.allowed[fingerprint], p.holders[file] = file, true
 	return true
 }
 
 func (p *Permit) covers(trail []string) bool {
+	if archive, beside, found := strings.Cut(trail[0], container.UnpackedSuffix+"/"); found && p.covers(slices.Concat([]string{archive, beside}, trail[1:])) {
+		return true // What an asar keeps beside it counts as its member too.
+	}
 	for i := range trail {
 		name := strings.Join(trail[i:], "/")
 		if p.Globs.Match(name) || slices.ContainsFunc(slices.Collect(relpath.Parents(name)), p.Globs.Match) {

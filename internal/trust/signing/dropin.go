@@ -43,6 +43,11 @@ func Pinned(dropIn []byte, id string) (publicKey string) {
 	return publicKey
 }
 
+// KeyInUse is the public key that a database's drop-in has, or else its signature, or "".
+func KeyInUse(dropIn []byte, id string, signature []byte) string {
+	return cmp.Or(Pinned(dropIn, id), Signer(signature))
+}
+
 // Pin sets the public_key of a database's section. It returns nil if the drop-in has no such section.
 func Pin(name string, dropIn []byte, id, publicKey string) ([]byte, error) {
 	file, err := ini.Parse(name, dropIn, dropInKeys)

@@ -1,0 +1,41 @@
+package plan
+
+import (
+	"errors"
+	"slices"
+)
+
+var errOutranked = errors.New("a database of higher rank has not answered yet")
+
+// spareForLatecomers refuses the installs that could not be taken back if a late source of higher rank
+// wants their path or their room: those that put a user's file aside, and all on a disk that they would crowd.
+func (p *planner) spareForLatecomers() {
+	outranked := slices.DeleteFunc(p.Of(Install), func(a *Action) bool { return !p.in.Sources[a.Source].BelowLate })
+	needed := map[*Disk]int64{}
+	for _, a := range outranked {
+		if disk := p.card.DiskOf(a.Location); disk != nil && !disk.Unchecked {
+			needed[disk] += disk.taken(a.Size())
+		}
+	}
+	for _, a := range outranked {
+		disk := p.card.DiskOf(a.Location)
+		if a.Own || needed[disk] > 0 && needed[disk] > (disk.room()-disk.Reserve)/2 {
+			a.refuse(errOutranked)
+		}
+	}
+}
+
+// awaitLatecomers leaves removals to the last plan of the run, as a late database may claim their paths. An old
+// version that the user has not edited still makes way for its successor, unless max_removals needs to count them all at once.
+func (p *planner) awaitLatecomers() {
+	if !p.in.Provisional {
+		return
+	}
+	p.withhold(slices.DeleteFunc(p.losses(), func(a *Action) bool {
+		return len(a.Particulars().waits) > 0 && p.in.MaxRemovals == nil
+	}), 0)
+	p.confirmRemovals(p.card)
+	for _, a := range p.Of(Leave) {
+		a.postpone()
+	}
+}
