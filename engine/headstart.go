@@ -3,13 +3,13 @@ package engine
 import (
 	"context"
 	"errors"
+	"time"
 
 	"downloader/engine/internal/apply"
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/plan"
 	"downloader/engine/internal/route"
 	"downloader/engine/internal/survey"
-	"downloader/install"
 	"downloader/internal/names/notes"
 )
 
@@ -21,6 +21,8 @@ var errNoHeadStart = errors.New("nothing can be installed until a late server an
 type course struct {
 	latecomers *catalog.Latecomers // nil if it waits for every server
 	failures   apply.Failures
+
+	wentAhead bool // a provisional pass has been applied
 
 	// What the first pass saw of the card, so that no later one audits it again.
 	audited  bool
@@ -65,34 +67,9 @@ func (r Result) after(earlier Result) Result {
 	return r
 }
 
-// headStartSince is the number of the first run that went ahead of a late server in this update, or 0. That may be
-// in an earlier sync, which was stopped while it waited. It is of this update only if its databases are as they were.
-func (p *pass) headStartSince() int64 {
-	if open := notes.OpenHeadStart.Get(p.card); open.Since > 0 && string(open.Goal) == p.databases.GoalOf(open.Databases) {
-		return open.Since
-	}
-	return 0
-}
-
-// placeholders are the files that the head start has added.
-func (p *pass) placeholders() map[install.Location]bool {
-	if since := p.headStartSince(); since > 0 {
-		return plan.AddedSince(p.card.History(), since)
-	}
-	return nil
-}
-
-// noteHeadStart comes before a provisional pass changes a file, so that a kill does not lose it.
-func (p *pass) noteHeadStart(since int64) error {
-	open := notes.HeadStart{Since: since}
-	for _, d := range p.databases.Selected() {
-		if d.Condition == catalog.Read {
-			open.Databases = append(open.Databases, d.ID)
-		}
-	}
-	open.Goal = []byte(p.databases.GoalOf(open.Databases))
-	notes.OpenHeadStart.Set(p.card, open)
-	return p.card.Save()
+// headStart is the runs that went ahead of a late server in this update. They may be of an earlier sync, which was stopped while it waited.
+func (p *pass) headStart() plan.HeadStart {
+	return plan.HeadStartSince(p.card.History(), notes.AheadSince.Get(p.card), time.Now())
 }
 
 // supplier is the router. In a provisional pass it stops once it only waits, and a late answer has come.

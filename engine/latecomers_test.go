@@ -88,6 +88,29 @@ func TestALateSummaryOrPackageDoesNotHoldUpTheOthers(t *testing.T) {
 	}
 }
 
+func TestAStalledPackageMakesWayForEachDatabaseThatAnswers(t *testing.T) {
+	w := world(t)
+	w.Configure("", "sick", "late", "main")
+	w.Publish("sick", Database{Packages: Packages{"app": {Format: "zip", Install: "unpack", Target: "app", File: w.Serve("app.zip", Zip(Files{"y": "2"}))}}})
+	w.Publish("late", Database{Files: w.Loose(Files{"late/x": "1"})})
+	w.PublishFiles(Files{"a/z": "3"})
+	w.Site.SetFaults(&Fault{Match: "app.zip", StallAfter: 10}, lateUntil(w, "late.json", has(w, "a/z", "3")))
+	w.RunUntil(interruptWhen(w, has(w, "late/x", "1"))).Exits(130)
+	w.Holds(Files{"late/x": "1", "a/z": "3"})
+}
+
+func TestAllowDeleteDoesNotSpareWhatOnlyTheHeadStartWanted(t *testing.T) {
+	w := twoDatabases(t, "allow_delete = 0")
+	w.Publish("late", Database{})
+	w.PublishFiles(Files{"a/x": "1"})
+	w.Site.SetFaults(&Fault{Match: "late.json", StallAfter: 1})
+	w.RunUntil(interruptWhen(w, has(w, "a/x", "1"))).Exits(130)
+	w.Site.SetFaults()
+	w.PublishFiles(Files{"a/y": "2"})
+	w.Sync()
+	w.Holds(Files{"a/y": "2"})
+}
+
 func TestAFileThatMovesToALateDatabaseIsNeverRemoved(t *testing.T) {
 	for _, settings := range []string{"", "allow_delete = 0"} {
 		t.Run(settings, func(t *testing.T) {
@@ -265,6 +288,7 @@ func TestAnUpdateThatIsStoppedWhileItWaitsIsFinishedAsOne(t *testing.T) {
 	w.Site.SetFaults(&Fault{Match: "late.json", StallAfter: 1})
 	w.RunUntil(interruptWhen(w, func() bool { return has(w, "a/x", "2")() && has(w, "shared", "3")() })).Exits(130)
 	w.Site.SetFaults()
+	w.Sync("sync", "main")
 	w.Sync()
 	w.Holds(Files{"late/x": "late 2", "a/x": "2", "shared": "late"})
 	w.Sync("rollback")

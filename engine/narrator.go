@@ -34,7 +34,7 @@ func (n *narrator) tell(e event.Event) {
 
 func (n *narrator) withholds(e event.Event) bool {
 	switch e := e.(type) {
-	case event.Warning, event.Notice, event.DatabaseStart, event.Extracting, event.NotOverwritten:
+	case event.Warning, event.Notice, event.DatabaseStart, event.SizeAdd, event.Extracting, event.NotOverwritten:
 		return n.repeats(e)
 	case event.FileDuplicate:
 		return n.repeats(aboutFile{e.Name(), e.Used, e.Path})

@@ -162,7 +162,7 @@ func (p *pass) decide(ctx context.Context, mode catalog.Mode) error {
 			return err
 		}
 		p.inventory.ConfirmRemovals = mode == catalog.Previewing // A real run hashes the files to remove later, while it downloads.
-		p.inventory.Provisional, p.inventory.Placeholders = p.course.latecomers.Any(), p.placeholders()
+		p.inventory.Provisional, p.inventory.HeadStart = p.course.latecomers.Any(), p.headStart()
 		if !p.force {
 			p.inventory.MaxRemovals = p.config.MaxRemovals
 		}

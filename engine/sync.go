@@ -101,8 +101,8 @@ func (p *pass) applySync(ctx context.Context, result Result) (Result, error) {
 	p.changes.Aim(p.databases.Goal(), ctx.Err() == nil && result.Failures == 0 && !result.Disconnected)
 	ended := ctx.Err() == nil && !p.inventory.Provisional
 	p.followLimit(firstRun, ended && p.databases.SelectsAll() && !p.databases.Doubtful())
-	if ended {
-		notes.OpenHeadStart.Drop(p.card)
+	if ended && (p.databases.SelectsAll() || p.course.wentAhead) {
+		notes.AheadSince.Drop(p.card)
 	}
 	if ended && p.inventory.WantsCores() {
 		p.surveyor.PointOutOldCores(done.Ledger, p.emit)
@@ -114,7 +114,7 @@ func (p *pass) applySync(ctx context.Context, result Result) (Result, error) {
 // joinUpdate tells the history which earlier runs this one goes on with. It returns the number of the first pass.
 func (p *pass) joinUpdate() (firstRun int64, err error) {
 	p.changes.Aim(p.databases.Goal(), false)
-	headStart := p.headStartSince()
+	headStart := p.inventory.HeadStart.Since
 	if since := notes.LimitedSince.Get(p.card); since > 0 && p.planned.MakesOverdueRemovals() {
 		p.changes.Complete(since)
 	} else if headStart > 0 {
@@ -122,7 +122,9 @@ func (p *pass) joinUpdate() (firstRun int64, err error) {
 	}
 	firstRun = cmp.Or(headStart, p.card.LastRun()+1)
 	if p.inventory.Provisional {
-		err = p.noteHeadStart(firstRun)
+		p.course.wentAhead = true
+		notes.AheadSince.Set(p.card, firstRun)
+		err = p.card.Save() // Before any file changes, so that a kill does not lose it.
 	}
 	return firstRun, err
 }

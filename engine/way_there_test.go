@@ -60,14 +60,15 @@ func TestASignedLinkThatExpiresInTheQueueIsRenewedOnce(t *testing.T) {
 	for _, status := range []int{http.StatusForbidden, http.StatusGone, 618} {
 		t.Run(strconv.Itoa(status), func(t *testing.T) {
 			w := world(t)
-			want := Files{"a": "1", "b": "2", "c": "3", "refused": "4"}
-			var served, refusals atomic.Int32 // Each download outlasts the links that were signed before it.
+			want := Many("a", 5, 10).With(Files{"refused": "4"})
+			var served, refusals, expiries atomic.Int32 // Each download outlasts the links that were signed before it.
 			store := httptest.NewServer(http.HandlerFunc(func(out http.ResponseWriter, r *http.Request) {
 				switch {
 				case strings.HasSuffix(r.URL.Path, "refused"):
 					refusals.Add(1)
 					out.WriteHeader(http.StatusForbidden)
 				case r.URL.RawQuery != fmt.Sprint(served.Load()):
+					expiries.Add(1)
 					out.WriteHeader(status)
 				default:
 					time.Sleep(400 * time.Millisecond)
@@ -86,9 +87,9 @@ func TestASignedLinkThatExpiresInTheQueueIsRenewedOnce(t *testing.T) {
 			}
 			w.Publish("main", Database{Files: entries})
 			w.Configure("downloader_threads_limit = 1\ndownloader_retries = 0", "main")
-			w.Run().Exits(20).Says("3 added, 1 failed")
-			if refusals.Load() > 2 {
-				t.Fatalf("a link that is always refused was followed %d times", refusals.Load())
+			w.Run().Exits(20).Says("5 added, 1 failed")
+			if refusals.Load() > 2 || expiries.Load() > 4 {
+				t.Fatalf("%d links expired, and one that is always refused was followed %d times", expiries.Load(), refusals.Load())
 			}
 		})
 	}

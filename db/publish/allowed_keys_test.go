@@ -1,12 +1,14 @@
 package publish_test
 
 import (
+	"bytes"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
 
+	"downloader/formats/crx"
 	. "downloader/internal/dev/testworld"
 )
 
@@ -79,6 +81,12 @@ func TestTheKeyThatSignsAnExtensionIsNeverAllowed(t *testing.T) {
 	w.Sync("archive", "pack", app, filepath.Join(w.Dir, "x.crx"))
 	w.Write(app, Files{"copy.js": "const key = `" + key + "`"})
 	w.Run("archive", "pack", app, filepath.Join(w.Dir, "x.crx"), "--allow-key", "**").Exits(1).Says("copy.js holds the private key that signs it")
+
+	var leaky bytes.Buffer // As another packer would make it.
+	payload := Zip(Files{"manifest.json": w.Contents(filepath.Join(app, "manifest.json")), "key.pem": key})
+	_, err := crx.Sign(&leaky, strings.NewReader(payload), int64(len(payload)), []byte(key), 3)
+	w.Must(err)
+	build(w, Files{"leaky.crx": leaky.String()}, "--allow-key", "**").Exits(1).Says("leaky.crx holds the private key that signs it")
 
 	w.Write(w.Dir, Files{"recipe.toml": "[[package]]\nfile = 'x.crx'"})
 	content := Files{"x.crx": w.Contents(filepath.Join(w.Dir, "x.crx")), "x.pem": key}

@@ -134,7 +134,7 @@ func RecordRollback(card *install.Card, changes []install.Change) error {
 	notes.Uninstalled.Set(card, slices.DeleteFunc(notes.Uninstalled.Get(card), func(id string) bool {
 		return slices.ContainsFunc(changes, func(c install.Change) bool { return c.Source.Database == id && c.New.Exists })
 	}))
-	notes.OpenHeadStart.Drop(card)
+	notes.AheadSince.Drop(card)
 	return card.Record(changes)
 }
 

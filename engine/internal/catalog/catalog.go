@@ -154,16 +154,9 @@ func (c *Catalog) MayWantMore() bool {
 }
 
 // Goal is equal for two runs that work towards the same card.
-func (c *Catalog) Goal() string { return goalOf(c.Selected()) }
-
-// GoalOf is Goal for the databases with these IDs alone.
-func (c *Catalog) GoalOf(ids []string) string {
-	return goalOf(slices.DeleteFunc(slices.Clone(c.Databases), func(d *Database) bool { return !slices.Contains(ids, d.ID) }))
-}
-
-func goalOf(databases []*Database) string {
+func (c *Catalog) Goal() string {
 	digest := md5.New()
-	for _, d := range databases {
+	for _, d := range c.Selected() {
 		fmt.Fprintf(digest, "%s %s %s\n%s", d.ID, d.Reading.Hash, d.Reading.Filter, d.excludes.Identity(""))
 	}
 	return string(digest.Sum(nil))

@@ -9,6 +9,7 @@ import (
 
 	"downloader/db"
 	"downloader/engine/internal/feed"
+	"downloader/engine/internal/origin"
 	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/install"
@@ -21,13 +22,16 @@ func (d *Database) IsFeed() bool { return d.Type != "" }
 
 // readFeed asks in every run, since what a feed comes to depends on the drive as well as on the server.
 func (r Reader) readFeed(ctx context.Context, card *install.Card, d *Database, location *url.URL, ifChanged bool) error {
-	reply := fetch.Reply{Reach: address.Local}
+	got := r.rehearseFeed(ctx, d, location)
+	if got.err != nil {
+		return got.err
+	}
+	reply := got.reply
 	listing, err := r.askFeed(ctx, card, d, location, func(ctx context.Context, url string) ([]byte, error) {
-		got := r.askSmall(ctx, d, url, feed.MaxBytes)
-		if got.err == nil {
-			reply.Reach = min(reply.Reach, got.reply.Reach) // The answer from furthest away decides what the feed may name.
+		if part, kept := got.parts[url]; kept {
+			return part, nil
 		}
-		return got.data, got.err
+		return r.askPart(ctx, url, &reply)
 	})
 	if err != nil {
 		return err
@@ -49,6 +53,36 @@ func (r Reader) readFeed(ctx context.Context, card *install.Card, d *Database, l
 		d.accept(parsed, rules, reply, sum)
 	}
 	return err
+}
+
+// rehearseFeed makes a feed's requests as for an empty drive, and keeps the answers. So they can go on while a pass
+// changes the drive, and a slow feed is late once, not once for each request.
+func (r Reader) rehearseFeed(ctx context.Context, d *Database, location *url.URL) answer {
+	empty := answer{reply: fetch.Reply{Reach: address.Local}, parts: map[string][]byte{}}
+	if r.Latecomers == nil {
+		return empty
+	}
+	section, location := d.Database, new(*location)
+	return r.Latecomers.await(ctx, d.topic("feed"), func(ctx context.Context) answer {
+		a := empty
+		_, a.err = feed.Read(ctx, section, location, func(ctx context.Context, url string) ([]byte, error) {
+			part, err := r.askPart(ctx, url, &a.reply)
+			if a.size() < mostKept/2 {
+				a.parts[url] = part
+			}
+			return part, err
+		}, feed.Card{IsMirror: true})
+		return a
+	})
+}
+
+// askPart lowers the reach of a feed's reply, as the answer from furthest away decides what the feed may name.
+func (r Reader) askPart(ctx context.Context, url string, reply *fetch.Reply) ([]byte, error) {
+	part, one, err := r.Client.ReadAll(ctx, origin.AsTyped(url), feed.MaxBytes)
+	if err == nil {
+		reply.Reach = min(reply.Reach, one.Reach)
+	}
+	return part, err
 }
 
 // holdBackFeeds makes the Edgeless feeds wait for a late one. It may have a newer version of a plugin, but takes none from another feed.

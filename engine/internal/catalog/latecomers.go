@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/install"
 )
@@ -15,8 +14,10 @@ import (
 const (
 	// grace is how long nothing may arrive before a run goes on without the servers that it is waiting for.
 	grace = time.Second
+	// longGrace is the same for a download that would have to be broken off.
+	longGrace = 5 * time.Second
 	// mostKept is how many bytes of answers are kept for later passes. The others are asked for again.
-	mostKept = 8 << 20
+	mostKept = 32 << 20
 )
 
 // ErrLate is the failure of a database or source that a later pass of the same run will read.
@@ -35,7 +36,7 @@ type Latecomers struct {
 	inquiries map[topic]*inquiry // nil for one whose answer was not kept
 	keptBytes int64
 	missed    []*inquiry // by this pass
-	cutShort  bool       // this pass has broken off a download
+	cutShort  []string   // the databases of the packages that this pass has broken off
 }
 
 // A topic is equal in two passes that ask for the same thing.
@@ -44,20 +45,26 @@ type topic struct {
 	what   string
 }
 
-// An answer has its content either as a body or as data. Its taker must close it.
+// An answer is all that it takes to read a database, a summary or a feed. Its taker must close it.
 type answer struct {
-	body  *fetch.Spool
-	data  []byte
-	reply fetch.Reply
-	err   error
-	kept  bool // Latecomers closes it
+	body       *fetch.Spool // nil for a feed
+	signature  []byte
+	sameAsLast bool              // the database had not changed, so the answer may lack its body and signature
+	parts      map[string][]byte // of a feed, by URL
+	reply      fetch.Reply
+	err        error
+	kept       bool // Latecomers closes it
 }
 
-func (a answer) size() int64 {
-	if a.body != nil {
-		return a.body.Size()
+func (a answer) size() (size int64) {
+	size = int64(len(a.signature))
+	for _, part := range a.parts {
+		size += int64(len(part))
 	}
-	return int64(len(a.data))
+	if a.body != nil {
+		size += a.body.Size()
+	}
+	return size
 }
 
 func (a answer) close() {
@@ -127,39 +134,6 @@ func (l *Latecomers) inquire(about topic, ask func(context.Context) answer) *inq
 	return q
 }
 
-// hurry runs a package's download, which cannot outlast its pass. If its server is late with the first byte,
-// it is broken off with ErrLate. The next pass begins it again, and waits.
-func (l *Latecomers) hurry(ctx context.Context, source install.SourceID, download packages.Download) error {
-	if l == nil || !l.isFirst(topic{source: source}) {
-		return download(ctx, func() {})
-	}
-	hurried, breakOff := context.WithCancelCause(ctx)
-	defer breakOff(nil)
-	silent, begun := context.WithCancel(hurried)
-	defer begun()
-	go func() {
-		if l.client.AwaitStandstill(silent, grace) == nil {
-			breakOff(ErrLate)
-		}
-	}()
-	err := download(hurried, begun)
-	if err == nil || !errors.Is(context.Cause(hurried), ErrLate) {
-		return err
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.cutShort = true
-	return ErrLate
-}
-
-func (l *Latecomers) isFirst(about topic) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	_, asked := l.inquiries[about]
-	l.inquiries[about] = nil
-	return !asked
-}
-
 // Any reports whether this pass has gone on without something, so that another must follow.
 func (l *Latecomers) Any() bool {
 	if l == nil {
@@ -167,28 +141,21 @@ func (l *Latecomers) Any() bool {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.cutShort || len(l.missed) > 0
+	return len(l.cutShort) > 0 || len(l.missed) > 0
+}
+
+// hasArrivals reports whether something that this pass has missed is there now.
+func (l *Latecomers) hasArrivals() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.ContainsFunc(l.missed, (*inquiry).succeeded)
 }
 
 // hasNews reports whether another pass would have more to read.
 func (l *Latecomers) hasNews() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.cutShort || slices.ContainsFunc(l.missed, (*inquiry).succeeded)
-}
-
-// WhileUseful returns a context for the downloads of this pass. It ends when they only wait, and another pass has more to do.
-func (l *Latecomers) WhileUseful(ctx context.Context) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(ctx)
-	go func() {
-		defer cancel()
-		for l.client.AwaitStandstill(ctx, grace) == nil {
-			if l.hasNews() {
-				return
-			}
-		}
-	}()
-	return ctx, cancel
+	return len(l.cutShort) > 0 || slices.ContainsFunc(l.missed, (*inquiry).succeeded)
 }
 
 // AwaitNextPass returns once there is something new to read, or nothing left to wait for.
@@ -198,7 +165,7 @@ func (l *Latecomers) AwaitNextPass() error {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.missed, l.cutShort = nil, false
+	l.missed, l.cutShort = nil, nil
 	return l.ctx.Err()
 }
 

@@ -115,10 +115,9 @@ func (r Reader) readPackages(ctx context.Context, c *Catalog) {
 	requests := make([]packages.Request, len(stale))
 	for i, s := range stale {
 		requests[i] = packages.Request{Source: s.ID, Descriptor: s.Package, Database: s.Database.Parsed, Origin: s.Database.Origin, Outcome: s.Outcome}
-		if slices.ContainsFunc(c.Databases, func(other *Database) bool { return other != s.Database && other.Condition == Read }) {
-			requests[i].Hurry = func(ctx context.Context, download packages.Download) error {
-				return r.Latecomers.hurry(ctx, s.ID, download)
-			}
+		others := c.readBesides(s.Database)
+		requests[i].Hurry = func(ctx context.Context, download packages.Download) error {
+			return r.Latecomers.hurry(ctx, s.ID, others, download)
 		}
 	}
 	opened, failures := r.OpenPackages(ctx, requests)

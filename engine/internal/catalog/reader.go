@@ -124,19 +124,19 @@ func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 		return r.readFeed(ctx, c.card, d, location, ifChanged)
 	}
 	got := r.askDatabase(ctx, d, location.String(), ifChanged)
+	defer got.close()
 	if got.err != nil {
 		return got.err
 	}
-	defer got.close()
 	body, reply := got.body, got.reply
-	if reply.NotModified {
-		return nil
-	}
-	if ifChanged && body.ID().MD5 == d.Reading.Hash {
+	if ifChanged && body.ID().MD5 == d.Reading.Hash { // An earlier pass may have installed this very answer.
 		d.Reading.Validator = reply.Validator
 		return nil
 	}
-	if d.Signature, err = r.checkSignature(ctx, d, location.String(), body); err != nil {
+	if got.sameAsLast {
+		return nil
+	}
+	if d.Signature, err = d.checkSignature(got); err != nil {
 		return err
 	}
 	parsing() <- struct{}{}
@@ -158,29 +158,28 @@ func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 	return err
 }
 
+// askDatabase fetches a database and, if that has changed, its signature. They are one answer, so that they are of one edition.
 func (r Reader) askDatabase(ctx context.Context, d *Database, url string, ifChanged bool) answer {
-	request, scratch := origin.AsTyped(url), r.Scratch()
+	request, scratch, lastHash, signed := origin.AsTyped(url), r.Scratch(), d.Reading.Hash, d.PublicKey != ""
 	if ifChanged {
 		request.Unless = d.Reading.Validator
 	}
 	ask := func(ctx context.Context) (a answer) {
-		a.body, a.reply, a.err = r.Client.Spool(ctx, request, nil, db.MaxBytes, scratch)
+		if a.body, a.reply, a.err = r.Client.Spool(ctx, request, nil, db.MaxBytes, scratch); a.err != nil {
+			return a
+		}
+		a.sameAsLast = a.reply.NotModified || ifChanged && a.body.ID().MD5 == lastHash
+		if signed && !a.sameAsLast {
+			a.signature, a.err = r.askSignature(ctx, url)
+		}
 		return a
 	}
 	got := r.Latecomers.await(ctx, d.topic("database"), ask)
-	if ifChanged || !got.reply.NotModified {
+	if ifChanged || !got.sameAsLast {
 		return got
 	}
 	got.close() // It answers an earlier reading, which needed less.
 	return r.Latecomers.await(ctx, d.topic("whole database"), ask)
-}
-
-// askSmall fetches a signature or a part of a feed.
-func (r Reader) askSmall(ctx context.Context, d *Database, url string, limit int64) answer {
-	return r.Latecomers.await(ctx, d.topic(url), func(ctx context.Context) (a answer) {
-		a.data, a.reply, a.err = r.Client.ReadAll(ctx, origin.AsTyped(url), limit)
-		return a
-	})
 }
 
 func (d *Database) topic(what string) topic { return topic{install.SourceID{Database: d.ID}, what} }

@@ -10,7 +10,7 @@ import (
 
 	"downloader/config"
 	"downloader/db"
-	"downloader/fetch"
+	"downloader/engine/internal/origin"
 	"downloader/install"
 	"downloader/internal/address"
 	"downloader/internal/trust/signing"
@@ -18,24 +18,25 @@ import (
 
 const maxSignatureBytes = 1 << 20
 
+func (r Reader) askSignature(ctx context.Context, databaseURL string) ([]byte, error) {
+	signature, _, err := r.Client.ReadAll(ctx, origin.AsTyped(address.Beside(databaseURL, signing.Suffix)), maxSignatureBytes)
+	if err != nil {
+		// The cause is not wrapped: the server did answer for the database, whatever happened here.
+		return nil, errors.New("public_key asks for a signature, which could not be had: " + err.Error())
+	}
+	return signature, nil
+}
+
 // checkSignature runs before the database is parsed, and returns the signature, if one is needed.
-func (r Reader) checkSignature(ctx context.Context, d *Database, url string, body *fetch.Spool) ([]byte, error) {
+func (d *Database) checkSignature(got answer) ([]byte, error) {
 	if d.PublicKey == "" {
 		return nil, nil
 	}
-	got := r.askSmall(ctx, d, address.Beside(url, signing.Suffix), maxSignatureBytes)
-	if errors.Is(got.err, ErrLate) {
-		return nil, got.err
-	}
-	if got.err != nil {
-		// The cause is not wrapped: the server did answer for the database, whatever happened here.
-		return nil, errors.New("public_key asks for a signature, which could not be had: " + got.err.Error())
-	}
-	err := signing.Verify(d.PublicKey, body.Reader(), got.data)
+	err := signing.Verify(d.PublicKey, got.body.Reader(), got.signature)
 	if errors.Is(err, signing.ErrOtherKey) {
 		err = fmt.Errorf("its signing key has changed, as %w; if its maintainer has announced a new key, accept that with: %s", err, AcceptKeyCommand(d.URL))
 	}
-	return got.data, err
+	return got.signature, err
 }
 
 // AcceptKeyCommand is how a user replaces a database's key. The key must come from its maintainer, not from the server.

@@ -226,19 +226,3 @@ func (p *picker) takeLateRemovals(added install.Change) {
 		}
 	}
 }
-
-// AddedSince lists the files that the runs from a number on have put where there was none.
-func AddedSince(history History, since int64) map[install.Location]bool {
-	added := map[install.Location]bool{}
-	for record, err := range history {
-		if err != nil || record.Number < since {
-			break
-		}
-		for _, change := range record.Changes {
-			if !change.Folder {
-				added[change.Location] = !change.Old.Exists // The oldest change has the last word.
-			}
-		}
-	}
-	return added
-}

@@ -28,8 +28,7 @@ type Input struct {
 	Verifying bool
 	// Provisional says that a server is late, and that another plan will follow in the same run.
 	Provisional bool
-	// Placeholders are the new files that provisional plans have placed. They do not count as there before this update.
-	Placeholders map[install.Location]bool
+	HeadStart
 }
 
 // A Source is a database's loose files, an archive or a package.

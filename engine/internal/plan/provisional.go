@@ -3,6 +3,9 @@ package plan
 import (
 	"errors"
 	"slices"
+	"time"
+
+	"downloader/install"
 )
 
 var errOutranked = errors.New("a database of higher rank has not answered yet")
@@ -38,4 +41,34 @@ func (p *planner) awaitLatecomers() {
 	for _, a := range p.Of(Leave) {
 		a.postpone()
 	}
+}
+
+// longestHeadStart keeps an owner who always stops the wait for a dead server from having one endless update.
+const longestHeadStart = 24 * time.Hour
+
+// A HeadStart is what provisional plans have done in an update that has not ended. It is zero if there is none.
+type HeadStart struct {
+	Since        int64                     // the number of its first run
+	Placeholders map[install.Location]bool // the files that it has added, which do not count as there before the update
+}
+
+// HeadStartSince reads the runs from a number on, which is negative if there are none.
+func HeadStartSince(history History, since int64, now time.Time) (h HeadStart) {
+	if since < 0 {
+		return h
+	}
+	added := map[install.Location]bool{}
+	for record, err := range history {
+		if err != nil || record.Number < since {
+			break
+		}
+		if now.Sub(record.Time).Abs() > longestHeadStart {
+			return HeadStart{}
+		}
+		for _, change := range record.Changes {
+			added[change.Location] = !change.Old.Exists // The oldest change has the last word.
+		}
+		h = HeadStart{since, added}
+	}
+	return h
 }

@@ -37,25 +37,18 @@ var (
 	// Ranking is the IDs of the databases in the order in which they last won a shared path.
 	Ranking = lines("ranking", "\n")
 	// Backings says what was behind each folder that is a mount or a link. It is nil before the first run.
-	Backings = Note[map[string]string]{"folders on other disks", encodeJSON[map[string]string], decodeJSON[map[string]string]}
+	Backings = Note[map[string]string]{"folders on other disks", encodeTable, decodeTable}
 	// ThemeParts are the parts whose lines in an Edgeless drive's Info.txt are ours.
 	ThemeParts = lines("theme parts", "")
 	// UndoBytes is the size that the undo area was last trimmed to, or -1.
 	UndoBytes = number("undo bytes")
 	// LimitedSince is the number of the first run whose removals max_removals still withholds, or -1.
 	LimitedSince = number("limited since")
-	// OpenHeadStart is zero unless an update has installed files ahead of a late server, and has not yet ended.
-	OpenHeadStart = Note[HeadStart]{"head start", encodeJSON[HeadStart], decodeJSON[HeadStart]}
+	// AheadSince is the number of the first run that went ahead of a late server, in an update that has not ended, or -1.
+	AheadSince = number("ahead since")
 	// Uninstalled are the databases that the state still has only because some of their files are held.
 	Uninstalled = lines("uninstalled", "")
 )
-
-// A HeadStart is the runs that went ahead of a late server.
-type HeadStart struct {
-	Since     int64    `json:"since"`     // the number of the first
-	Databases []string `json:"databases"` // those that had been read
-	Goal      []byte   `json:"goal"`      // theirs
-}
 
 // Registered lists the files that we wrote into a browser's folder for a database.
 func Registered(database string) Note[[]string] { return lines("registered "+database, "") }
@@ -112,14 +105,14 @@ func decodeNumber(note string) int64 {
 	return -1
 }
 
-func encodeJSON[T any](value T) string {
-	note, _ := json.Marshal(value, json.Deterministic(true), jsontext.AllowInvalidUTF8(true)) // Plain data cannot fail.
+func encodeTable(table map[string]string) string {
+	note, _ := json.Marshal(table, json.Deterministic(true), jsontext.AllowInvalidUTF8(true)) // Plain data cannot fail.
 	return string(note)
 }
 
-func decodeJSON[T any](note string) (value T) {
-	if json.Unmarshal([]byte(note), &value, jsontext.AllowInvalidUTF8(true)) != nil {
-		return *new(T)
+func decodeTable(note string) (table map[string]string) {
+	if json.Unmarshal([]byte(note), &table, jsontext.AllowInvalidUTF8(true)) != nil {
+		return nil
 	}
-	return value
+	return table
 }
