@@ -154,8 +154,9 @@ func (l *Latecomers) hasArrivals() bool {
 // hasNews reports whether another pass would have more to read.
 func (l *Latecomers) hasNews() bool {
 	l.mu.Lock()
-	defer l.mu.Unlock()
-	return len(l.cutShort) > 0 || slices.ContainsFunc(l.missed, (*inquiry).succeeded)
+	brokeOff := len(l.cutShort) > 0
+	l.mu.Unlock()
+	return brokeOff || l.hasArrivals()
 }
 
 // AwaitNextPass returns once there is something new to read, or nothing left to wait for.
