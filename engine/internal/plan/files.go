@@ -189,7 +189,7 @@ func (p *planner) decide(s *slot, entry *db.Entry, row *install.Row) Action {
 		action.Reason = ReasonMissing
 	case !seen.Version().Exists:
 		action.Reason = ReasonNew
-	case entry.KeepExisting && !(p.in.Placeholders[row.Location] && isOurs(p.versions(s), seen)):
+	case entry.KeepExisting && !p.isPlaceholder(s, row.Location, seen):
 		row.Yielded = true
 		if p.oursByAnotherName(s, row.Location, seen) {
 			row.Installed = seen.Version()

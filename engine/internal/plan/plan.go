@@ -28,7 +28,7 @@ type Input struct {
 	Verifying bool
 	// Provisional says that a server is late, and that another plan will follow in the same run.
 	Provisional bool
-	HeadStart
+	HeadStart   HeadStart
 }
 
 // A Source is a database's loose files, an archive or a package.

@@ -43,6 +43,11 @@ func (p *planner) awaitLatecomers() {
 	}
 }
 
+// isPlaceholder reports whether a file is as the head start added it.
+func (p *planner) isPlaceholder(s *slot, at install.Location, seen install.Observation) bool {
+	return p.in.HeadStart.Placeholders[at] && isOurs(p.versions(s), seen)
+}
+
 // longestHeadStart keeps an owner who always stops the wait for a dead server from having one endless update.
 const longestHeadStart = 24 * time.Hour
 

@@ -133,7 +133,7 @@ func (p *planner) fateOfDropped(s *slot, records []item, filtered bool) (Kind, R
 	case slices.ContainsFunc(records, p.standsIn):
 		return Withheld, ReasonSuccessorExcluded
 	// A package's link goes whatever allow_delete says. It has no content, and left untracked it would be taken for the user's.
-	case !p.mayDelete(s.key) && !row.Installed.Link && !p.in.Placeholders[row.Location]:
+	case !p.mayDelete(s.key) && !row.Installed.Link && !p.in.HeadStart.Placeholders[row.Location]:
 		return Leave, ReasonSpared
 	}
 	return Remove, ReasonDropped
