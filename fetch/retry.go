@@ -90,9 +90,22 @@ func (t *transfer) rest(ctx context.Context) error {
 	t.endRenewal()
 	t.rested += t.pause
 	if t.pause > 0 && t.host != nil {
-		defer t.host.noteRest(t.pause, t.status)()
+		defer t.host.noteRest(t.pause+t.mostRestToCome(), t.status)()
 	}
 	return interruptible.Sleep(ctx, t.pause)
+}
+
+// mostRestToCome is how long the pauses after this one could last, if the server keeps to its answer.
+func (t *transfer) mostRestToCome() time.Duration {
+	options := &t.client.options
+	most := time.Duration(options.Retries-t.retries) * max(t.retryAfter, mostBackoff)
+	if t.verdict == putOff {
+		most = options.Timeout - t.rested
+	}
+	if t.retryAfter > 0 {
+		most = min(most, longestRetryAfter-t.restedAsAsked)
+	}
+	return max(most, 0)
 }
 
 // recover decides what follows a body that broke at offset reached: nil means try again.

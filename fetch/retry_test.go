@@ -30,7 +30,7 @@ func TestRetryAfterOnAnErrorIsThatURLsAlone(t *testing.T) {
 				n.mustGetAll(128, files("a.test", 300))
 				n.endedBetween(0, 3*time.Second)
 				broken.Wait()
-				told := n.count(&n.said, "it answered "+statusText(status)) > 0
+				told := n.count(&n.said, "for up to 1m") > 0 && n.count(&n.said, "it answered "+statusText(status)) > 0
 				if n.count(&n.asked, "bad") != tries || told != (tries > 1) {
 					n.Fatalf("%d with a wait of %s got %d tries; it said %q", status, wait, n.count(&n.asked, "bad"), n.said)
 				}

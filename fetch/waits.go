@@ -20,7 +20,7 @@ type wait struct {
 	patience  atomic.Int64 // how long the latest of them will
 	listens   atomic.Int64 // begun so far; the watcher dates them, as each read begins one
 
-	// Under the host's lock: the requests that pause before a retry, and the pause that ends last.
+	// Under the host's lock: the requests that pause before a retry, and the one that may rest longest.
 	resting    int
 	restEnds   time.Time
 	restStatus int
@@ -111,6 +111,7 @@ func (h *host) whyWaiting() (why string, left time.Duration) {
 }
 
 // noteRest tells the watcher of a pause before a retry, after an answer with this status or 0.
+// length is the most that the request may still rest in all.
 func (h *host) noteRest(length time.Duration, status int) (end func()) {
 	w := &h.wait
 	h.mu.Lock()
