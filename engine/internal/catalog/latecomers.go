@@ -104,12 +104,18 @@ func (l *Latecomers) await(ctx context.Context, about topic, ask func(context.Co
 		l.missed = append(l.missed, q)
 		return answer{err: ErrLate}
 	case q.kept:
-	case l.keptBytes+q.size() <= mostKept:
+	case l.isWorthKeeping(about, q.answer):
 		q.kept, l.keptBytes = true, l.keptBytes+q.size()
 	default:
 		l.inquiries[about] = nil
 	}
 	return q.answer
+}
+
+// isWorthKeeping spares a run with no late server the memory of all its summaries.
+func (l *Latecomers) isWorthKeeping(about topic, a answer) bool {
+	isSummary := about.source.Name != "" && a.err == nil
+	return l.keptBytes+a.size() <= mostKept && (!isSummary || len(l.missed) > 0)
 }
 
 func (l *Latecomers) inquire(about topic, ask func(context.Context) answer) *inquiry {
