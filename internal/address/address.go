@@ -101,15 +101,21 @@ func Escape(raw string) string {
 // Parse reads a URL that may need Escape. Its errors quote nothing of the URL.
 func Parse(raw string) (*url.URL, error) {
 	raw = Escape(raw)
-	u, err := url.Parse(raw)
-	// What looks like an empty port is a password that starts with a slash.
-	if escaped, hasLogin := escapeLogin(raw); hasLogin && (err != nil || strings.HasSuffix(u.Host, ":")) {
-		u, err = url.Parse(escaped)
+	if escaped, hasLogin := escapeLogin(raw); hasLogin && !hasReadableHost(raw) {
+		raw = escaped
 	}
+	u, err := url.Parse(raw)
 	if err != nil { // The parser's own words would quote a part of it, which may be a password.
 		return nil, errors.New("its host or port cannot be read, or it has a control character")
 	}
 	return u, nil
+}
+
+// hasReadableHost is false for an empty port too, which is a password that starts with a slash.
+func hasReadableHost(raw string) bool {
+	scheme, rest := splitScheme(raw)
+	head, err := url.Parse(scheme + rest[:hostEnd(rest)])
+	return err == nil && !strings.HasSuffix(head.Host, ":")
 }
 
 func pastHost(raw string, at int) bool {

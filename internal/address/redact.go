@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/url"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -14,7 +15,7 @@ import (
 func Redacted(location string) string {
 	scheme, rest := splitScheme(location)
 	login, end := loginLength(scheme, rest), strings.IndexAny(rest+"?", "?#")
-	if scheme == "" && !strings.Contains(rest[end:], "=") { // A file's name may hold both signs.
+	if !strings.Contains(location, "://") && !strings.Contains(rest[end:], "=") { // A file's name may hold both signs.
 		end = len(rest)
 	}
 	switch {
@@ -32,10 +33,13 @@ func HostInDoubt(u *url.URL) bool {
 	return loginLength(scheme, rest) > hostEnd(rest)
 }
 
+// schemes are all that splitScheme takes for one. Another word may be a user name before a password that starts with //.
+var schemes = []string{"http", "https", "file", "ftp", "socks5", "socks5h"}
+
 // splitScheme leaves :// with the scheme. That is "" for a path, or a URL that lacks it.
 func splitScheme(location string) (scheme, rest string) {
 	before, after, found := strings.Cut(location, "://")
-	if !found || strings.ContainsAny(before, ":@") {
+	if !found || !slices.Contains(schemes, strings.ToLower(before)) {
 		return "", location
 	}
 	return before + "://", after

@@ -29,7 +29,7 @@ func TestRedacted(t *testing.T) {
 
 // Whatever stands around it in a password or a query, a secret is never shown, nor taken for a host that may be.
 func FuzzRedacted(f *testing.F) {
-	pieces := []string{"", "/", "@", "?", "#", ":", "://", "123/", "a@b.c/", "@127.0.0.1/", "%", " ", "[", "\\", "\n"}
+	pieces := []string{"", "/", "@", "?", "#", ":", "://", "123/", "a@b.c/", "@127.0.0.1/", "%", " ", "[", "\\", "\n", "\x0e@", "///", "//a.b/"}
 	for _, before := range pieces {
 		for _, after := range pieces {
 			f.Add(before, after)

@@ -239,8 +239,8 @@ func (o *packOptions) packEdgeless(ctx context.Context, out io.Writer, compresse
 	if err != nil {
 		return fmt.Errorf("%w; write a package.toml, or name one with --manifest", err)
 	}
-	if err := new(secrets.Permit).Refuse(ctx, []tree.Item{{Path: manifestFile}}, "keys are never packed, so take it out of the manifest"); err != nil {
-		return err
+	if err := new(secrets.Permit).InFile(ctx, "", manifestFile); err != nil {
+		return fmt.Errorf("%w; take it out of the manifest", err)
 	}
 	items, err := o.walk(ctx, tree.Options{FollowLinks: true, Exclude: []string{manifestFile}})
 	if err != nil {

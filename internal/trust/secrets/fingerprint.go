@@ -17,6 +17,7 @@ import (
 const (
 	minisignMark = "minisign-"
 	lockedMark   = "locked-minisign-" // its ID is behind its password
+	lockedPEM    = "locked-pem-"
 )
 
 // Fingerprint is that of the first key in a file's content, or "".
@@ -51,7 +52,10 @@ func minisignID(encoded string, at int) string {
 	return fmt.Sprintf("%s%X", minisignMark, binary.LittleEndian.Uint64(key[at:]))
 }
 
-func ofPEM(body []byte) string {
+func ofPEM(body []byte, locked bool) string {
+	if locked && body != nil {
+		return lockedPEM + ofText(body)
+	}
 	der, _ := base64.RawStdEncoding.DecodeString(string(body)) // If that fails, so does the next step.
 	if id, err := crx.IDOfKey(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})); err == nil {
 		return id

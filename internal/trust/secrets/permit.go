@@ -34,7 +34,10 @@ type Permit struct {
 func Recorded(record []byte) *Permit { return &Permit{recorded: strings.Fields(string(record))} }
 
 // Lists reports whether the record has a fingerprint.
-func (p *Permit) Lists(fingerprint string) bool { return slices.Contains(p.recorded, fingerprint) }
+func (p *Permit) Lists(fingerprint string) bool {
+	unmarked := strings.TrimPrefix(fingerprint, lockedPEM) // Older records lack that mark.
+	return slices.Contains(p.recorded, fingerprint) || slices.Contains(p.recorded, unmarked)
+}
 
 // Record adds the keys that the globs have let through to an earlier record. It is empty if there are none.
 func (p *Permit) Record(earlier []byte) (record []byte) {
@@ -90,6 +93,10 @@ func (p *Permit) covers(trail []string) bool {
 // maySign reports whether a key is one of the signers, or cannot be told from one.
 func maySign(signers []string, fingerprint string) bool {
 	return slices.ContainsFunc(signers, func(signer string) bool {
-		return signer == fingerprint || strings.HasPrefix(signer, minisignMark) && strings.HasPrefix(fingerprint, lockedMark)
+		locked := lockedPEM
+		if strings.HasPrefix(signer, minisignMark) {
+			locked = lockedMark
+		}
+		return signer == fingerprint || signer != "" && strings.HasPrefix(fingerprint, locked)
 	})
 }

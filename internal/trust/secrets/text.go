@@ -56,8 +56,14 @@ func searchPiece(text []byte, limit int, found func(fingerprint string) bool) bo
 	}
 	minisign := func(_, from []byte) string { return ofMinisign(minisignKey.Find(from)) }
 	putty := func(_, from []byte) string { return ofText(puttyKey.Find(from)) }
-	pem := func(before, from []byte) string { return ofPEM(bodyOfPEM(before, from)) }
+	pem := func(before, from []byte) string { return ofPEM(bodyOfPEM(before, from), isLocked(before, from)) }
 	return anyAt("PRIVATE KEY", pem) || anyAt("RWQAAEIy", minisign) || anyAt("RWRTY0Iy", minisign) || anyAt("Private-Lines: ", putty)
+}
+
+// isLocked reports whether a PEM key has a password, which its first line or the header below that says.
+func isLocked(before, from []byte) bool {
+	const headerWithin = 64
+	return bytes.HasSuffix(before, []byte("ENCRYPTED ")) || bytes.Contains(from[:min(len(from), headerWithin)], []byte("Proc-Type"))
 }
 
 // bodyOfPEM is a key's base64. It is nil for a mention of its first line, and for an example with a made-up or shortened body.
