@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"downloader/internal/address"
 	"downloader/internal/disk"
 	"downloader/internal/names/ini"
 	"downloader/internal/names/text"
@@ -62,23 +63,52 @@ func (c *Config) With(databases []Database) (Edit, error) {
 		case d.ID == "", d.ID == settingsSection, d.ID == defaultSection, strings.ContainsAny(d.ID, "[]"):
 			return Edit{}, fmt.Errorf("the ID %q cannot name a database in an INI; tell its maintainer", text.Shorten(d.ID))
 		}
-		dropIn.Section(d.ID)
-		dropIn.Set("db_url", d.URL)
-		dropIn.SetUnlessEmpty("description", ini.Writable(d.Description))
-		if d.Filter != nil {
-			dropIn.Set("filter", strings.Join(strings.Fields(*d.Filter), " "))
-		}
-		dropIn.SetUnlessEmpty("public_key", d.PublicKey)
+		d.writeTo(&dropIn)
 	}
 	content, err := dropIn.Bytes()
 	if err != nil {
 		return Edit{}, err
 	}
-	return Edit{Path: c.freeDropIn(databases[0].ID), Content: content}, nil
+	return Edit{Path: c.freeDropIn(databases), Content: content, Private: slices.ContainsFunc(databases, Database.hasSecret)}, nil
 }
 
-func (c *Config) freeDropIn(id string) string {
-	stem := filepath.Join(filepath.Dir(c.Path), fmt.Sprintf("downloader_%.48s", text.Slug(id)))
+func (d Database) writeTo(file *ini.Builder) {
+	setIf := func(key string, on bool) {
+		if on {
+			file.Set(key, "true")
+		}
+	}
+	items := func(list string) []string { return strings.FieldsFunc(list, func(r rune) bool { return r == '\n' }) }
+	file.Section(d.ID)
+	file.SetUnlessEmpty("db_type", d.Type)
+	file.Set("db_url", d.URL)
+	file.SetUnlessEmpty("description", ini.Writable(d.Description))
+	if d.Filter != nil {
+		file.Set("filter", strings.Join(strings.Fields(*d.Filter), " "))
+	}
+	file.SetUnlessEmpty("public_key", d.PublicKey)
+	file.SetUnlessEmpty("target_folder", d.TargetFolder)
+	file.SetList("extensions", items(d.Extensions))
+	file.SetUnlessEmpty("assets", strings.Join(items(d.Assets), ", "))
+	setIf("prereleases", d.Prereleases)
+	setIf("unpack", d.Unpack)
+	file.SetUnlessEmpty("file_name", d.FileName)
+	file.SetUnlessEmpty("extension_id", d.ExtensionID)
+}
+
+func (d Database) hasSecret() bool {
+	return strings.Contains(d.URL, "://") && address.Redacted(d.URL) != d.URL
+}
+
+func (c *Config) freeDropIn(databases []Database) string {
+	folder, name := filepath.Dir(c.Path), fmt.Sprintf("%.48s", text.Slug(databases[0].ID))
+	if first, starts := c.Starting(databases); starts {
+		folder = filepath.Dir(first.Path)
+	}
+	stem := filepath.Join(folder, "downloader_"+name)
+	if slices.ContainsFunc(databases, Database.needsHiding) {
+		stem = filepath.Join(folder, ownDropIns, name)
+	}
 	path := stem + ".ini"
 	for n := 2; ; n++ {
 		if !disk.Exists(ini.Standing(path)) && !strings.EqualFold(path, c.Path) {
@@ -86,4 +116,18 @@ func (c *Config) freeDropIn(id string) string {
 		}
 		path = fmt.Sprintf("%s_%d.ini", stem, n)
 	}
+}
+
+// Starting returns the main INI that must go with a new drop-in, if one must. That is when a feed is the first thing
+// in a folder that is no MiSTer's. Without an INI, the next run would fill the folder with the default database.
+func (c *Config) Starting(databases []Database) (_ Edit, needed bool) {
+	if c.firstINI == "" || !slices.ContainsFunc(databases, func(d Database) bool { return d.Type != "" }) {
+		return Edit{}, false
+	}
+	var file ini.Builder
+	file.Section("MiSTer")
+	file.Comment("Without this line, updates would install the MiSTer distribution here too.")
+	file.Set("default_database", "false")
+	content, _ := file.Bytes() // All of it can be written.
+	return Edit{Path: c.firstINI, Content: content}, true
 }

@@ -5,6 +5,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,6 +24,8 @@ const (
 	officialID  = "distribution_mister"
 	officialURL = "https://raw.githubusercontent.com/MiSTer-devel/Distribution_MiSTer/main/db.json.zip"
 	defaultName = "downloader.ini"
+	// ownDropIns is the folder for the sections that the original would fail on, as it does not look there.
+	ownDropIns = "downloader.d"
 
 	settingsSection = "mister"
 	defaultSection  = "default"
@@ -65,6 +68,7 @@ type Config struct {
 	NoProxy        string
 	RootFiles      []string
 	Insecure       bool
+	GitHubToken    string
 
 	schedule       cron.Schedule // nil if there is none
 	ScheduleJitter time.Duration
@@ -84,6 +88,9 @@ type Config struct {
 
 	stumblingBlocks []string // warnings that matter only if other programs read the INI
 
+	withoutDefault bool   // default_database is off
+	firstINI       string // where a folder that has no settings, and is no MiSTer's, would get them
+
 	files  []string // the main INI and its drop-ins
 	listed []Database
 }
@@ -101,12 +108,18 @@ type Database struct {
 	// this type as JSON, which the tag keeps the same for a section that has none.
 	Exclude string `json:",omitempty"`
 
-	// Type is "chromium" or "edgeless" for a feed, and "" for a database. The rest is for feeds alone.
+	// Type is "" for a database, and "chromium", "edgeless", "github" or "file" for a feed.
+	// The rest is for feeds alone, except TargetFolder.
 	Type           string `json:",omitempty"`
 	Extensions     string `json:",omitempty"` // IDs, one a line
 	Plugins        string `json:",omitempty"` // names, one a line
 	TargetFolder   string `json:",omitempty"`
 	BrowserVersion string `json:",omitempty"`
+	Assets         string `json:",omitempty"` // globs, one a line
+	Prereleases    bool   `json:",omitzero"`
+	Unpack         bool   `json:",omitzero"`
+	FileName       string `json:",omitempty"` // in place of the last name in URL
+	ExtensionID    string `json:",omitempty"` // the signer of a CRX
 }
 
 // FileChecking says how closely a run looks at files that should already be there.
@@ -175,7 +188,7 @@ func (from Sources) Folders() []string {
 	}
 	var folders []string
 	for _, path := range slices.Compact(paths) {
-		folders = append(folders, filepath.Dir(path), filepath.Join(filepath.Dir(path), "downloader"))
+		folders = append(folders, filepath.Dir(path), filepath.Join(filepath.Dir(path), "downloader"), filepath.Join(filepath.Dir(path), ownDropIns))
 	}
 	return folders
 }
@@ -215,6 +228,9 @@ func Load(from Sources) (*Config, error) {
 	}
 	if c.absentFolder != nil {
 		return nil, c.absentFolder
+	}
+	if chosenBy == byNothing && c.isUntouched() {
+		c.firstINI = cmp.Or(from.cardINI(), c.Path)
 	}
 	if from.Filter != nil {
 		c.Filter = from.Filter

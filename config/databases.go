@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"downloader/internal/disk"
+	"downloader/internal/names/exclude"
 	"downloader/internal/names/ini"
 )
 
@@ -31,6 +32,12 @@ var databaseKeys = map[string]func(d *Database, file, value string){
 	"plugins":         func(d *Database, _, v string) { addNames(&d.Plugins, v) },
 	"target_folder":   func(d *Database, _, v string) { d.TargetFolder = strings.ReplaceAll(v, `\`, "/") },
 	"browser_version": func(d *Database, _, v string) { d.BrowserVersion = v },
+	"assets":          func(d *Database, _, v string) { addGlobs(&d.Assets, exclude.OneALine(v)) },
+	"file_name":       func(d *Database, _, v string) { d.FileName = v },
+	"extension_id":    func(d *Database, _, v string) { d.ExtensionID = strings.ToLower(v) },
+	// checkFeed refuses a value of these two that cannot be read.
+	"unpack":      func(d *Database, _, v string) { _ = setBool(&d.Unpack, v) },
+	"prereleases": func(d *Database, _, v string) { _ = setBool(&d.Prereleases, v) },
 }
 
 // databaseLocation is location, except that a path with nothing there is tried from the working folder.
@@ -66,9 +73,9 @@ func (c *Config) addDatabases(main ini.File, getenv func(string) string) error {
 			return err
 		}
 	}
-	if _, named := first[implied.ID]; mainHasNone && !named {
+	if _, named := first[implied.ID]; mainHasNone && !named && !c.withoutDefault {
 		implied.apply(main.Pairs(defaultSection))
-		implied.Type = "" // It is no feed, whatever [DEFAULT] says.
+		implied.Type, implied.TargetFolder = "", "" // It is no feed, and goes to the top, whatever [DEFAULT] says.
 		c.Databases = append(c.Databases, implied)
 	}
 	if at := slices.IndexFunc(c.Databases, func(d Database) bool { return d.ID == implied.ID }); at > 0 {
@@ -102,13 +109,17 @@ func (c *Config) addSections(file ini.File, implied Database, first map[string]i
 			d.URL = implied.URL
 		}
 		d.apply(inherited)
+		if d.ID == officialID {
+			d.TargetFolder = ""
+		}
 		d.apply(s.Pairs)
 		if d.URL == "" {
 			return fmt.Errorf("%s: [%s] has no db_url; add a line db_url = <address of the database>, or rename the section to [MiSTer] if it holds settings", s.Position, s.Name)
 		}
-		if err := c.checkFeed(d, s); err != nil {
+		if err := c.checkFeed(d, s, inherited); err != nil {
 			return err
 		}
+		c.noteFeedInSight(d, s.Position)
 		if why := whyUnread(runtime.GOOS, d.ExtensionsDir); why != "" {
 			c.warnf("%s: browser_extensions_dir will not install the extensions of [%s]: %s; use a browser policy instead", s.Position, s.Name, why)
 		}
@@ -134,7 +145,8 @@ func (c *Config) dropIns(extra string) []string {
 			paths = append(paths, path)
 		}
 	}
-	return slices.DeleteFunc(paths, func(path string) bool { return path == c.Path })
+	own := slices.DeleteFunc(c.iniFiles(filepath.Join(folder, ownDropIns), ""), func(path string) bool { return slices.Contains(paths, path) })
+	return slices.DeleteFunc(append(paths, own...), func(path string) bool { return path == c.Path })
 }
 
 // iniFiles lists a folder's INIs in order. The folder named downloader may well be the program itself.

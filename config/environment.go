@@ -93,6 +93,7 @@ func (c *Config) applyEnvironment(getenv func(string) string) {
 	if folder := getenv("FORCED_BASE_PATH"); folder != "" {
 		c.setBasePaths(folder)
 	}
+	c.GitHubToken = strings.TrimSpace(getenv("GITHUB_TOKEN"))
 	c.applyProxies(getenv)
 	c.applyRoots(getenv)
 }

@@ -15,6 +15,9 @@ import (
 
 const misterCard = "/media/fat"
 
+// cardMarks are files at the top of a MiSTer's card.
+var cardMarks = []string{"MiSTer", "menu.rbf", "MiSTer.ini"}
+
 // misterPath splits a path on a MiSTer into its disk and the rest.
 var misterPath = regexp.MustCompile(`^(/media/(?:fat/cifs|fat|usb[0-5]))(/.*)?$`)
 
@@ -63,7 +66,7 @@ func (c *Config) ownCard() string {
 		return err == nil && !info.IsDir()
 	}
 	// On Windows, a MiSTer's path can have no other meaning.
-	if runtime.GOOS == "windows" || slices.ContainsFunc([]string{"MiSTer", "menu.rbf", "MiSTer.ini"}, has) || fat.Holds(root) {
+	if runtime.GOOS == "windows" || slices.ContainsFunc(cardMarks, has) || fat.Holds(root) {
 		return root
 	}
 	return ""

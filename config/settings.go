@@ -34,6 +34,7 @@ var settings = map[string]func(c *Config, value string) error{
 	"update_linux":     func(c *Config, v string) error { return setBool(&c.UpdateLinux, v) },
 	"verbose":          func(c *Config, v string) error { return setBool(&c.Verbose, v) },
 	"bench":            func(c *Config, v string) error { return setBool(&c.Bench, v) },
+	"default_database": setDefaultDatabase,
 	"rotate_logs":      func(c *Config, v string) error { return setBool(&c.RotateLogs, v) },
 
 	"minimum_system_free_space_mb":   func(c *Config, v string) error { return setMegabytes(&c.SystemReserve, v) },
@@ -104,6 +105,13 @@ func (c *Config) warnOfKeys(pairs []ini.Pair, belongs func(key string) bool) {
 		}
 		earlier[p.Key] = p
 	}
+}
+
+func setDefaultDatabase(c *Config, value string) error {
+	on := true
+	err := setBool(&on, value)
+	c.withoutDefault = !on
+	return err
 }
 
 func (c *Config) setFolder(into *string, value string) error {

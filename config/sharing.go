@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"downloader/internal/disk"
 	"downloader/internal/names/ini"
@@ -20,6 +21,27 @@ var othersFiles = []string{
 func (c *Config) isSharedWithOthers(deviceCard string) bool {
 	folder := filepath.Dir(c.Path)
 	return folder == deviceCard || slices.ContainsFunc(othersFiles, func(name string) bool { return disk.Exists(filepath.Join(folder, name)) })
+}
+
+// isUntouched reports whether there are no settings, and nothing shows that the base path has had a run or is a MiSTer's.
+func (c *Config) isUntouched() bool {
+	isThere := func(name string) bool { return disk.Exists(filepath.Join(c.BasePath, name)) }
+	return !hasINI(c.Path) && len(c.files) == 1 && !slices.ContainsFunc(slices.Concat(cardMarks, othersFiles, []string{"Scripts/.config/downloader"}), isThere)
+}
+
+// IsHidden reports whether the section is in downloader.d, where the original and Update All do not look.
+func (d Database) IsHidden() bool {
+	return strings.EqualFold(filepath.Base(filepath.Dir(d.File)), ownDropIns)
+}
+
+// needsHiding reports whether the original would fail on the section, or put its files elsewhere.
+func (d Database) needsHiding() bool { return d.Type != "" || d.TargetFolder != "" }
+
+func (c *Config) noteFeedInSight(d Database, at ini.Position) {
+	if d.Type != "" && !d.IsHidden() {
+		c.stumblingBlocks = append(c.stumblingBlocks, fmt.Sprintf(
+			"%s: [%s] has a db_type, so the original downloader fails on it; move the section to an INI in the folder %s", at, text.Shorten(d.ID), ownDropIns))
+	}
 }
 
 // noteStumblingBlocks finds what this program reads, but the original and Update All refuse.

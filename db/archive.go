@@ -30,6 +30,7 @@ type Archive struct {
 	Problem     error
 
 	target   string // "" or a folder with its final slash
+	folder   string // the same, of the database's Origin
 	anyDrive bool
 	baseURL  string
 }
@@ -90,6 +91,7 @@ func (a *rawArchive) readField(r *reader, key []byte) {
 
 func (d *Database) newArchive(s *scale, raw *rawArchive, baseURL string) *Archive {
 	a := &Archive{ID: raw.id, Format: raw.format, ExtensionID: raw.extensionID, baseURL: cmp.Or(raw.baseURL, baseURL), anyDrive: raw.place == OnAnyDrive}
+	a.folder = d.origin.prefix()
 	p := &raw.problems
 	p.require("its ID", raw.id != "")
 	p.require("format", raw.format != "")
@@ -194,9 +196,11 @@ func (a *Archive) adopt(e *Entry) {
 }
 
 // ImpliedMember is the member that lands on e's path when the archive is unpacked whole.
-func (a *Archive) ImpliedMember(e *Entry) string { return strings.TrimPrefix(e.Path, a.target) }
+func (a *Archive) ImpliedMember(e *Entry) string {
+	return strings.TrimPrefix(strings.TrimPrefix(e.Path, a.folder), a.target)
+}
 
 // Identity changes whenever the entries of an archive with a summary file can have changed.
 func (a *Archive) Identity() string {
-	return fmt.Sprint(a.Summary.Content.MD5, a.Summary.Content.SHA256, a.Selective, a.anyDrive, a.target)
+	return fmt.Sprint(a.Summary.Content.MD5, a.Summary.Content.SHA256, a.Selective, a.anyDrive, a.target) + a.folder
 }

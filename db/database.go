@@ -16,6 +16,7 @@ import (
 
 	"downloader/internal/address"
 	"downloader/internal/content"
+	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 )
 
@@ -27,9 +28,26 @@ type Origin struct {
 	URL      *url.URL
 	Reach    address.Reach
 	Reserved []string // further paths that it may not write at or under
+	Folder   string   // under which all its paths are put; "" is the top
 	// Remark, if set, hears of what this program takes but the original would not. It also
 	// hears of a bad top level, after which parsing goes on.
 	Remark func(where, problem string, isError bool)
+}
+
+// prefix is Folder with its final slash, or "".
+func (o Origin) prefix() string {
+	if folder := relpath.Folder(o.Folder); folder != "" {
+		return folder + "/"
+	}
+	return ""
+}
+
+// place takes a file off the system path if it goes into a folder, where the system would not look for it.
+func (o Origin) place(published Place) Place {
+	if published == OnSystem && o.prefix() != "" {
+		return OnBase
+	}
+	return published
 }
 
 func (o Origin) remark(where, problem string, isError bool) {
@@ -69,6 +87,7 @@ type Listing struct {
 	Entries  []Entry
 	Warnings []string
 	baseURL  string
+	folder   string // what its paths have in front of those that were published
 }
 
 // Place says which disk an entry may go on.
@@ -126,7 +145,7 @@ func (l *Listing) HasURL(e *Entry) bool { return e.url != "" || l.baseURL != "" 
 // URL is where e can be fetched on its own, or "".
 func (l *Listing) URL(e *Entry) string {
 	if e.url == "" && l.baseURL != "" {
-		return l.baseURL + address.EscapePath(e.Path)
+		return l.baseURL + address.EscapePath(strings.TrimPrefix(e.Path, l.folder))
 	}
 	return e.url
 }
@@ -174,6 +193,9 @@ func (d *Database) parse(s *scale, file io.ReaderAt, size int64) (*Database, err
 	}
 	for _, raw := range lastOfEachID(top.packages, func(p *rawPackage) string { return p.ID }) {
 		d.Packages = append(d.Packages, d.newPackage(s, raw))
+	}
+	if origin.prefix() != "" && slices.ContainsFunc(d.Packages, func(pkg *Package) bool { return pkg.Install == OnDrive }) {
+		d.Loose.Warnings = append(d.Loose.Warnings, "target_folder does not apply to its Edgeless packages, which have their own places on the drive")
 	}
 	if top.linux != nil {
 		d.Linux = d.newLinux(top.linux)

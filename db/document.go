@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -17,6 +16,7 @@ import (
 	"github.com/klauspost/compress/zip"
 
 	"downloader/internal/archive/codec"
+	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 )
 
@@ -104,9 +104,7 @@ func unwrap(file io.ReaderAt, size int64, remark func(string)) (func() (io.ReadC
 	index.left = 1 << 62
 	var found []*zip.File
 	for _, f := range archive.File {
-		name := path.Base(f.Name)
-		litter := strings.HasPrefix(f.Name, "__MACOSX/") || strings.HasPrefix(name, "._") || name == ".DS_Store"
-		if !litter && !strings.HasSuffix(f.Name, "/") {
+		if !relpath.IsMacLitter(f.Name) && !strings.HasSuffix(f.Name, "/") {
 			found = append(found, f)
 		}
 	}

@@ -154,7 +154,7 @@ func (r *reader) place() Place {
 
 // normalise judges the entries of a listing. archive is nil for loose files.
 func (d *Database) normalise(s *scale, raw *rawListing, archive *Archive) (*Listing, error) {
-	listing := &Listing{Entries: lastOfEachPath(raw.entries)}
+	listing := &Listing{Entries: lastOfEachPath(raw.entries), folder: d.origin.prefix()}
 	raw.entries = nil // The copy as written would otherwise stay until the whole database is judged.
 	base, noURL := raw.baseURL, errors.New("it has no url, and the database has no base_files_url")
 	if archive != nil {
@@ -177,6 +177,9 @@ func (d *Database) normalise(s *scale, raw *rawListing, archive *Archive) (*List
 		if !utf8.ValidString(e.Path) || strings.ContainsRune(e.Path, utf8.RuneError) {
 			return nil, fmt.Errorf("the path %q is not UTF-8; its maintainer must save it as UTF-8", text.Shorten(e.Path))
 		}
+		if listing.folder != "" {
+			d.putInFolder(s, e, listing.folder)
+		}
 		if archive != nil {
 			archive.adopt(e)
 		}
@@ -191,6 +194,15 @@ func (d *Database) normalise(s *scale, raw *rawListing, archive *Archive) (*List
 		}
 	}
 	return listing, s.addImplied(listing.Entries)
+}
+
+// putInFolder joins without cleaning, so that the path rules still see a ".." or an absolute path.
+func (d *Database) putInFolder(s *scale, e *Entry, prefix string) {
+	_ = s.add(ofPaths, times(pathWeight, len(prefix)))
+	e.Path, e.Place = prefix+e.Path, d.origin.place(e.Place)
+	if e.Backup != "" {
+		e.Backup = prefix + e.Backup
+	}
 }
 
 func both(first, second error) error {

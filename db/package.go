@@ -59,11 +59,22 @@ type Package struct {
 // An Offer is what a feed says of a package in place of its MD5. The package's File has the hashes
 // that the same offer gave before, if any, and no URL if it is installed but no longer offered.
 type Offer struct {
+	Name   string // of the file, where its ID does not give that
 	Key    string // equal for as long as the feed offers the same
 	Size   int64  // 0 if unknown
 	Exact  bool   // any other size is refused
 	SHA256 *content.Strong
+	// GitBlob is the name that git gives to the content, in hex, or "".
+	GitBlob string
+	// Departed says that it can no longer be had, and that what is left of it on the card stays as it is.
+	Departed bool
 }
+
+// HasHash reports whether the offer can tell its bytes from any others.
+func (o *Offer) HasHash() bool { return o.SHA256 != nil || o.GitBlob != "" }
+
+// IsPlain reports whether it is a feed's file of no format, which is installed as it is.
+func (pkg *Package) IsPlain() bool { return pkg.Offer != nil && pkg.Format == "" }
 
 // Unhashed reports whether the package's MD5 is unknown until it is fetched.
 func (pkg *Package) Unhashed() bool { return pkg.Offer != nil && pkg.File.Content.MD5 == content.Sum{} }
@@ -167,17 +178,21 @@ func (d *Database) setPackageTarget(raw *rawPackage) {
 		return
 	}
 	written := raw.Target
-	raw.Target = strings.TrimPrefix(written, "./")
+	raw.Target, raw.Place = strings.TrimPrefix(written, "./"), d.origin.place(raw.Place)
 	if raw.Install == Unpacked {
-		if raw.Target = strings.TrimSuffix(raw.Target, "/"); raw.Target == "" || raw.Target == "." {
-			raw.Target = ""
-			return
-		}
+		raw.Target = strings.TrimSuffix(raw.Target, "/")
 	} else if source, err := url.Parse(raw.File.URL); err == nil && strings.HasSuffix(written, "/") {
 		raw.Target += path.Base(source.Path)
 	}
+	if raw.Install == Unpacked && (raw.Target == "" || raw.Target == ".") {
+		if raw.Target = relpath.Folder(d.origin.Folder); raw.Target == "" {
+			return
+		}
+	} else {
+		raw.Target = d.origin.prefix() + raw.Target
+	}
 	if err := d.checkPath(&Entry{Path: raw.Target, Folder: raw.Install == Unpacked}); err != nil {
-		raw.problems.add("target %q: %v", text.Shorten(written), err)
+		raw.problems.add("target %q: %v", text.Shorten(d.origin.prefix()+written), err)
 	}
 }
 

@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"net/url"
 	"path"
 	"slices"
 	"strings"
@@ -15,82 +13,146 @@ import (
 	"downloader/db"
 	"downloader/engine/event"
 	"downloader/engine/internal/catalog"
-	"downloader/engine/internal/origin"
-	"downloader/fetch"
+	"downloader/engine/internal/identify"
 	"downloader/install"
-	"downloader/internal/address"
-	"downloader/internal/names/text"
-	"downloader/internal/trust/signing"
+	"downloader/internal/names/exclude"
+	"downloader/internal/names/relpath"
 )
 
-const (
-	maxOfferBytes     = 1 << 20
-	maxOfferDatabases = 100
-)
+// AddOptions are the choices that go with what is to be added. The zero value makes none.
+type AddOptions struct {
+	// Filter and PublicKey replace those of a drop-in. Only such a key can replace one that is set up.
+	Filter    *string
+	PublicKey string
 
-// A Candidate is a database that could be set up, with what its filter selects.
-// A package counts as one file of the size of its download.
-type Candidate struct {
-	config.Database
-	Files  int
-	Bytes  int64
-	SetUp  bool // the INI has it already, just so, and it was not measured
-	NewKey bool // the INI has it already, but for its PublicKey
+	Into        string   // the section's target_folder
+	Assets      []string // globs that choose among the files of a GitHub release
+	Unpack      bool
+	Prereleases bool
 }
 
-// Examine reads the database at a URL or path, or those that a publisher's drop-in there names, and
-// changes nothing. A filter or key that is given replaces the drop-in's. Only such a key can replace one that is set up.
+// A Candidate is a section that could be set up, with what its filter selects.
+// A package counts as one file of the size of its download, unless its contents are known.
+type Candidate struct {
+	config.Database
+	What    string // what was found, in words
+	Place   string // the folder or file that it goes to, if there is just one
+	Files   int
+	Bytes   int64
+	SetUp   bool // the INI has it already, just so, and it was not measured
+	NewKey  bool // the INI has it already, but for its PublicKey
+	Amended bool // the INI has it with another db_url, or with one item less in its list
+}
+
+// Examine is Identify with no choices but a filter and a key.
 func (e *Engine) Examine(ctx context.Context, location string, filter *string, publicKey string) ([]Candidate, error) {
+	return e.Identify(ctx, location, AddOptions{Filter: filter, PublicKey: publicKey})
+}
+
+// Identify works out what a name, a link or a path stands for, reads that as a run would, and changes nothing.
+func (e *Engine) Identify(ctx context.Context, what string, options AddOptions) ([]Candidate, error) {
 	p := e.newPass()
-	sections, err := p.identify(ctx, location)
+	into, err := e.targetFolder(options.Into)
+	if err != nil {
+		return nil, err
+	}
+	choices := identify.Choices{Into: into, Assets: exclude.OneALine(strings.Join(options.Assets, ",")), Unpack: options.Unpack, Prereleases: options.Prereleases}
+	found, err := identify.Identifier{
+		Choices: choices, Config: e.Config, Client: e.Client, Scratch: e.Card.Scratch(), Emit: p.emit,
+		IsInstalled: func(id string) bool { return e.Card.Head.Databases[id] != nil },
+	}.Identify(ctx, what)
 	if err != nil {
 		return nil, cmp.Or(ctx.Err(), err)
 	}
-	candidates := make([]Candidate, len(sections))
-	for i, d := range sections {
-		d.PublicKey = cmp.Or(publicKey, d.PublicKey)
-		d.Filter = cmp.Or(filter, d.Filter)
-		candidates[i].Database = d
-		if known, isKnown := e.Config.Database(d.ID); isKnown {
-			if candidates[i], err = e.revisit(known, d, filter != nil, publicKey != ""); err != nil {
-				return nil, err
-			}
+	candidates := make([]Candidate, len(found))
+	for i, f := range found {
+		if candidates[i], err = e.candidate(f, options); err != nil {
+			return nil, err
 		}
+		candidates[i].What = f.What
 	}
-	return candidates, p.measure(ctx, candidates)
+	return candidates, p.measure(ctx, candidates, found)
 }
 
-// revisit compares a database that is set up with what is asked for now. The user's filter stands against a publisher's.
-func (e *Engine) revisit(known, asked config.Database, filterGiven, keyGiven bool) (Candidate, error) {
-	differs := func(key string) error {
-		return fmt.Errorf("%s is already set up, with another %s; change that in %s, or uninstall it first", known.ID, key, cmp.Or(known.File, e.Config.Path))
+// targetFolder takes a folder as a user types it, perhaps in full.
+func (e *Engine) targetFolder(typed string) (string, error) {
+	if typed == "" {
+		return "", nil
 	}
-	knownURL, err := address.Locate(known.URL)
+	inside, err := e.cardPath(typed + "/file")
+	if err != nil {
+		return "", fmt.Errorf("%s is not a folder under %s; name one such as _Other", typed, e.Config.BasePath)
+	}
+	if inside[0] == '.' || db.Protected(inside) {
+		return "", fmt.Errorf("the folder %s is hidden or protected, so nothing may be installed there; name another", typed)
+	}
+	return path.Dir(inside), nil
+}
+
+func (e *Engine) candidate(f identify.Finding, options AddOptions) (Candidate, error) {
+	asked := f.Section
+	asked.PublicKey, asked.Filter = cmp.Or(options.PublicKey, asked.PublicKey), cmp.Or(options.Filter, asked.Filter)
+	known, isKnown := e.Config.Database(asked.ID)
+	if err := asked.Check(); err != nil {
+		return Candidate{}, err
+	}
+	if !isKnown {
+		if asked.Type != "" { // What a feed offers has none of the tags that a global filter asks for.
+			asked.Filter = cmp.Or(asked.Filter, new(""))
+		}
+		return Candidate{Database: asked, Amended: f.Amends}, nil
+	}
+	if key := disagreement(known, asked, f.Amends, options); key != "" {
+		return Candidate{}, fmt.Errorf("%s is already set up, with another %s; change that in %s, or uninstall it first", known.ID, key, cmp.Or(known.File, e.Config.Path))
+	}
 	switch {
-	case err != nil || asWritten(knownURL) != asked.URL:
-		return Candidate{}, differs("db_url")
-	case filterGiven && (known.Filter == nil || !slices.Equal(strings.Fields(*known.Filter), strings.Fields(*asked.Filter))):
-		return Candidate{}, differs("filter")
+	case f.Amends:
+		return Candidate{Database: asked, Amended: true}, nil
 	case asked.PublicKey == "" || asked.PublicKey == known.PublicKey:
 		return Candidate{Database: known, SetUp: true}, nil
-	case !keyGiven: // Whoever could forge the database could forge its drop-in too.
+	case options.PublicKey == "": // Whoever could forge the database could forge its drop-in too.
 		return Candidate{}, fmt.Errorf("%s is already set up, with another public_key; if its maintainer has announced a new key, accept that with: %s", known.ID, catalog.AcceptKeyCommand(known.URL))
 	}
-	err = catalog.NoteKey(e.Card, known)
+	err := catalog.NoteKey(e.Card, known)
 	known.PublicKey = asked.PublicKey
 	return Candidate{Database: known, NewKey: true}, err
 }
 
-// PlanAdd plans one new drop-in for the candidates that are not set up, and the edits for those with a new key.
-// Making that file touches neither the card's files nor its state, so even a ReadOnly Engine can apply a Plan without such edits.
+// disagreement names a key in which a section that is set up differs from what is asked for now, or is "".
+// The user's own values stand against a publisher's, and against a choice that was not made.
+func disagreement(known, asked config.Database, amends bool, options AddOptions) string {
+	sameWords := func(a, b string) bool { return slices.Equal(strings.Fields(a), strings.Fields(b)) }
+	switch {
+	case known.Type != asked.Type:
+		return "db_type"
+	case !amends && known.URL != asked.URL && !identify.IsAt(known, asked.URL):
+		return "db_url"
+	case options.Filter != nil && (known.Filter == nil || !sameWords(*known.Filter, *options.Filter)):
+		return "filter"
+	case options.Into != "" && relpath.Folder(known.TargetFolder) != relpath.Folder(asked.TargetFolder):
+		return "target_folder"
+	case len(options.Assets) > 0 && !sameWords(known.Assets, asked.Assets):
+		return "list of assets"
+	case options.Unpack && !known.Unpack:
+		return "value of unpack"
+	case options.Prereleases && !known.Prereleases:
+		return "value of prereleases"
+	case known.ExtensionID != "" && asked.ExtensionID != "" && known.ExtensionID != asked.ExtensionID:
+		return "extension_id"
+	}
+	return ""
+}
+
+// PlanAdd plans one new drop-in for the candidates that are not set up, and the edits for those that have a new key or are amended.
+// Making a file touches neither the card's files nor its state, so even a ReadOnly Engine can apply a Plan without such edits.
 func (e *Engine) PlanAdd(candidates []Candidate) (*Plan, error) {
 	return e.newPlan(func(planned *Plan, p *pass) error {
 		var sections []config.Database
 		var changes []event.Planned
 		var writes []func() error
 		for _, c := range candidates {
-			if c.NewKey {
-				edited, write, err := planned.replacingKey(c.Database)
+			if c.NewKey || c.Amended {
+				edited, write, err := planned.changing(c)
 				if err != nil {
 					return err
 				}
@@ -101,16 +163,11 @@ func (e *Engine) PlanAdd(candidates []Candidate) (*Plan, error) {
 		}
 		planned.needsNoLock = writes == nil
 		if sections != nil {
-			dropIn, err := e.Config.With(sections)
+			created, write, err := planned.creating(sections)
 			if err != nil {
 				return err
 			}
-			planned.inis = slices.Insert(planned.inis, 0, dropIn.Path)
-			changes = append(changes, event.Planned{Action: "edit", Path: dropIn.Path, Reason: "a new drop-in"})
-			writes = append(writes, func() error {
-				defer e.reloadDatabases()
-				return install.CreateFile(dropIn.Path, dropIn.Content)
-			})
+			changes, writes = append(changes, created...), append(writes, write)
 		}
 		planned.describe = p.describing(changes...)
 		planned.apply = func(context.Context) (_ Result, err error) {
@@ -123,134 +180,49 @@ func (e *Engine) PlanAdd(candidates []Candidate) (*Plan, error) {
 	})
 }
 
-// replacingKey is editing for a database's public_key.
-func (p *Plan) replacingKey(d config.Database) ([]event.Planned, func() error, error) {
+// creating is editing for a new drop-in, and for the main INI that it may need first.
+func (p *Plan) creating(sections []config.Database) (changes []event.Planned, write func() error, err error) {
 	e := p.engine
-	changes, write, err := p.editing("sets public_key", func() ([]config.Edit, error) {
-		edit, err := e.Config.WithPublicKey(d.ID, d.PublicKey)
+	dropIn, err := e.Config.With(sections)
+	if err != nil {
+		return nil, nil, err
+	}
+	p.inis = slices.Insert(p.inis, 0, dropIn.Path)
+	first, starts := e.Config.Starting(sections)
+	if starts {
+		p.inis = append(p.inis, first.Path)
+		changes = append(changes, event.Planned{Action: "edit", Path: first.Path, Reason: "a new INI, without the default database"})
+	}
+	return append(changes, event.Planned{Action: "edit", Path: dropIn.Path, Reason: "a new drop-in"}), func() error {
+		defer e.reloadDatabases()
+		if starts {
+			if err := install.CreateFile(first.Path, first.Content); err != nil {
+				return err
+			}
+		}
+		if dropIn.Private {
+			return install.CreatePrivateFile(dropIn.Path, dropIn.Content)
+		}
+		return install.CreateFile(dropIn.Path, dropIn.Content)
+	}, nil
+}
+
+// changing is editing for a section that is set up.
+func (p *Plan) changing(c Candidate) ([]event.Planned, func() error, error) {
+	e, reason := p.engine, "sets public_key"
+	if c.Amended {
+		reason = "adds " + c.What
+	}
+	changes, write, err := p.editing(reason, func() ([]config.Edit, error) {
+		edit, err := e.Config.WithChanged(c.Database)
 		return []config.Edit{edit}, err
 	})
 	return changes, func() error {
-		before, _ := e.Config.Database(d.ID)
-		if err := cmp.Or(catalog.NoteKey(e.Card, before), e.Card.Save()); err != nil {
-			return err
+		if before, _ := e.Config.Database(c.ID); before.PublicKey != c.PublicKey {
+			if err := cmp.Or(catalog.NoteKey(e.Card, before), e.Card.Save()); err != nil {
+				return err
+			}
 		}
 		return write()
 	}, err
-}
-
-// asWritten is a location as db_url takes it.
-func asWritten(u *url.URL) string {
-	if u.Scheme == "file" {
-		return address.FilePath(u)
-	}
-	return u.String()
-}
-
-// identify finds out what is at a location, and returns the sections that would set it up.
-func (p *pass) identify(ctx context.Context, location string) ([]config.Database, error) {
-	at, err := address.Locate(location)
-	if err != nil {
-		return nil, fmt.Errorf("the URL is malformed: %w", err)
-	}
-	shown := address.Redacted(asWritten(at))
-	body, reply, err := p.client.Spool(ctx, origin.AsTyped(at.String()), nil, db.MaxBytes, p.card.Scratch())
-	if err != nil {
-		return nil, fmt.Errorf("cannot read %s: %w", shown, err)
-	}
-	defer body.Close()
-	anonymous := *at
-	anonymous.User = nil
-	parsed, why := db.Parse(body, body.Size(), db.Origin{URL: &anonymous, Reach: reply.Reach})
-	if why == nil {
-		return []config.Database{{ID: parsed.ID, URL: asWritten(at)}}, nil
-	}
-	if raw, err := io.ReadAll(io.NewSectionReader(body, 0, min(body.Size(), maxOfferBytes+1))); err == nil && len(raw) <= maxOfferBytes {
-		offered, ignored, err := config.ParseOffer(path.Base(at.Path), raw)
-		if err == nil {
-			for _, key := range ignored {
-				p.emit.Warnf("add", "the drop-in's key %q is left out, as a publisher may not set it", text.Shorten(key))
-			}
-			return offered, p.resolveOffer(ctx, offered, at, reply.Reach)
-		} else if strings.EqualFold(path.Ext(at.Path), ".ini") {
-			why = err
-		}
-	}
-	return nil, fmt.Errorf("%s is neither a database nor a drop-in INI: %w", shown, why)
-}
-
-// resolveOffer makes each db_url absolute, and holds it to the address rule, since a run trusts
-// whatever the INI names. Only a request shows where a name or a redirect leads.
-func (p *pass) resolveOffer(ctx context.Context, offered []config.Database, ini *url.URL, reach address.Reach) error {
-	if len(offered) > maxOfferDatabases {
-		return fmt.Errorf("the drop-in names %d databases, past the limit of %d", len(offered), maxOfferDatabases)
-	}
-	for i, d := range offered {
-		named, err := address.Parse(d.URL)
-		if err == nil {
-			if named = ini.ResolveReference(named); named.User == nil && address.SameOrigin(named, ini) {
-				named.User = ini.User
-			}
-			offered[i].URL, err = asWritten(named), address.Check(named, reach)
-		}
-		if err == nil {
-			var body io.ReadCloser
-			if body, err = p.client.Get(ctx, fetch.Request{URL: named.String(), Reach: reach, Database: true}, db.MaxBytes, p.card.Scratch()); err == nil {
-				err = body.Close()
-			}
-		}
-		if err != nil {
-			return fmt.Errorf("the drop-in's db_url for %s cannot be used: %w", text.Shorten(d.ID), err)
-		}
-	}
-	return nil
-}
-
-// measure reads the new candidates as a run would, so that what is added is known to load.
-func (p *pass) measure(ctx context.Context, candidates []Candidate) error {
-	p.config = new(*p.config)
-	var ids []string
-	for _, c := range candidates {
-		if !c.SetUp {
-			p.config.Databases = slices.DeleteFunc(slices.Clone(p.config.Databases), func(d config.Database) bool { return d.ID == c.ID })
-			p.config.Databases, ids = append(p.config.Databases, c.Database), append(ids, c.ID)
-		}
-	}
-	if ids == nil {
-		return nil
-	}
-	if err := p.readListings(ctx, ids); err != nil {
-		return err
-	}
-	for _, d := range p.databases.Selected() {
-		if errors.Is(d.Err, signing.ErrOtherKey) {
-			return fmt.Errorf("%s cannot be added with that key, as %w; ask its maintainer for the right one", text.Shorten(d.ID), signing.ErrOtherKey)
-		}
-		if d.Err != nil {
-			return fmt.Errorf("%s cannot be added: %w", text.Shorten(d.ID), d.Err)
-		}
-		candidates[slices.IndexFunc(candidates, func(c Candidate) bool { return c.ID == d.ID })].count(d.Sources)
-	}
-	p.databases.Report(func(ev event.Event) {
-		switch ev := ev.(type) {
-		case event.Warning:
-			p.emit(ev)
-		case event.ArchiveFail:
-			p.emit.Warnf("add", "%s: %s cannot be read, and is not counted: %v", ev.DB, ev.Archive, ev.Err)
-		}
-	})
-	return nil
-}
-
-func (c *Candidate) count(sources []*catalog.Source) {
-	for _, s := range sources {
-		if s.Package != nil && s.Condition != catalog.Gone && s.Condition != catalog.Failed {
-			c.Files, c.Bytes = c.Files+1, c.Bytes+s.Package.File.Content.Size
-		}
-		for i := range s.Entries() {
-			if entry := &s.Listing.Entries[i]; !entry.Folder && entry.Problem == nil && s.Keeps(entry) {
-				c.Files, c.Bytes = c.Files+1, c.Bytes+entry.Content.Size
-			}
-		}
-	}
 }

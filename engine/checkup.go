@@ -23,6 +23,7 @@ import (
 	"downloader/install/mister"
 	"downloader/internal/disk"
 	"downloader/internal/names/ini"
+	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 )
 
@@ -116,6 +117,13 @@ func (u checkUp) checkINI() *config.Config {
 		}
 	} else {
 		u.emit(found)
+	}
+	for _, d := range c.Databases {
+		if d.Type == "" && relpath.Folder(d.TargetFolder) != "" && !d.IsHidden() {
+			u.emit(event.Finding{Topic: "ini", Status: noted, DB: d.ID, Path: d.File,
+				Message: "The original downloader reads [" + d.ID + "] too. It ignores target_folder, and would install those files at the top.",
+				Advice:  "If you run it or Update All, move the section to an INI in the folder downloader.d."})
+		}
 	}
 	return c
 }

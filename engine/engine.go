@@ -70,6 +70,8 @@ type Result struct {
 	Removed      int
 	RemovedBytes int64
 	Released     []string // the paths whose holds were ended
+
+	Available []event.Available // what a search found that can be added
 }
 
 // A DatabaseResult is how a run went for one database.

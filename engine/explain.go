@@ -1,8 +1,10 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 
+	"downloader/config"
 	"downloader/engine/event"
 	"downloader/engine/internal/catalog"
 	"downloader/engine/internal/explain"
@@ -52,7 +54,7 @@ func (e *Engine) Why(ctx context.Context, typed string) (Result, error) {
 }
 
 // Search finds the terms and paths that hold every word, ignoring case, and says of each
-// whether it is installed or what leaves it out.
+// whether it is installed or what leaves it out. The Result has what holds them and can be added.
 func (e *Engine) Search(ctx context.Context, words []string) ([]event.Match, Result, error) {
 	defer e.relayWarnings()
 	p := e.newPass()
@@ -61,7 +63,13 @@ func (e *Engine) Search(ctx context.Context, words []string) ([]event.Match, Res
 		return nil, result, err
 	}
 	matches, err := explain.Search(words, p.databases, p.planned, e.Card)
+	result.Available = append(Known(e.Config, words), explain.Plugins(words, p.databases, e.Config.BasePath)...)
 	return matches, result, err
+}
+
+// Known lists the well-known databases that hold every word, by category. c says which are set up, and may be nil.
+func Known(c *config.Config, words []string) []event.Available {
+	return explain.Known(words, cmp.Or(c, &config.Config{}))
 }
 
 // lookAtEverything is look with every listing read. Of a plan's many events, it passes on only trouble with loading.

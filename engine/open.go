@@ -121,8 +121,9 @@ func NewClient(c *config.Config, emit event.Sink) *fetch.Client {
 	options := fetch.Options{
 		Timeout: c.Timeout, Retries: c.Retries, MaxRequests: c.MaxRequests, BytesPerSecond: c.BytesPerSecond,
 		HTTPProxy: c.HTTPProxy, HTTPSProxy: c.HTTPSProxy, NoProxy: c.NoProxy, RootFiles: c.RootFiles, Insecure: c.Insecure,
-		Warn:   func(line string) { sink.Warnf("network", "%s", line) },
-		Notify: func(line string) { sink.Notef("waiting", "%s", line) },
+		GitHubToken: c.GitHubToken,
+		Warn:        func(line string) { sink.Warnf("network", "%s", line) },
+		Notify:      func(line string) { sink.Notef("waiting", "%s", line) },
 	}
 	if c.SystemPath != "" {
 		options.RootFiles = append([]string{filepath.Join(c.SystemPath, install.ConfigFolder, "cacert.pem")}, c.RootFiles...)
@@ -152,7 +153,7 @@ func (e *Engine) export(outcome error) {
 	}
 	installed := map[string]mister.Fingerprint{}
 	for _, d := range e.Installed() {
-		if !slices.Contains(notes.Uninstalled.Get(e.Card), d.ID) {
+		if section, _ := e.Config.Database(d.ID); !section.IsHidden() && !slices.Contains(notes.Uninstalled.Get(e.Card), d.ID) {
 			installed[d.ID] = mister.Fingerprint{Timestamp: d.Timestamp, Filter: d.Filter}
 		}
 	}

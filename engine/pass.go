@@ -102,6 +102,10 @@ func (p *pass) readListings(ctx context.Context, only []string) error {
 	if err := p.recall(only); err != nil {
 		return err
 	}
+	return p.readRecalled(ctx)
+}
+
+func (p *pass) readRecalled(ctx context.Context) error {
 	p.databases.DistrustListings()
 	reader := p.reader(catalog.Previewing)
 	reader.ReadDatabases(ctx, p.databases)

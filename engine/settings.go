@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 
 	"downloader/config"
 	"downloader/engine/event"
@@ -78,6 +79,9 @@ func (p *Plan) editing(reason string, workOut func() ([]config.Edit, error)) (ch
 				err = errors.Join(err, p.engine.Card.RemoveFile(edit.Path))
 			} else {
 				err = errors.Join(err, p.engine.Card.WriteFile(edit.Path, edit.Content))
+			}
+			if edit.Private {
+				_ = os.Chmod(edit.Path, 0o600) // Not every disk has modes.
 			}
 		}
 		p.engine.reloadDatabases()

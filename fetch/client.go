@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
+	"strings"
 	"sync"
 	"time"
 
@@ -37,6 +38,7 @@ type Options struct {
 	NoProxy        string
 	RootFiles      []string // trusted besides the built-in and the system's roots
 	Insecure       bool
+	GitHubToken    string // goes with the requests that are GitHubAPI, to api.github.com alone
 	Debug          func(line string)
 	Warn           func(line string)
 	Notify         func(line string) // hears of any wait of more than five seconds
@@ -90,12 +92,32 @@ type Request struct {
 	// Database says that this is a database, a feed or a signature. A server that turns it away is asked
 	// again less and less often, and its other requests go on meanwhile.
 	Database bool
+	// GitHubAPI says that this asks GitHub's REST interface. A spent rate limit then fails it at once.
+	GitHubAPI bool
+	// Resuming is the version whose first bytes the sink has, if the content is Changing. A Download that fails returns it.
+	Resuming Validator
 }
 
 // A Validator is a server's name for one version of a file.
 type Validator struct {
 	ETag     string `json:"etag,omitempty"`
 	Modified string `json:"modified,omitempty"`
+}
+
+// forRange is the value of If-Range, or "" if the version is not named exactly enough to join two pieces of it.
+func (v Validator) forRange() string {
+	if strings.HasPrefix(v.ETag, "W/") {
+		return ""
+	}
+	return cmp.Or(v.ETag, v.Modified)
+}
+
+// contradicts goes by what both have, as the answer to a range need not repeat the date.
+func (v Validator) contradicts(other Validator) bool {
+	if v.ETag != "" && other.ETag != "" {
+		return v.ETag != other.ETag
+	}
+	return v.Modified != "" && other.Modified != "" && v.Modified != other.Modified
 }
 
 // A Reply describes a finished download.

@@ -3,10 +3,12 @@ package fetch
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
-	"strings"
+	"os"
 	"sync"
 
+	"downloader/internal/address"
 	"downloader/internal/content"
 	"downloader/internal/limits/interruptible"
 )
@@ -38,7 +40,34 @@ func (c *Client) Download(ctx context.Context, request Request, sink Sink) (Repl
 	if err != nil || sink.Size() > 0 && !request.Changing && sink.Verify() == nil {
 		return Reply{}, err
 	}
-	return t.download(ctx, sink, nil)
+	reply, err := t.download(ctx, sink, nil)
+	if err != nil {
+		reply.Validator = t.version
+	}
+	return reply, err
+}
+
+// Peek learns the version and size of a file, and leaves its content. The size is -1 if the server does not say.
+// The version of a local file is its size and time.
+func (c *Client) Peek(ctx context.Context, request Request) (_ Reply, size int64, err error) {
+	request.Changing = true
+	t, err := c.newTransfer(request)
+	if err != nil {
+		return Reply{}, 0, err
+	}
+	a, err := t.open(ctx, 0, 1)
+	if err != nil {
+		return Reply{}, 0, err
+	}
+	_ = a.Close() // Nothing of it is used.
+	if t.url.Scheme == "file" {
+		info, err := os.Stat(address.FilePath(t.url))
+		if err != nil {
+			return Reply{}, 0, err
+		}
+		a.Validator.ETag = fmt.Sprint(info.Size(), " ", info.ModTime().UnixNano())
+	}
+	return a.Reply, a.total, nil
 }
 
 // download goes on from a, which is nil if nothing is open yet.
@@ -91,12 +120,16 @@ func (t *transfer) download(ctx context.Context, sink Sink, a *answer) (Reply, e
 }
 
 func (t *transfer) resume(ctx context.Context, from int64) (*answer, error) {
-	if t.request.Changing && (t.etag == "" || strings.HasPrefix(t.etag, "W/")) {
+	if t.request.Changing && t.version.forRange() == "" {
 		from = 0
 	}
 	a, err := t.open(ctx, from, 0)
-	if err == nil {
-		t.etag = a.Validator.ETag
+	if err == nil && t.request.Changing && a.start > 0 && a.Validator.contradicts(t.version) { // The server ignores If-Range.
+		_ = a.Close()
+		a, err = t.open(ctx, 0, 0)
+	}
+	if err == nil && a.start == 0 {
+		t.version = a.Validator
 	}
 	return a, err
 }

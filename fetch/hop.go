@@ -36,7 +36,7 @@ func (c pacedTransport) RoundTrip(request *http.Request) (*http.Response, error)
 		return nil, x.fail(h.refusal())
 	}
 	ctx := httptrace.WithClientTrace(context.WithValue(x.ctx, reachKey{}, t.reach), x.trace())
-	response, err := x.send(withLogin(request.WithContext(ctx), t.request.Login))
+	response, err := x.send(t.forGitHub(withLogin(request.WithContext(ctx), t.request.Login)))
 	if err != nil {
 		err = x.fail(err)
 		c.debugf("GET %s: %v", address.Redacted(request.URL.String()), err)

@@ -24,9 +24,9 @@ type transfer struct {
 	request Request
 	url     *url.URL
 
-	retries  int   // used so far
-	furthest int64 // the offset that the best try reached
-	etag     string
+	retries  int           // used so far
+	furthest int64         // the offset that the best try reached
+	version  Validator     // of the bytes so far
 	tries    int           // that have failed
 	silences int           // tries that timed out
 	pause    time.Duration // before the next try
@@ -67,7 +67,7 @@ func (c *Client) newTransfer(request Request) (*transfer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the URL %s is malformed", address.Redacted(request.URL))
 	}
-	t := &transfer{client: c, request: request, url: u, pastCaches: request.Changing} // Without a hash, nothing would show that it is stale.
+	t := &transfer{client: c, request: request, url: u, version: request.Resuming, pastCaches: request.Changing} // Without a hash, nothing would show that it is stale.
 	t.unzips.now = !slices.Contains(compressed[:2], strings.ToLower(path.Ext(u.Path)))
 	return t, address.Check(u, request.Reach)
 }
@@ -105,6 +105,10 @@ func (t *transfer) open(ctx context.Context, from, end int64) (*answer, error) {
 	if t.linkMayHaveExpired(response) {
 		return t.renew(ctx, response, from, end)
 	}
+	if err := t.githubRefusal(response); err != nil {
+		_ = response.Body.Close()
+		return nil, err
+	}
 	a, err := t.interpret(response, from)
 	if err != nil {
 		_ = response.Body.Close()
@@ -135,7 +139,7 @@ func (t *transfer) setHeaders(header http.Header, from, end int64) {
 	case from > 0:
 		header.Set("Range", fmt.Sprintf("bytes=%d-", from))
 		if t.request.Changing {
-			header.Set("If-Range", t.etag)
+			header.Set("If-Range", t.version.forRange())
 		}
 	case t.unzips.now && !slices.Contains(compressed, strings.ToLower(path.Ext(t.url.Path))):
 		header.Set("Accept-Encoding", "gzip")

@@ -15,7 +15,7 @@ import (
 	"downloader/internal/names/relpath"
 )
 
-// These two write outside any state, and so take no lock. Each stages under a name that no other
+// These write outside any state, and so take no lock. Each stages under a name that no other
 // process uses, so of two at once one may fail, but neither can commit the other's bytes.
 
 const loosePrefix = relpath.OurPrefix + "new-"
@@ -48,14 +48,19 @@ func setAsideLooseTwins(d *disk.Writer, folder string, names []string) {
 }
 
 // CreateFile makes a small file that does not exist yet, whole or not at all.
-func CreateFile(path string, data []byte) error {
+func CreateFile(path string, data []byte) error { return createFile(path, data, false) }
+
+// CreatePrivateFile is CreateFile for one that only its owner may read.
+func CreatePrivateFile(path string, data []byte) error { return createFile(path, data, true) }
+
+func createFile(path string, data []byte, private bool) error {
 	d := disk.NewWriter()
 	err := d.MakeFolder(filepath.Dir(path))
 	if err == nil && disk.Exists(path) {
 		err = fs.ErrExist
 	}
 	if err == nil {
-		err = d.Replace(disk.Replacement{Path: path, Temporary: looseName(d, path)}, bytes.NewReader(data))
+		err = d.Replace(disk.Replacement{Path: path, Temporary: looseName(d, path), Private: private}, bytes.NewReader(data))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, explain(err))

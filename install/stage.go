@@ -5,7 +5,6 @@ import (
 	"crypto/md5"
 	"errors"
 	"io"
-	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -45,24 +44,17 @@ func (r *Run) Stage(ctx context.Context, at Location, want content.ID) (*Staged,
 	if err := r.name(s, at); err != nil {
 		return nil, explainAt(at.Path, err)
 	}
-	if s.onDisk && feed(ctx, r.card.disk, s.path, s.checker) != nil {
+	return s.takeUp(ctx)
+}
+
+// takeUp hashes the bytes that an earlier run left, if there are any.
+func (s *Staged) takeUp(ctx context.Context) (*Staged, error) {
+	if s.onDisk && feed(ctx, s.run.card.disk, s.path, s.checker) != nil {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		return s, s.Reset()
 	}
-	return s, nil
-}
-
-// StageUnhashed begins a file whose hashes are not known in advance, so the caller must judge its Content.
-// It has a name of its own, and no other download resumes it.
-func (r *Run) StageUnhashed(at Location) (*Staged, error) {
-	s := &Staged{run: r, unhashed: true}
-	if err := r.name(s, at); err != nil {
-		return nil, explainAt(at.Path, err)
-	}
-	s.want = content.ID{Size: math.MaxInt64, SHA256: new(content.Strong)} // Both hashes, and no limit.
-	s.checker = content.NewChecker(s.want)
 	return s, nil
 }
 

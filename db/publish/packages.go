@@ -101,20 +101,20 @@ func (b *builder) inspectPackage(source string, record *packageRecord) (outside 
 }
 
 func (r *packageRecord) fillFrom(archive formats.Archive, fileName string) {
+	own := container.IdentityOf(archive)
 	switch archive := archive.(type) {
 	case *asar.Archive:
 		r.HeaderSHA256 = new(archive.HeaderSHA256())
 	case *crx.Package:
-		r.ExtensionID, r.Description = archive.ID, cmp.Or(r.Description, archive.Manifest.Name)
+		r.ExtensionID, r.Description = own.ExtensionID, cmp.Or(r.Description, archive.Manifest.Name)
 		r.extension = extension{archive.Manifest.Version, archive.Manifest.LeastBrowser}
 	case *edgeless.Package:
-		m := archive.Manifest
-		r.Name, r.Version, r.Compat, r.Dependencies, r.Description = m.Name, m.Version, m.Compat, m.Dependencies, cmp.Or(r.Description, m.Description)
-	default: // The first generation says who it is only in its file name.
-		if plugin, ok := edgeless.ParsePlugin(fileName); ok && r.Install == string(db.OnDrive) {
-			r.Name, r.Version, r.Author = cmp.Or(r.Name, plugin.Name), cmp.Or(r.Version, plugin.Version), cmp.Or(r.Author, plugin.Author)
-		} else if r.Install == string(db.OnDrive) {
-			r.Name = cmp.Or(r.Name, strings.TrimSuffix(fileName, path.Ext(fileName)))
+		r.Name, r.Version, r.Compat, r.Dependencies = own.Name, own.Version, own.Compat, own.Dependencies
+		r.Description = cmp.Or(r.Description, archive.Manifest.Description)
+	default:
+		if r.Install == string(db.OnDrive) {
+			own = container.IdentityInName(fileName)
+			r.Name, r.Version, r.Author = cmp.Or(r.Name, own.Name), cmp.Or(r.Version, own.Version), cmp.Or(r.Author, own.Author)
 		}
 	}
 }

@@ -211,6 +211,17 @@ type (
 		Installed bool     `key:"installed"` // of a term, all of its files
 		Status    string   `key:"status"`
 	}
+	// Available is something that can be added by its name: a well-known database, or a plugin that a mirror offers.
+	Available struct {
+		Add         string `key:"add"` // what the add command takes
+		DB          string `key:"db"`  // the section that it would be in
+		Title       string `key:"title"`
+		Category    string `key:"category"`
+		Description string `key:"description,optional"`
+		URL         string `key:"url,optional"`
+		Size        int64  `key:"size,optional"`
+		SetUp       bool   `key:"set_up"`
+	}
 	// Claim is what one database says of a path.
 	Claim struct {
 		Path    string   `key:"path"`

@@ -31,3 +31,4 @@ func (Match) Name() string          { return "match" }
 func (Claim) Name() string          { return "why_claim" }
 func (Fate) Name() string           { return "why" }
 func (Finding) Name() string        { return "doctor" }
+func (Available) Name() string      { return "available" }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -13,6 +14,7 @@ import (
 	"downloader/engine"
 	"downloader/internal/address"
 	"downloader/internal/cli/command"
+	"downloader/internal/disk"
 	"downloader/internal/names/text"
 	"downloader/internal/trust/signing"
 )
@@ -20,56 +22,75 @@ import (
 type addedDB struct {
 	DB     string `key:"db"`
 	URL    string `key:"url"`
-	Status string `key:"status"` // "added", "planned" or "present"
+	Status string `key:"status"` // "added", "planned", "present", "rekeyed" or "amended"
 	Path   string `key:"path"`
 	Files  int    `key:"files"`
 	Bytes  int64  `key:"bytes"`
+	Type   string `key:"type,optional"`
+	Place  string `key:"place,optional"`
 }
 
 func (addedDB) Name() string { return "db_add" }
 
 type addOptions struct {
 	*command.Session
-	filter, publicKey *string
-	dryRun            bool
+	choices         engine.AddOptions
+	publicKey, into *string
+	dryRun          bool
 }
 
 func addCommand(s *command.Session) *cobra.Command {
 	o := &addOptions{Session: s}
 	cmd := &cobra.Command{
-		Use:   "add URL",
-		Short: "set up a database",
-		Long: `Takes the URL of a database, or of the INI that its publisher offers.
+		Use:   "add WHAT",
+		Short: "set up a database, a repository or a package",
+		Long: `Takes the name of a well-known database (see list known), the URL of a database or of the INI that its publisher offers, a GitHub repository, a package or file, a browser extension's page in a store, an Edgeless mirror, or the name of one of its plugins.
 It writes a small INI for it beside your own. The next update installs its files.
 For a database that is set up, --public-key replaces its key. It takes a .pub file too.
 Here --filter sets the filter of the new database only.`,
-		Example: "https://example.org/extras/db.json.zip --filter '!beta'",
-		Args:    cobra.ExactArgs(1),
+		Example: "https://github.com/OWNER/REPO --assets '*.rbf' --into _Other",
+		Args:    cobra.MinimumNArgs(1),
 		RunE:    s.Runs(o.run),
 	}
-	command.FilterFlag(cmd, &o.filter)
+	command.FilterFlag(cmd, &o.choices.Filter)
 	command.DryRunFlag(cmd, &o.dryRun)
 	command.OptionalFlag(cmd, &o.publicKey, "public-key", "accept the database only if it is signed with this minisign `KEY`")
+	command.OptionalFlag(cmd, &o.into, "into", "put its files under this `FOLDER`")
+	flags := cmd.Flags()
+	flags.StringArrayVar(&o.choices.Assets, "assets", nil, "take the files of a release that match this `GLOB`; may be repeated")
+	flags.BoolVar(&o.choices.Unpack, "unpack", false, "install the contents of a package")
+	flags.BoolVar(&o.choices.Prereleases, "prereleases", false, "follow a repository's pre-releases too")
 	return cmd
 }
 
-func (o *addOptions) run(ctx context.Context, args []string) error {
-	location := strings.TrimSpace(args[0])
-	if _, err := os.Stat(location); err != nil && !strings.Contains(location, "://") {
-		// It is not quoted, as it may be a URL with a password and no scheme.
-		return command.Usagef("add takes a URL that starts with https:// or http://, or a file that exists")
+// subject joins the words of a title that was typed without quotes.
+func subject(args []string) (string, error) {
+	if len(args) > 1 && slices.ContainsFunc(args, func(arg string) bool {
+		return strings.Contains(arg, "://") || disk.Exists(arg) && filepath.Ext(arg) != ""
+	}) {
+		return "", command.Usagef("add takes one thing at a time; put a glob in quotes, as in --assets '*.rbf'")
 	}
-	publicKey, err := readPublicKey(*cmp.Or(o.publicKey, new("")))
+	return strings.TrimSpace(strings.Join(args, " ")), nil
+}
+
+func (o *addOptions) run(ctx context.Context, args []string) error {
+	what, err := subject(args)
 	if err != nil {
 		return err
 	}
-	if o.publicKey != nil && publicKey == "" {
+	if o.choices.PublicKey, err = readPublicKey(*cmp.Or(o.publicKey, new(""))); err != nil {
+		return err
+	}
+	if o.publicKey != nil && o.choices.PublicKey == "" {
 		return command.Usagef("--public-key is empty; give the second line of the .pub file")
+	}
+	if o.into != nil {
+		o.choices.Into = cmp.Or(strings.TrimSpace(*o.into), ".")
 	}
 	var candidates []engine.Candidate
 	// A new drop-in changes nothing on the card, so it need not wait for an update to end. An edit of an INI does.
 	needsLock := func() bool {
-		return !o.dryRun && slices.ContainsFunc(candidates, func(c engine.Candidate) bool { return c.NewKey })
+		return !o.dryRun && slices.ContainsFunc(candidates, func(c engine.Candidate) bool { return c.NewKey || c.Amended })
 	}
 	add := func(e *engine.Engine) error {
 		plan, err := e.PlanAdd(candidates)
@@ -77,12 +98,12 @@ func (o *addOptions) run(ctx context.Context, args []string) error {
 			_, err = plan.Apply(ctx)
 		}
 		if err == nil {
-			o.report(e.Config, candidates, cmp.Or(plan.INIs()...))
+			o.report(e.Config, candidates, plan.INIs())
 		}
 		return err
 	}
 	examine := func(e *engine.Engine) (err error) {
-		candidates, err = e.Examine(ctx, location, o.filter, publicKey)
+		candidates, err = e.Identify(ctx, what, o.choices)
 		if err != nil || needsLock() {
 			return err
 		}
@@ -106,33 +127,67 @@ func readPublicKey(typed string) (string, error) {
 	return signing.PublicKeyIn(written), err
 }
 
-func (o *addOptions) report(c *config.Config, candidates []engine.Candidate, dropIn string) {
-	status, verb, closing := "added", "Added", "Wrote "+dropIn+". The next update installs the files."
-	if o.dryRun {
-		status, verb, closing = "planned", "Would add", "Would write "+dropIn+"."
-	}
+func (o *addOptions) report(c *config.Config, candidates []engine.Candidate, written []string) {
 	for _, d := range candidates {
-		added := addedDB{d.ID, address.Redacted(d.URL), status, dropIn, d.Files, d.Bytes}
-		if d.SetUp {
-			added.Status, added.Path = "present", cmp.Or(d.File, c.Path)
-			o.Out.Remark(added, "%s is already set up, by %s.", d.ID, added.Path)
-			continue
-		}
-		if d.NewKey {
-			added.Path = cmp.Or(d.File, c.Path)
-			if !o.dryRun {
-				added.Status = "rekeyed"
-			}
-			o.Out.Remark(added, "%s is signed with that key, which becomes its public_key.", d.ID)
-			continue
-		}
-		o.Out.Remark(added, "%s %s: %s, %s.", verb, d.ID, text.Count(d.Files, "file"), text.Bytes(d.Bytes))
+		o.reportOne(c, d, cmp.Or(written...))
 	}
-	if dropIn == "" {
+	if written == nil {
 		return
 	}
-	o.Note("add", closing)
-	if at := slices.IndexFunc(c.Databases, func(d config.Database) bool { return d.File == "" }); at >= 0 {
+	if files := strings.Join(slices.Compact(written), " and "); o.dryRun {
+		o.Note("add", "Would write "+files+".")
+	} else {
+		o.Note("add", "Wrote "+files+". The next update installs the files.")
+	}
+	isFirstINI := func(path string) bool { return filepath.Base(path) == filepath.Base(c.Path) }
+	if at := slices.IndexFunc(c.Databases, func(d config.Database) bool { return d.File == "" }); at >= 0 && !slices.ContainsFunc(written, isFirstINI) {
 		o.Note("default_db", "Updates also install the default database, "+c.Databases[at].ID+", as "+c.Path+" names none.")
 	}
+}
+
+func (o *addOptions) reportOne(c *config.Config, d engine.Candidate, dropIn string) {
+	added := addedDB{d.ID, address.Redacted(d.URL), "added", cmp.Or(d.File, c.Path), d.Files, d.Bytes, d.Type, d.Place}
+	amount := text.Count(d.Files, "file") + ", " + text.Bytes(d.Bytes)
+	if d.Bytes == 0 && d.Files > 0 && d.Type != "" {
+		amount = text.Count(d.Files, "file") + " of unknown size"
+	}
+	verb, changed := "Added", "amended"
+	if d.NewKey {
+		changed = "rekeyed"
+	}
+	if o.dryRun {
+		verb, added.Status, changed = "Would add", "planned", "planned"
+	}
+	if d.SetUp {
+		added.Status = "present"
+		o.Out.Remark(added, "%s is already set up, by %s.", d.ID, added.Path)
+		return
+	}
+	if d.NewKey {
+		added.Status = changed
+		o.Out.Remark(added, "%s is signed with that key, which becomes its public_key.", d.ID)
+		return
+	}
+	o.Note("found", "Found "+d.What+placeOf(d)+".")
+	switch {
+	case !d.Amended:
+		added.Path = dropIn
+		o.Out.Remark(added, "%s %s: %s.", verb, d.ID, amount)
+	case d.Type == "chromium" || d.Type == "edgeless":
+		added.Status = changed
+		o.Out.Remark(added, "%s it to %s: %s.", verb, d.ID, amount)
+	default:
+		added.Status = changed
+		o.Out.Remark(added, "%s it as %s, in place of any that was there: %s.", verb, d.ID, amount)
+	}
+}
+
+func placeOf(d engine.Candidate) string {
+	switch {
+	case d.Place != "":
+		return ", which goes to " + d.Place
+	case d.Type == "github" || d.Type == "file":
+		return ", which goes to the top of the base path"
+	}
+	return ""
 }

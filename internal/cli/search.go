@@ -3,11 +3,13 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"downloader/config"
 	"downloader/engine"
 	"downloader/engine/event"
 	"downloader/internal/cli/command"
@@ -30,9 +32,10 @@ func searchCommand(s *command.Session) *cobra.Command {
 	o := &searchOptions{Session: s}
 	cmd := &cobra.Command{
 		Use:   "search WORD...",
-		Short: "find files and filter terms",
+		Short: "find files, filter terms and things to add",
 		Long: `Lists the paths and filter terms that contain all of the words, with their sizes.
 Says whether each is installed, or which term leaves it out.
+Also finds the well-known databases, and the plugins that an Edgeless mirror offers.
 A long list is shortened unless you add --verbose.`,
 		Example: "mega drive",
 		Args:    cobra.MinimumNArgs(1),
@@ -47,7 +50,7 @@ func (o *searchOptions) run(ctx context.Context, words []string) error {
 	if asked == "" {
 		return command.Usagef("search needs a word")
 	}
-	return o.Look(ctx, o.filter, func(e *engine.Engine) error {
+	err := o.Look(ctx, o.filter, func(e *engine.Engine) error {
 		matches, result, err := e.Search(ctx, words)
 		var terms, paths []event.Match
 		for _, m := range matches {
@@ -64,9 +67,32 @@ func (o *searchOptions) run(ctx context.Context, words []string) error {
 		if err == nil && len(matches) == 0 {
 			o.Out.Printf("No path or term holds %q.", asked)
 		}
+		o.printAvailable(result.Available)
 		o.Out.Summarise("")
 		return cmp.Or[error](err, command.ExitOf(result, false))
 	})
+	if known := engine.Known(nil, words); errors.Is(err, config.ErrNotSetUp) && known != nil {
+		o.printAvailable(known)
+		return nil
+	}
+	return err
+}
+
+func (o *searchOptions) printAvailable(found []event.Available) {
+	if len(found) > 0 {
+		o.Out.Printf("The add command takes:")
+	}
+	for i, a := range found {
+		if i == shownPaths && !o.ShowsAll() {
+			o.printMore(len(found) - i)
+			return
+		}
+		printAvailable(o.Session, a)
+	}
+}
+
+func (o *searchOptions) printMore(count int) {
+	o.Out.Printf("  and %d more; add a word, or list all with --verbose", count)
 }
 
 // prominence is least for a core, and then grows with depth.
@@ -83,7 +109,7 @@ func (o *searchOptions) printMatches(heading string, matches []event.Match, most
 	}
 	for i, m := range matches {
 		if i == most && !o.ShowsAll() {
-			o.Out.Printf("  and %d more; add a word, or list all with --verbose", len(matches)-i)
+			o.printMore(len(matches) - i)
 			return
 		}
 		name, figures := m.Path, text.Bytes(m.Size)

@@ -22,6 +22,8 @@ type Replacement struct {
 	NeverAbsent bool
 	// KeepAs, if set, is where the old file goes and stays. Windows lets a running program be renamed, and no more.
 	KeepAs string
+	// Private makes the file readable by its owner alone, where the disk has modes.
+	Private bool
 }
 
 const (
@@ -79,10 +81,15 @@ func (w *Writer) ReplaceIf(r Replacement, body io.Reader, accept func(staged str
 			staged += nextSuffix
 		}
 	}
+	if r.Private && w.WriteFile(staged, strings.NewReader("")) == nil { // Before it has its content.
+		_ = os.Chmod(staged, 0o600)
+	}
 	if err := w.WriteFile(staged, body); err != nil {
 		return err
 	}
-	InheritMode(r.Path, staged)
+	if !r.Private {
+		InheritMode(r.Path, staged)
+	}
 	err := w.Flush()
 	if err == nil {
 		err = accept(staged)

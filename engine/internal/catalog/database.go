@@ -30,6 +30,8 @@ type Database struct {
 	Sources   []*Source
 	Reading   Reading // this run's if it was read, else the last one
 
+	Answer *feed.Answer // of a feed, once it has been asked
+
 	// Once it is Read:
 	Parsed          *db.Database
 	Rules           *db.Filter // the filter in force
@@ -40,6 +42,7 @@ type Database struct {
 
 	excludes exclude.List // the global globs and its own
 	terms    []string     // of its filter, those that the user wrote
+	wasIn    string       // the last Reading's Folder
 	wasLetIn []string     // the last Reading's LetIn, of which the user has been told
 
 	uninstalled bool
@@ -71,7 +74,9 @@ type Reading struct {
 	// Checked has, for each package of a feed, the hashes that its last offer turned out to have.
 	Checked map[string]feed.Record `json:"checked,omitempty"`
 	// Shelved are the packages of a feed that a filter took off the drive, and that return when it lets them.
-	Shelved []string `json:"shelved,omitempty"`
+	Shelved []string  `json:"shelved,omitempty"`
+	Feed    feed.Memo `json:"feed,omitzero"`
+	Folder  string    `json:"folder,omitempty"` // under which its paths were put
 
 	Unmatched []string `json:"unmatched,omitempty"` // the lines of exclude that match none of its paths
 	LetIn     []string `json:"let_in,omitempty"`    // the terms of its default filter that the user's has overridden, with files to show for it
@@ -100,7 +105,7 @@ func (r Reading) Encode() (jsontext.Value, error) {
 func remembered(section config.Database, state *install.DatabaseState, settings content.Sum, reranked bool) *Database {
 	d := &Database{Database: section, Condition: Stale}
 	if state != nil {
-		if d.Reading = LastReading(state); state.Complete && d.Reading.Settings == settings && !d.Reading.Redacted {
+		if d.Reading = LastReading(state); state.Complete && d.Reading.holdsUnder(section, settings) {
 			d.Condition = Unchanged
 		}
 		for name, last := range state.Sources {
@@ -113,8 +118,13 @@ func remembered(section config.Database, state *install.DatabaseState, settings 
 		}
 		d.sortSources()
 	}
-	d.Reading.Settings, d.wasLetIn = settings, d.Reading.LetIn
+	d.Reading.Settings, d.wasLetIn, d.wasIn = settings, d.Reading.LetIn, d.Reading.Folder
 	return d
+}
+
+// holdsUnder compares the folder too, as an earlier release took a target_folder into its settings and ignored it.
+func (r Reading) holdsUnder(section config.Database, settings content.Sum) bool {
+	return r.Settings == settings && r.Folder == feed.Folder(section) && !r.Redacted
 }
 
 // distrustListings has the next reading take in all that it can without fetching a package.

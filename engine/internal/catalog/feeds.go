@@ -7,82 +7,70 @@ import (
 	"slices"
 	"time"
 
+	"downloader/config"
 	"downloader/db"
 	"downloader/engine/internal/feed"
-	"downloader/engine/internal/origin"
 	"downloader/engine/internal/packages"
 	"downloader/fetch"
 	"downloader/install"
-	"downloader/internal/address"
 	"downloader/internal/content"
 )
 
 // IsFeed reports whether the section follows a feed rather than a database.
 func (d *Database) IsFeed() bool { return d.Type != "" }
 
-// readFeed asks in every run, since what a feed comes to depends on the drive as well as on the server.
+// readFeed judges in every run, since what a feed comes to depends on the drive as well as on the server.
 func (r Reader) readFeed(ctx context.Context, card *install.Card, d *Database, location *url.URL, ifChanged bool) error {
-	got := r.rehearseFeed(ctx, d, location)
-	if got.err != nil {
-		return got.err
+	if err := r.askFeed(ctx, d, location); err != nil {
+		return err
 	}
-	reply := got.reply
-	listing, err := r.askFeed(ctx, card, d, location, func(ctx context.Context, url string) ([]byte, error) {
-		if part, kept := got.parts[url]; kept {
-			return part, nil
-		}
-		return r.askPart(ctx, url, &reply)
+	installed, err := r.installedBy(card, d)
+	if err != nil {
+		return err
+	}
+	listing, err := d.Answer.Judge(feed.Card{
+		Root: r.Config.BasePath, IsMirror: r.Mode == Mirroring, Now: time.Now(),
+		Installed: installed, Records: d.Reading.Checked, Shelved: d.Reading.Shelved,
+		EachForeign: func(visit func(path string)) error { return eachOfOthers(card, d.ID, visit) },
 	})
 	if err != nil {
 		return err
 	}
-	d.Reading.Shelved = listing.Shelved
+	d.Reading.Shelved, d.Reading.Feed = listing.Shelved, d.Answer.Memo
 	sum, timestamp := listing.Sum(), d.Reading.Timestamp
 	if sum != d.Reading.Hash {
 		timestamp = time.Now().Unix()
 	} else if ifChanged {
 		return nil
 	}
-	location.User = nil
-	parsed, err := listing.Database(db.Origin{ID: d.ID, URL: location, Reach: reply.Reach, Reserved: reservedPaths(r.Config)}, timestamp)
+	parsed, err := listing.Database(r.originOf(d, location, d.Answer.Reach), timestamp)
 	if err != nil {
 		return err
 	}
 	rules, err := parsed.Filter(d.Filter, r.Config.Filter)
 	if err == nil {
-		d.accept(parsed, rules, reply, sum)
+		d.accept(parsed, rules, fetch.Reply{Reach: d.Answer.Reach}, sum)
 	}
 	return err
 }
 
-// rehearseFeed makes a feed's requests as for an empty drive, and keeps the answers. So they can go on while a pass
-// changes the drive, and a slow feed is late once, not once for each request.
-func (r Reader) rehearseFeed(ctx context.Context, d *Database, location *url.URL) answer {
-	empty := answer{reply: fetch.Reply{Reach: address.Local}, parts: map[string][]byte{}}
-	if r.Latecomers == nil {
-		return empty
+// askFeed asks once in a run, as GitHub counts the requests. A slow feed is late once, not once for each of its requests.
+func (r Reader) askFeed(ctx context.Context, d *Database, location *url.URL) error {
+	if d.Answer != nil {
+		return nil
 	}
-	section, location := d.Database, new(*location)
-	return r.Latecomers.await(ctx, d.topic("feed"), func(ctx context.Context) answer {
-		a := empty
-		_, a.err = feed.Read(ctx, section, location, func(ctx context.Context, url string) ([]byte, error) {
-			part, err := r.askPart(ctx, url, &a.reply)
-			if a.size() < mostKept/2 {
-				a.parts[url] = part
-			}
-			return part, err
-		}, feed.Card{IsMirror: true})
+	asker := feed.Asker{
+		Client: r.Client, Section: d.Database, Location: location, Last: d.Reading.Feed,
+		Afresh: r.Config.FileChecking == config.VerifyIntegrity, Scratch: r.Scratch(),
+	}
+	got := r.Latecomers.await(ctx, d.topic("feed"), func(ctx context.Context) (a answer) {
+		a.feed, a.err = asker.Ask(ctx)
 		return a
 	})
-}
-
-// askPart lowers the reach of a feed's reply, as the answer from furthest away decides what the feed may name.
-func (r Reader) askPart(ctx context.Context, url string, reply *fetch.Reply) ([]byte, error) {
-	part, one, err := r.Client.ReadAll(ctx, origin.AsTyped(url), feed.MaxBytes)
-	if err == nil {
-		reply.Reach = min(reply.Reach, one.Reach)
+	if got.err == nil {
+		d.Answer = got.feed
 	}
-	return part, err
+	return got.err
 }
 
 // holdBackFeeds makes the Edgeless feeds wait for a late one. It may have a newer version of a plugin, but takes none from another feed.
@@ -96,17 +84,6 @@ func (c *Catalog) holdBackFeeds() {
 			c.scales.refuse(d, ErrLate)
 		}
 	}
-}
-
-func (r Reader) askFeed(ctx context.Context, card *install.Card, d *Database, location *url.URL, get feed.Getter) (*feed.Listing, error) {
-	installed, err := r.installedBy(card, d)
-	if err != nil {
-		return nil, err
-	}
-	return feed.Read(ctx, d.Database, location, get, feed.Card{
-		Root: r.Config.BasePath, IsMirror: r.Mode == Mirroring, Installed: installed, Records: d.Reading.Checked, Shelved: d.Reading.Shelved,
-		EachForeign: func(visit func(path string)) error { return eachOfOthers(card, d.ID, visit) },
-	})
 }
 
 // eachOfOthers visits the paths that all databases but one have installed.
@@ -183,7 +160,7 @@ func stillChecked(records map[string]feed.Record, parsed *db.Database) map[strin
 
 // Learn notes the hashes of a feed's package, which has passed its checks.
 func (s *Source) Learn(id content.ID) {
-	if pkg := s.Package; pkg.Offer != nil && pkg.File.URL != "" {
+	if pkg := s.Package; pkg.Offer != nil && pkg.File.URL != "" && id.MD5 != (content.Sum{}) {
 		pkg.File.Content = id
 		s.Database.Reading.Checked[pkg.ID] = feed.RecordOf(pkg, packages.Home(pkg), id)
 	}

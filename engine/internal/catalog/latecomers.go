@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"downloader/engine/internal/feed"
 	"downloader/fetch"
 	"downloader/install"
 )
@@ -49,8 +50,8 @@ type topic struct {
 type answer struct {
 	body       *fetch.Spool // nil for a feed
 	signature  []byte
-	sameAsLast bool              // the database had not changed, so the answer may lack its body and signature
-	parts      map[string][]byte // of a feed, by URL
+	sameAsLast bool // the database had not changed, so the answer may lack its body and signature
+	feed       *feed.Answer
 	reply      fetch.Reply
 	err        error
 	kept       bool // Latecomers closes it
@@ -58,8 +59,8 @@ type answer struct {
 
 func (a answer) size() (size int64) {
 	size = int64(len(a.signature))
-	for _, part := range a.parts {
-		size += int64(len(part))
+	if a.feed != nil {
+		size += a.feed.Bytes
 	}
 	if a.body != nil {
 		size += a.body.Size()

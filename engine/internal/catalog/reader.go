@@ -5,12 +5,14 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"net/url"
 	"runtime"
 	"slices"
 	"sync"
 
 	"downloader/config"
 	"downloader/db"
+	"downloader/engine/internal/feed"
 	"downloader/engine/internal/origin"
 	"downloader/engine/internal/packages"
 	"downloader/fetch"
@@ -146,8 +148,7 @@ func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 			return err
 		}
 	}
-	location.User = nil // The client adds it where it belongs, so that no URL need carry it.
-	parsed, err := db.Parse(body, body.Size(), db.Origin{ID: d.ID, URL: location, Reach: reply.Reach, Reserved: reservedPaths(r.Config)})
+	parsed, err := db.Parse(body, body.Size(), r.originOf(d, location, reply.Reach))
 	if err != nil {
 		return err
 	}
@@ -156,6 +157,12 @@ func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 		d.accept(parsed, rules, reply, body.ID().MD5)
 	}
 	return err
+}
+
+func (r Reader) originOf(d *Database, location *url.URL, reach address.Reach) db.Origin {
+	anonymous := *location
+	anonymous.User = nil // The client adds it where it belongs, so that no URL need carry it.
+	return db.Origin{ID: d.ID, URL: &anonymous, Reach: reach, Reserved: reservedPaths(r.Config), Folder: feed.Folder(d.Database)}
 }
 
 // askDatabase fetches a database and, if that has changed, its signature. They are one answer, so that they are of one edition.
@@ -200,7 +207,7 @@ func (d *Database) accept(parsed *db.Database, rules *db.Filter, reply fetch.Rep
 	now.Validator, now.Hash, now.Reach, now.Signed = reply.Validator, hash, reply.Reach, d.PublicKey != ""
 	now.Timestamp, now.Filter, now.Offers, now.Linux = parsed.Timestamp, rules.Text, d.Shelf().Offers(), nil
 	now.Enter(d.Shelf())
-	now.Rules = rulesRevision
+	now.Rules, now.Folder = rulesRevision, feed.Folder(d.Database)
 	if parsed.Linux != nil && parsed.Linux.Problem == nil {
 		now.Linux = parsed.Linux
 	}

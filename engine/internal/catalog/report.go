@@ -1,7 +1,7 @@
 package catalog
 
 import (
-	"slices"
+	"cmp"
 
 	"downloader/engine/event"
 	"downloader/engine/internal/feed"
@@ -30,6 +30,7 @@ func (d *Database) report(emit notify.Sink) (failures int) {
 		emit.Warnf("linux", "%s: the Linux update is ignored: %v", d.ID, d.Parsed.Linux.Problem)
 	}
 	emit(event.DatabaseStart{DB: d.ID})
+	caveat := ""
 	for _, s := range d.Sources {
 		switch s.Condition {
 		case Failed:
@@ -38,13 +39,14 @@ func (d *Database) report(emit notify.Sink) (failures int) {
 		case Gone:
 			s.Outcome.Report(emit, d.ID, Label(s.ID))
 		case Read:
+			caveat = cmp.Or(caveat, feed.Caveat(d.Database, s.Package))
 			for _, warning := range s.Listing.Warnings {
 				emit.Warnf("database", "%s: %s", d.ID, warning)
 			}
 		}
 	}
-	if slices.ContainsFunc(d.Sources, func(s *Source) bool { return s.Condition == Read && feed.LacksHash(s.Package) }) {
-		emit.Notef("no_hashes", "%s %s", d.ID, feed.NoHashes)
+	if caveat != "" {
+		emit.Notef("no_hashes", "%s %s", d.ID, caveat)
 	}
 	if d.reliesOnMD5() {
 		emit.Warnf("md5_only", "%s is signed, but names some content by MD5 alone, which can be forged; its maintainer should add sha256", d.ID)

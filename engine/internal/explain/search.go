@@ -34,7 +34,7 @@ type tally struct {
 
 // Search lists the terms, and then the files, that hold every word. A database that could not be read has none.
 func Search(words []string, databases *catalog.Catalog, p *plan.Plan, card *install.Card) ([]event.Match, error) {
-	s := search{glossary{}, strings.Fields(relpath.Key(strings.ReplaceAll(strings.Join(words, " "), `\`, "/"))), map[string]*plan.Action{}}
+	s := search{glossary{}, searchWords(words), map[string]*plan.Action{}}
 	for _, a := range p.Actions {
 		if a.Kind != plan.Conflict && a.Kind != plan.BackUp && (a.Kind != plan.Remove || s.actions[relpath.Key(a.Path)] == nil) {
 			s.actions[relpath.Key(a.Path)] = a
@@ -67,6 +67,10 @@ func Search(words []string, databases *catalog.Catalog, p *plan.Plan, card *inst
 	slices.SortStableFunc(terms, func(a, b event.Match) int { return cmp.Compare(b.Size, a.Size) })
 	slices.SortStableFunc(files, func(a, b event.Match) int { return strings.Compare(a.Path, b.Path) })
 	return append(terms, files...), nil
+}
+
+func searchWords(typed []string) []string {
+	return strings.Fields(relpath.Key(strings.ReplaceAll(strings.Join(typed, " "), `\`, "/")))
 }
 
 func holdsAll(name string, words []string) bool {

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"net/url"
-	"path"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,20 +22,19 @@ import (
 )
 
 const (
-	defaultBrowser = "156.0.8078.149"
-	defaultFolder  = "extensions"
-	longestURL     = 2000 // as in Chromium; some servers refuse a little more
-	namespace      = "http://www.google.com/update2/response"
+	defaultBrowser   = "156.0.8078.149"
+	extensionsFolder = "extensions"
+	longestURL       = 2000 // as in Chromium; some servers refuse a little more
+	namespace        = "http://www.google.com/update2/response"
 )
 
 // Chromium is a server or a file that answers a browser's check for updates.
 type Chromium struct {
 	URL        *url.URL
 	Extensions string // IDs, one a line
-	Folder     string
 	Browser    string // its version
-	Installed  []File
-	Records    map[string]Record
+
+	apps map[string][]*app // by ID, once it has been asked
 }
 
 // An app is one answer about one extension. With neither a version nor a problem, it says "no update".
@@ -48,10 +46,8 @@ type app struct {
 	checks                              int
 }
 
-// Read asks for the newest version of each extension.
-func (c Chromium) Read(ctx context.Context, get Getter) (*Listing, error) {
-	c.Browser, c.Folder = cmp.Or(c.Browser, defaultBrowser), cmp.Or(c.Folder, defaultFolder)
-	l := &Listing{}
+func (c Chromium) ask(ctx context.Context, get Getter) (offering, error) {
+	c.Browser, c.apps = cmp.Or(c.Browser, defaultBrowser), map[string][]*app{}
 	for _, ids := range c.batches() {
 		answer, err := get(ctx, c.query(ids))
 		if err != nil {
@@ -61,9 +57,20 @@ func (c Chromium) Read(ctx context.Context, get Getter) (*Listing, error) {
 		if err != nil {
 			return nil, fmt.Errorf("it is not an update manifest: %w; check db_url and db_type", err)
 		}
-		for _, id := range ids {
-			c.add(l, id, slices.DeleteFunc(slices.Clone(apps), func(a *app) bool { return a.id != id }))
+		for _, a := range apps {
+			if slices.Contains(ids, a.id) {
+				c.apps[a.id] = append(c.apps[a.id], a)
+			}
 		}
+	}
+	return c, nil
+}
+
+// Judge finds the newest version of each extension.
+func (c Chromium) Judge(card Card) (*Listing, error) {
+	l := &Listing{}
+	for _, id := range distinct(c.Extensions) {
+		c.add(l, id, card)
 	}
 	return l, nil
 }
@@ -92,11 +99,12 @@ func (c Chromium) query(ids []string) string {
 	return asked.String()
 }
 
-func (c Chromium) add(l *Listing, id string, answers []*app) {
-	it := item{id: id, descriptor: descriptor{Format: filetype.CRX, Install: string(db.AsFile), Target: path.Join(c.Folder, id+".crx"), ExtensionID: id}}
+func (c Chromium) add(l *Listing, id string, card Card) {
+	it := item{id: id, descriptor: placed(id+".crx", filetype.CRX, false)}
+	it.ExtensionID = id
 	var best *app
 	absence := "the feed does not list it"
-	for _, a := range answers {
+	for _, a := range c.apps[id] {
 		switch {
 		case a.problem != nil:
 			it.problem = a.problem
@@ -108,16 +116,16 @@ func (c Chromium) add(l *Listing, id string, answers []*app) {
 			best = a
 		}
 	}
-	installed := slices.IndexFunc(c.Installed, func(f File) bool { return f.Package == id })
+	installed := slices.IndexFunc(card.Installed, func(f File) bool { return f.Package == id })
 	switch {
 	case best != nil:
 		it.Version, it.url, it.problem = best.version, best.codebase, nil
 		it.offer = db.Offer{Key: offerKey(id+" "+best.version, best.size, best.sha256), Size: best.size, SHA256: best.sha256}
-		l.addOffered(it, c.Records)
+		l.addOffered(it, card.Records)
 	case it.problem == nil && installed >= 0:
-		l.addStanding(it, c.Installed[installed], c.Records)
+		l.addStanding(it, card.Installed[installed], card.Records)
 		if absence != "" {
-			l.warnings = append(l.warnings, fmt.Sprintf("%s stays as it is: %s", id, absence))
+			l.warnf("%s stays as it is: %s", id, absence)
 		}
 	default:
 		it.problem = cmp.Or(it.problem, errors.New(cmp.Or(absence, "the feed offers no version of it")))

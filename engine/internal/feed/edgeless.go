@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"maps"
 	"net/url"
+	"os"
 	"path"
 	"slices"
 	"strings"
@@ -18,6 +19,7 @@ import (
 	"downloader/db"
 	"downloader/formats/edgeless"
 	"downloader/internal/address"
+	"downloader/internal/archive/container"
 	"downloader/internal/archive/filetype"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
@@ -27,37 +29,60 @@ import (
 // retiredFolder is where the stock tools put the plugins that they replace.
 const retiredFolder = edgeless.ResourceFolder + "/过期插件包"
 
+// maxPlugins bounds the memory of a mirror's list. A real one has about a thousand.
+const maxPlugins = 50_000
+
 // Edgeless is a mirror of plugins that speaks protocol 2.
 type Edgeless struct {
-	URL       *url.URL
-	Plugins   string   // names, one a line
-	Drive     []string // the paths of its plugins
-	Shelved   []string // the names of those that a filter took off it
-	Installed []File
-	Records   map[string]Record
+	URL     *url.URL
+	Plugins string // names, one a line
 
-	foreign map[string]bool // the stems of the plugins that other databases have installed
+	newest map[string]*listed // by name in lower case, once it has been asked
 }
 
-// NoteForeign says that another database has installed a file, and so is the one to update it.
-func (e *Edgeless) NoteForeign(file string) {
-	if e.foreign == nil {
-		e.foreign = map[string]bool{}
-	}
-	if nameAt(file) != "" {
-		e.foreign[stem(file)] = true
-	}
+// A drive is a Card with the plugins that are on it.
+type drive struct {
+	Card
+	plugins []string        // their paths
+	foreign map[string]bool // the stems of those that other databases have installed
 }
 
-// Named lists the paths of the files whose plugins the user has named.
-func (e *Edgeless) Named(files []File) (paths []string) {
-	named := distinct(e.Plugins)
-	for _, f := range files {
-		if slices.Contains(named, nameAt(f.Path)) {
-			paths = append(paths, f.Path)
+func (e Edgeless) survey(card Card) (d drive, err error) {
+	d = drive{Card: card, foreign: map[string]bool{}}
+	if card.IsMirror { // It has no drive, and drops a plugin when that is no longer named.
+		d.Shelved = nil
+		for _, f := range card.Installed {
+			if slices.Contains(distinct(e.Plugins), nameAt(f.Path)) {
+				d.plugins = append(d.plugins, f.Path)
+			}
 		}
+		return d, nil
 	}
-	return paths
+	if d.plugins, err = PluginsOn(os.DirFS(card.Root)); err != nil {
+		return d, err
+	}
+	return d, card.EachForeign(func(file string) {
+		if nameAt(file) != "" {
+			d.foreign[stem(file)] = true
+		}
+	})
+}
+
+// A Plugin is the newest version of one that a mirror offers.
+type Plugin struct {
+	edgeless.Plugin
+	Category string
+	Size     int64
+}
+
+// Plugins lists all that an Edgeless mirror offers, by name. Other feeds have none.
+func (a *Answer) Plugins() (plugins []Plugin) {
+	mirror, _ := a.offering.(Edgeless)
+	for _, name := range slices.Sorted(maps.Keys(mirror.newest)) {
+		p := mirror.newest[name]
+		plugins = append(plugins, Plugin{p.Plugin, p.category, p.size})
+	}
+	return plugins
 }
 
 // A listed plugin is one that the mirror has.
@@ -102,41 +127,50 @@ func isVersion(text string) bool { return versions.CheckPlugin(text) == nil }
 // isOlder is false if either is no version, so a plugin that cannot be compared is left alone.
 func isOlder(a, b string) bool { return isVersion(a) && versions.ComparePlugins(a, b) < 0 }
 
-// Read finds the newest version of each plugin that is named or on the drive.
-func (e *Edgeless) Read(ctx context.Context, get Getter) (*Listing, error) {
-	named, wanted := distinct(e.Plugins), map[string][]string{}
-	for _, name := range slices.Concat(named, e.Shelved) {
-		wanted[name] = nil
-	}
-	for _, file := range e.Drive {
-		wanted[nameAt(file)] = append(wanted[nameAt(file)], file)
-	}
-	newest := map[string]*listed{}
-	if err := e.list(ctx, get, func(p listed) {
+func (e Edgeless) ask(ctx context.Context, get Getter) (offering, error) {
+	e.newest = map[string]*listed{}
+	err := e.list(ctx, get, func(p listed) {
 		name := strings.ToLower(p.Name)
-		if _, found := wanted[name]; found && (newest[name] == nil || isOlder(newest[name].Version, p.Version)) {
-			newest[name] = &p
+		if known := e.newest[name]; known == nil && len(e.newest) <= maxPlugins || known != nil && isOlder(known.Version, p.Version) {
+			e.newest[name] = &p
 		}
-	}); err != nil {
+	})
+	if err == nil && len(e.newest) > maxPlugins {
+		err = errors.New("it is past the limit of 50,000 plugins")
+	}
+	return e, err
+}
+
+// Judge finds the newest version of each plugin that is named or on the drive.
+func (e Edgeless) Judge(card Card) (*Listing, error) {
+	d, err := e.survey(card)
+	if err != nil {
 		return nil, err
 	}
-	l := &Listing{Shelved: slices.DeleteFunc(slices.Clone(e.Shelved), func(name string) bool { return len(wanted[name]) > 0 })}
+	named, wanted := distinct(e.Plugins), map[string][]string{}
+	for _, name := range slices.Concat(named, d.Shelved) {
+		wanted[name] = nil
+	}
+	for _, file := range d.plugins {
+		wanted[nameAt(file)] = append(wanted[nameAt(file)], file)
+	}
+	l := &Listing{Shelved: slices.DeleteFunc(slices.Clone(d.Shelved), func(name string) bool { return len(wanted[name]) > 0 })}
 	for _, name := range slices.Sorted(maps.Keys(wanted)) {
-		e.add(l, name, slices.Contains(named, name), wanted[name], newest[name])
+		d.add(l, name, slices.Contains(named, name), wanted[name], e.newest[name])
 	}
 	return l, nil
 }
 
 // add decides on one name, given its files on the drive. What the feed did not install, it takes
 // over only to update it, so that uninstalling the feed leaves the user's other plugins.
-func (e *Edgeless) add(l *Listing, name string, named bool, files []string, offered *listed) {
-	at := e.ours(files)
-	if at < 0 && !named && slices.ContainsFunc(files, func(file string) bool { return e.foreign[stem(file)] }) {
+func (d drive) add(l *Listing, name string, named bool, files []string, offered *listed) {
+	at := d.ours(files)
+	if at < 0 && !named && slices.ContainsFunc(files, func(file string) bool { return d.foreign[stem(file)] }) {
 		return
 	}
 	outdated := offered != nil && !slices.ContainsFunc(files, func(file string) bool {
 		has := pluginAt(file).Version
-		isOurs := at >= 0 && stem(file) == stem(e.Installed[at].Path)
+		isOurs := at >= 0 && stem(file) == stem(d.Installed[at].Path)
 		return !isOlder(has, offered.Version) && (!isOurs || has != offered.Version)
 	})
 	switch {
@@ -145,31 +179,31 @@ func (e *Edgeless) add(l *Listing, name string, named bool, files []string, offe
 		it.url, it.Tags = offered.url, []string{strings.Join(strings.Fields(offered.category), "")}
 		it.offer = db.Offer{Key: offerKey(offered.String(), offered.size, nil), Size: offered.size, Exact: true}
 		// A kill can leave a plugin installed and not on record. Its name and size are all that the offer says.
-		if _, recorded := e.Records[name]; !recorded && at >= 0 && e.Installed[at].Content.Size == offered.size && stem(e.Installed[at].Path) == stem(offered.String()) {
-			it.known = e.Installed[at].Content
+		if _, recorded := d.Records[name]; !recorded && at >= 0 && d.Installed[at].Content.Size == offered.size && stem(d.Installed[at].Path) == stem(offered.String()) {
+			it.known = d.Installed[at].Content
 		}
-		l.addOffered(it, e.Records)
+		l.addOffered(it, d.Records)
 	case at >= 0:
-		l.addStanding(pluginItem(name, pluginAt(e.Installed[at].Path)), e.Installed[at], e.Records)
+		l.addStanding(pluginItem(name, pluginAt(d.Installed[at].Path)), d.Installed[at], d.Records)
 		if offered == nil {
-			l.warnings = append(l.warnings, fmt.Sprintf("%s stays as it is: the feed does not list it", name))
+			l.warnf("%s stays as it is: the feed does not list it", name)
 		}
 	case len(files) == 0 && named:
 		it := pluginItem(name, edgeless.Plugin{Name: name})
 		it.problem = errors.New("the feed lists no plugin of this name; check plugins in the INI")
 		l.items = append(l.items, it)
 	case len(files) == 0:
-		l.warnings = append(l.warnings, fmt.Sprintf("%s, which a filter took off the drive, cannot come back while the feed does not list it", name))
+		l.warnf("%s, which a filter took off the drive, cannot come back while the feed does not list it", name)
 	}
 }
 
 // ours is the index in Installed of the newest of a plugin's files, or -1. A kill can leave the old one beside it.
-func (e *Edgeless) ours(files []string) int {
+func (d drive) ours(files []string) int {
 	newest := -1
 	for _, file := range files {
 		key := stem(file)
-		at := slices.IndexFunc(e.Installed, func(f File) bool { return stem(f.Path) == key })
-		if at >= 0 && (newest < 0 || isOlder(pluginAt(e.Installed[newest].Path).Version, pluginAt(file).Version)) {
+		at := slices.IndexFunc(d.Installed, func(f File) bool { return stem(f.Path) == key })
+		if at >= 0 && (newest < 0 || isOlder(pluginAt(d.Installed[newest].Path).Version, pluginAt(file).Version)) {
 			newest = at
 		}
 	}
@@ -177,11 +211,11 @@ func (e *Edgeless) ours(files []string) int {
 }
 
 func pluginItem(id string, p edgeless.Plugin) item {
-	return item{id: id, descriptor: descriptor{Format: filetype.SevenZip, Install: string(db.OnDrive), Name: p.Name, Version: p.Version, Author: p.Author}}
+	return item{id: id, descriptor: descriptor{Format: filetype.SevenZip, Install: string(db.OnDrive), Identity: container.Identity{Name: p.Name, Version: p.Version, Author: p.Author}}}
 }
 
 // list fails if any category does, since that one may have the newest version.
-func (e *Edgeless) list(ctx context.Context, get Getter, visit func(listed)) error {
+func (e Edgeless) list(ctx context.Context, get Getter, visit func(listed)) error {
 	answer, err := get(ctx, e.endpoint("cateData", ""))
 	if err != nil {
 		return err
@@ -201,7 +235,7 @@ func (e *Edgeless) list(ctx context.Context, get Getter, visit func(listed)) err
 	return nil
 }
 
-func (e *Edgeless) endpoint(name, query string) string {
+func (e Edgeless) endpoint(name, query string) string {
 	asked := e.URL.JoinPath("plugin", name)
 	asked.RawQuery = strings.Trim(asked.RawQuery+"&"+query, "&")
 	return asked.String()

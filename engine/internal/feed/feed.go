@@ -1,5 +1,7 @@
-// Package feed reads what browsers' update servers and Edgeless mirrors publish, and writes it
-// out as an ordinary database, so that the same parser applies the address and path rules.
+// Package feed reads what is published without a database: browsers' update servers, Edgeless mirrors, GitHub's
+// releases and single files. It writes that out as an ordinary database, so that the same parser applies the address and path rules.
+//
+// Reading has two steps. Ask goes to the server and knows no card. Judge compares the Answer with a card and uses no network.
 //
 // A feed gives no MD5 and is no complete list. So each package carries the offer by which it is
 // known, and one that is installed stays in the database for as long as the user wants it, whether
@@ -7,23 +9,21 @@
 package feed
 
 import (
-	"bytes"
-	"cmp"
 	"context"
-	"crypto/md5"
 	"errors"
-	"fmt"
 	"net/url"
-	"os"
 	"slices"
 	"strings"
-
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
+	"time"
 
 	"downloader/config"
 	"downloader/db"
+	"downloader/engine/internal/origin"
+	"downloader/fetch"
+	"downloader/internal/address"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/content"
+	"downloader/internal/names/relpath"
 )
 
 // The limits on what a feed may send.
@@ -47,38 +47,98 @@ type Card struct {
 	Installed []File
 	Records   map[string]Record
 	Shelved   []string // as in Listing
+	Now       time.Time
 	// EachForeign visits the paths that other databases have installed.
 	EachForeign func(visit func(path string)) error
 }
 
-// Read asks the feed of a section what it has for a card.
-func Read(ctx context.Context, section config.Database, location *url.URL, get Getter, card Card) (_ *Listing, err error) {
-	if section.Type == "chromium" {
-		return Chromium{
-			URL: location, Extensions: section.Extensions, Folder: section.TargetFolder, Browser: section.BrowserVersion,
-			Installed: card.Installed, Records: card.Records,
-		}.Read(ctx, get)
-	}
-	plugins := Edgeless{URL: location, Plugins: section.Plugins, Installed: card.Installed, Records: card.Records}
-	if card.IsMirror { // It has no drive, and drops a plugin when that is no longer named.
-		plugins.Drive = plugins.Named(card.Installed)
-		return plugins.Read(ctx, get)
-	}
-	plugins.Shelved = card.Shelved
-	if plugins.Drive, err = PluginsOn(os.DirFS(card.Root)); err != nil {
-		return nil, err
-	}
-	if err := card.EachForeign(plugins.NoteForeign); err != nil {
-		return nil, err
-	}
-	return plugins.Read(ctx, get)
+// A Memo is what the state keeps of a feed's last answer, to stand in when the server says that nothing has changed.
+// It is part of the state format.
+type Memo struct {
+	Release *release  `json:"release,omitzero"`
+	File    *loneFile `json:"file,omitzero"`
 }
 
-// NoHashes follows the ID of a feed that has a package which LacksHash.
-const NoHashes = "gives no hashes, so its plugins are checked only by their size and CRCs"
+// An Asker puts one section's questions to its feed.
+type Asker struct {
+	Client   *fetch.Client
+	Section  config.Database
+	Location *url.URL
+	Last     Memo
+	Afresh   bool   // do not take a server's word that nothing has changed
+	Scratch  string // a folder for what is too large for memory
 
-// LacksHash reports whether a package, which may be nil, was offered with nothing but its size.
-func LacksHash(pkg *db.Package) bool { return pkg != nil && pkg.Offer != nil && pkg.Offer.Exact }
+	answer Answer
+}
+
+// An Answer is what a feed offers, whatever the card holds.
+type Answer struct {
+	Memo
+	Reach address.Reach // of its part from furthest away, which decides what the feed may name
+	Bytes int64         // of all its parts
+
+	offering
+}
+
+// An offering is one kind of feed's answer.
+type offering interface {
+	// Judge lists what a card should get.
+	Judge(Card) (*Listing, error)
+}
+
+// Ask makes the feed's requests.
+func (a Asker) Ask(ctx context.Context) (_ *Answer, err error) {
+	a.answer = Answer{Reach: address.Local}
+	switch section := a.Section; section.Type {
+	case "chromium":
+		a.answer.offering, err = Chromium{URL: a.Location, Extensions: section.Extensions, Browser: section.BrowserVersion}.ask(ctx, a.get)
+	case "edgeless":
+		a.answer.offering, err = Edgeless{URL: a.Location, Plugins: section.Plugins}.ask(ctx, a.get)
+	case "github":
+		a.answer.offering, err = a.askGitHub(ctx)
+	default:
+		a.answer.offering, err = a.askFile(ctx)
+	}
+	return &a.answer, err
+}
+
+func (a *Asker) get(ctx context.Context, url string) ([]byte, error) {
+	body, _, err := a.readAll(ctx, origin.AsTyped(url))
+	return body, err
+}
+
+func (a *Asker) readAll(ctx context.Context, request fetch.Request) ([]byte, fetch.Reply, error) {
+	body, reply, err := a.Client.ReadAll(ctx, request, MaxBytes)
+	if err == nil {
+		a.answer.Reach, a.answer.Bytes = min(a.answer.Reach, reply.Reach), a.answer.Bytes+int64(len(body))
+	}
+	return body, reply, err
+}
+
+// Folder is the one under which a section's files go, or "".
+func Folder(section config.Database) string {
+	isExtension := section.Type == "chromium" || section.Type == "file" && filetype.OfFile(FileName(section)).Name == filetype.CRX
+	switch {
+	case section.Type == "edgeless":
+		return ""
+	case isExtension && section.TargetFolder == "":
+		return extensionsFolder
+	}
+	return relpath.Folder(section.TargetFolder)
+}
+
+// Caveat follows the ID of a section, and says how little is checked of a package, which may be nil. It is "" if there is nothing to say.
+func Caveat(section config.Database, pkg *db.Package) string {
+	switch {
+	case pkg == nil || pkg.Offer == nil || pkg.Offer.HasHash() || pkg.File.URL == "":
+		return ""
+	case section.Type == "edgeless":
+		return "gives no hashes, so its plugins are checked only by their size and CRCs"
+	case section.Type == "github":
+		return "has a file with no digest on GitHub, which is checked only by its size"
+	}
+	return ""
+}
 
 // A File is one that a feed's section has installed.
 type File struct {
@@ -95,6 +155,12 @@ type Record struct {
 	MD5    content.Sum     `json:"hash"`
 	Size   int64           `json:"size"`
 	SHA256 *content.Strong `json:"sha256,omitempty"`
+
+	// These say how to keep a file of a release once that no longer lists it.
+	Name     string `json:"name,omitempty"`
+	Format   string `json:"format,omitempty"`
+	Unpacked bool   `json:"unpacked,omitzero"`
+	Signer   string `json:"signer,omitempty"`
 }
 
 // Content identifies the bytes that were checked.
@@ -103,132 +169,13 @@ func (r Record) Content() content.ID { return content.ID{MD5: r.MD5, Size: r.Siz
 // RecordOf is the Record of a package whose offer gave these bytes.
 func RecordOf(pkg *db.Package, path string, id content.ID) Record {
 	r := Record{Offer: pkg.Offer.Key, Path: path, MD5: id.MD5, Size: id.Size, SHA256: id.SHA256}
+	if r.Name = pkg.Offer.Name; r.Name != "" {
+		r.Format, r.Unpacked, r.Signer = pkg.Format, pkg.Install == db.Unpacked, pkg.ExtensionID
+	}
 	if len(pkg.Tags) > 0 {
 		r.Tag = pkg.Tags[0].Name
 	}
 	return r
-}
-
-// A Listing is the packages that one reading of a feed wants.
-type Listing struct {
-	// Shelved are the plugins that a filter took off the drive, and that are not back yet.
-	Shelved []string
-
-	items    []item
-	warnings []string
-}
-
-// An item is a package. One with neither a URL nor a problem stands for what is installed.
-type item struct {
-	id string
-	descriptor
-	url     string
-	offer   db.Offer
-	known   content.ID // zero until the bytes have been checked
-	problem error
-}
-
-type descriptor struct {
-	Format      string   `json:"format"`
-	Install     string   `json:"install"`
-	Target      string   `json:"target,omitempty"`
-	ExtensionID string   `json:"extension_id,omitempty"`
-	Name        string   `json:"name,omitempty"`
-	Version     string   `json:"version,omitempty"`
-	Author      string   `json:"author,omitempty"`
-	Tags        []string `json:"tags,omitempty"`
-	File        struct {
-		MD5    content.Sum     `json:"hash"`
-		Size   int64           `json:"size"`
-		SHA256 *content.Strong `json:"sha256,omitempty"`
-		URL    string          `json:"url"`
-	} `json:"package_file"`
-}
-
-// offerKey leaves the URL out, as a store may sign it anew for each answer.
-func offerKey(name string, size int64, sha256 *content.Strong) string {
-	return content.Sum(md5.Sum(fmt.Appendf(nil, "%q %d %v", name, size, sha256))).String()
-}
-
-// addOffered lists an item that can be fetched, with its hashes if they are on record.
-func (l *Listing) addOffered(it item, records map[string]Record) {
-	if record := records[it.id]; record.Offer == it.offer.Key {
-		it.known = record.Content()
-	}
-	l.items = append(l.items, it)
-}
-
-// addStanding keeps an installed file. It keeps its offer too, so that nothing seems to have changed.
-func (l *Listing) addStanding(it item, installed File, records map[string]Record) {
-	it.offer, it.known = db.Offer{Key: installed.Content.MD5.String()}, installed.Content
-	record := records[it.id]
-	if record.MD5 == installed.Content.MD5 {
-		it.offer.Key, it.known = record.Offer, record.Content()
-	}
-	if record.Tag != "" {
-		it.Tags = []string{record.Tag}
-	}
-	l.items = append(l.items, it)
-}
-
-// Sum is equal for two listings that lead to the same card and the same messages.
-func (l *Listing) Sum() content.Sum {
-	var lines []byte
-	for _, it := range l.items {
-		lines = fmt.Appendf(lines, "%q %q %q %q %v\n", it.id, it.offer.Key, it.Target, it.Tags, it.problem)
-	}
-	return md5.Sum(fmt.Appendf(lines, "%q", l.warnings))
-}
-
-// Database parses the listing as any database is parsed.
-func (l *Listing) Database(origin db.Origin, timestamp int64) (*db.Database, error) {
-	descriptors, items := map[string]descriptor{}, map[string]item{}
-	for _, it := range l.items {
-		// The parser requires a URL and a hash. What stands in for them is taken out again below.
-		it.File.URL = cmp.Or(it.url, "https://none.invalid/")
-		descriptors[it.id], items[it.id] = it.descriptor, it
-	}
-	data := encode(origin.ID, timestamp, descriptors)
-	parsed, err := db.Parse(bytes.NewReader(data), int64(len(data)), origin)
-	if err != nil {
-		return nil, err
-	}
-	for _, pkg := range parsed.Packages {
-		it := items[pkg.ID]
-		pkg.Offer, pkg.Problem, pkg.File.Content = &it.offer, cmp.Or(it.problem, pkg.Problem), it.known
-		if it.url == "" {
-			pkg.File.URL = ""
-		}
-		if pkg.Unhashed() {
-			pkg.File.Content.Size = it.offer.Size
-		}
-	}
-	parsed.Loose.Warnings = append(parsed.Loose.Warnings, l.warnings...)
-	return parsed, nil
-}
-
-// Copy is an ordinary database of a feed's packages, whose hashes must be known by now.
-func Copy(id string, timestamp int64, packages []*db.Package, url func(content.Sum) string) []byte {
-	descriptors := map[string]descriptor{}
-	for _, pkg := range packages {
-		d := descriptor{Format: pkg.Format, Install: string(pkg.Install), Target: pkg.Target, ExtensionID: pkg.ExtensionID}
-		if pkg.IsPlugin() {
-			d.Name, d.Version, d.Author = pkg.Name, pkg.Version, pkg.Author
-		}
-		for _, tag := range pkg.Tags {
-			d.Tags = append(d.Tags, tag.Name)
-		}
-		id := pkg.File.Content
-		d.File.MD5, d.File.Size, d.File.SHA256, d.File.URL = id.MD5, id.Size, id.SHA256, url(id.MD5)
-		descriptors[pkg.ID] = d
-	}
-	return encode(id, timestamp, descriptors)
-}
-
-func encode(id string, timestamp int64, packages map[string]descriptor) []byte {
-	document := map[string]any{"v": 1, "db_id": id, "timestamp": timestamp, "files": struct{}{}, "folders": struct{}{}, "packages": packages}
-	data, _ := json.Marshal(document, json.Deterministic(true), jsontext.AllowInvalidUTF8(true)) // Plain data cannot fail.
-	return data
 }
 
 // distinct splits a setting's lines, and sorts them without repeats in any case.

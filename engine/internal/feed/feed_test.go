@@ -31,6 +31,14 @@ func answering(answers ...string) Getter {
 	}
 }
 
+func read(t *testing.T, ask func(context.Context, Getter) (offering, error), card Card, get Getter) (*Listing, error) {
+	offered, err := ask(t.Context(), get)
+	if err != nil {
+		return nil, err
+	}
+	return offered.Judge(card)
+}
+
 func TestEachQueryIsAsShortAsABrowsers(t *testing.T) {
 	var ids string
 	var want []string
@@ -40,7 +48,7 @@ func TestEachQueryIsAsShortAsABrowsers(t *testing.T) {
 	}
 	var asked []string
 	requests := 0
-	_, err := Chromium{URL: base, Extensions: ids, Browser: "99.1"}.Read(t.Context(), func(_ context.Context, raw string) ([]byte, error) {
+	_, err := Chromium{URL: base, Extensions: ids, Browser: "99.1"}.ask(t.Context(), func(_ context.Context, raw string) ([]byte, error) {
 		u, err := url.Parse(raw)
 		query := u.Query()
 		asked, requests = append(asked, query["x"]...), requests+1
@@ -80,7 +88,7 @@ func TestAMirrorsListsHaveLimits(t *testing.T) {
 	for problem, answers := range map[string][]string{
 		"200 categories": {list(maxCategories + 1)}, "20,000 items": {list(1), list(maxItems + 1)}, "list as its payload": {list(1), `{"msg": "down"}`},
 	} {
-		if _, err := (&Edgeless{URL: base}).Read(t.Context(), answering(answers...)); !strings.Contains(fmt.Sprint(err), problem) {
+		if _, err := (Edgeless{URL: base}).ask(t.Context(), answering(answers...)); !strings.Contains(fmt.Sprint(err), problem) {
 			t.Errorf("%v, want %s", err, problem)
 		}
 	}
@@ -100,12 +108,12 @@ func TestAMirrorsURLsAreEscapedOnce(t *testing.T) {
 
 func TestOfTwoVersionsThatAKillLeftTheNewerStays(t *testing.T) {
 	for _, listed := range []string{"", `{"name": "a_10_x.7z", "size": 1, "node_type": "FILE", "url": "https://example.org/x"}`} {
-		e := &Edgeless{URL: base}
+		card := Card{IsMirror: true}
 		for _, name := range []string{"a_9_x.7z", "a_10_x.7z"} {
 			path := "Edgeless/Resource/" + name
-			e.Drive, e.Installed = append(e.Drive, path), append(e.Installed, File{"a", path, content.ID{MD5: content.Sum{1}, Size: 1}})
+			card.Installed = append(card.Installed, File{"a", path, content.ID{MD5: content.Sum{1}, Size: 1}})
 		}
-		l, err := e.Read(t.Context(), answering(`{"payload": ["c"]}`, `{"payload": [`+listed+`]}`))
+		l, err := read(t, Edgeless{URL: base, Plugins: "a"}.ask, card, answering(`{"payload": ["c"]}`, `{"payload": [`+listed+`]}`))
 		if err != nil || len(l.items) != 1 || l.items[0].Version != "10" || l.items[0].known.MD5 != (content.Sum{1}) {
 			t.Errorf("%+v, %v", l, err)
 		}
@@ -134,9 +142,9 @@ func checkListing(t *testing.T, l *Listing) (fetched int) {
 
 func TestAPublicFeedNamesNothingNearer(t *testing.T) {
 	for _, target := range []string{"https://example.org/x", "http://127.0.0.1/x", "file:///x"} {
-		extensions, errA := Chromium{URL: base, Extensions: someID}.Read(t.Context(),
+		extensions, errA := read(t, Chromium{URL: base, Extensions: someID}.ask, Card{IsMirror: true},
 			answering(root+`<app appid="`+someID+`"><updatecheck codebase="`+target+`" version="1"/></app></gupdate>`))
-		plugins, errB := (&Edgeless{URL: base, Plugins: "a"}).Read(t.Context(),
+		plugins, errB := read(t, Edgeless{URL: base, Plugins: "a"}.ask, Card{IsMirror: true},
 			answering(`{"payload": ["c"]}`, `{"payload": [{"name": "a_1_x.7z", "size": 1, "node_type": "FILE", "url": "`+target+`"}]}`))
 		if errA != nil || errB != nil {
 			t.Fatal(errA, errB)
@@ -152,7 +160,7 @@ func FuzzChromium(f *testing.F) {
 		f.Add(text[:min(len(text), 1000)])
 	}
 	f.Fuzz(func(t *testing.T, answer string) {
-		if l, err := (Chromium{URL: base, Extensions: someID}).Read(t.Context(), answering(answer)); err == nil {
+		if l, err := read(t, Chromium{URL: base, Extensions: someID}.ask, Card{IsMirror: true}, answering(answer)); err == nil {
 			checkListing(t, l)
 		}
 	})
@@ -161,7 +169,7 @@ func FuzzChromium(f *testing.F) {
 func FuzzEdgeless(f *testing.F) {
 	f.Add(`{"payload": ["工具"]}`, `{"payload": [{"name": "a_1.0_x.7z", "size": 1, "node_type": "FILE", "url": "https://example.org/redirect?path=工具/a_1.0_x.7z"}]}`)
 	f.Fuzz(func(t *testing.T, categories, plugins string) {
-		if l, err := (&Edgeless{URL: base, Plugins: "a"}).Read(t.Context(), answering(categories, plugins)); err == nil {
+		if l, err := read(t, Edgeless{URL: base, Plugins: "a"}.ask, Card{IsMirror: true}, answering(categories, plugins)); err == nil {
 			checkListing(t, l)
 		}
 	})

@@ -96,6 +96,9 @@ func settingsFor(c *config.Config) ([]byte, error) {
 		file.Set("db_url", copyName(d.ID))
 		file.SetUnlessEmpty("description", ini.Writable(d.Description))
 		file.SetUnlessEmpty("public_key", d.PublicKey)
+		if d.Type == "" { // The copy of a feed has the folder in its paths.
+			file.SetUnlessEmpty("target_folder", d.TargetFolder)
+		}
 		narrow(d.Filter, d.Exclude)
 	}
 	return file.Bytes()

@@ -2,25 +2,33 @@ package packages
 
 import (
 	"context"
+	"crypto/md5"
+	"crypto/sha1"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"slices"
+	"strings"
 
 	"downloader/db"
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/archive/container"
+	"downloader/internal/archive/filetype"
 	"downloader/internal/content"
 )
 
 const (
-	// maxUnsized bounds a download whose exact size the feed does not give.
-	maxUnsized = 2 << 30
+	// MaxUnsized bounds a download whose exact size the feed does not give.
+	MaxUnsized = 2 << 30
 	// roomStep is how much room such a download asks for at a time.
 	roomStep = 1 << 20
 )
+
+// ErrHeld says that a package was not fetched, as a hold would keep all of it off the card.
+var ErrHeld = errors.New("it is held")
 
 var errNotOffered = errors.New("its file is missing or changed, and the feed no longer offers that version")
 
@@ -65,6 +73,9 @@ func (o *opening) waitsOnHold() bool {
 
 // listUnfetched lists a package from its record. If the plan installs it all the same, only those bytes will do.
 func (o *opening) listUnfetched(ctx context.Context, database *db.Database) (err error) {
+	if o.result.place == "" || o.pkg.Format == filetype.Asar { // Only its bytes can say which files it has.
+		return ErrHeld
+	}
 	want := o.pkg.File.Content
 	o.result.makers[o.result.place] = func(ctx context.Context, _ install.Location) (*install.Staged, error) {
 		staged, err := o.fetch(ctx, func(int64) {})
@@ -80,24 +91,40 @@ func (o *opening) listUnfetched(ctx context.Context, database *db.Database) (err
 	return err
 }
 
-// fetchOffer does not hold the download to the hashes on record, as the file behind
-// an unchanged offer may have been replaced. Nor does it resume one of an earlier run.
+// partial is the name and size under which a broken download of the package waits.
+func (o *opening) partial() content.ID {
+	id := o.pkg.File.Content
+	if o.pkg.Offer != nil {
+		id.MD5 = md5.Sum([]byte(o.source.Database + " " + o.pkg.Offer.Key))
+	}
+	return id
+}
+
+// fetchOffer does not hold the download to the hashes on record, as the file behind an unchanged offer may have
+// been replaced. It resumes that of an earlier run if the offer has a hash, or the server vouches for the same version.
 func (o *opening) fetchOffer(ctx context.Context, fetched func(int64)) (*install.Staged, error) {
 	if o.pkg.File.URL == "" {
 		return nil, errNotOffered
 	}
-	staged, err := o.Staging.StageUnhashed(o.home())
+	offer := o.pkg.Offer
+	staged, err := o.Staging.StageOffered(ctx, o.home(), o.partial().MD5, offer.Size)
 	if err != nil {
 		return nil, err
 	}
 	request := o.origin.AtPublisher(o.pkg.File.URL)
-	request.Changing = true
-	if _, err := o.origin.Client.Download(ctx, request, fetch.Counting(&offerSink{staged, o, o.pkg.File.Content.Size}, fetched)); err != nil {
+	request.Changing = !offer.HasHash()
+	request.Resuming.ETag, request.Resuming.Modified, _ = strings.Cut(staged.Bookmark(), "\n")
+	reply, err := o.origin.Client.Download(ctx, request, fetch.Counting(&offerSink{staged, o, o.pkg.File.Content.Size}, fetched))
+	switch {
+	case err == nil:
+		o.learn(staged.Content())
+		return staged, nil
+	case ctx.Err() != nil, errors.As(err, new(*fetch.Error)):
+		staged.SuspendWith(reply.Validator.ETag + "\n" + reply.Validator.Modified)
+	default:
 		staged.Discard()
-		return nil, err
 	}
-	o.learn(staged.Content())
-	return staged, nil
+	return nil, err
 }
 
 // An offerSink holds a download to the little that a feed says of it, and to the room on the disk.
@@ -112,8 +139,8 @@ func (s *offerSink) Write(p []byte) (int, error) {
 	switch offer := o.pkg.Offer; {
 	case offer.Exact && size > offer.Size:
 		return 0, fmt.Errorf("it is longer than the %d bytes that the feed lists; try later, as listings are cached", offer.Size)
-	case !offer.Exact && size > maxUnsized:
-		return 0, fmt.Errorf("it is past the limit of %d GiB", maxUnsized>>30)
+	case !offer.Exact && size > MaxUnsized:
+		return 0, fmt.Errorf("it is past the limit of %d GiB", MaxUnsized>>30)
 	case size > s.room:
 		if err := o.Afford(o.home(), content.ID{Size: roomStep}, o.previousBytes()); err != nil {
 			return 0, err
@@ -131,5 +158,32 @@ func (s *offerSink) Verify() error {
 	if want := (content.ID{MD5: got.MD5, SHA256: offer.SHA256}); !got.Matches(want) {
 		return &content.MismatchError{Want: want, Got: got}
 	}
-	return s.Staged.Verify()
+	if err := s.Staged.Verify(); err != nil || offer.GitBlob == "" {
+		return err
+	}
+	return checkGitBlob(s.Path(), offer.GitBlob)
+}
+
+// A gitMismatch is a content.MismatchError too, so that the download is tried again from its start and past caches.
+type gitMismatch struct{ got, want string }
+
+func (e gitMismatch) Error() string {
+	return fmt.Sprintf("its git hash is %s, not the %.64s that GitHub lists; try later, as files are cached", e.got, e.want)
+}
+
+func (gitMismatch) Unwrap() error { return new(content.MismatchError) }
+
+// checkGitBlob reads the file again, as git hashes the size before the content.
+func checkGitBlob(name, want string) error {
+	return container.WithFile(name, func(file *os.File, size int64) error {
+		digest := sha1.New()
+		fmt.Fprintf(digest, "blob %d\x00", size)
+		if _, err := io.Copy(digest, file); err != nil {
+			return err
+		}
+		if got := hex.EncodeToString(digest.Sum(nil)); got != want {
+			return gitMismatch{got, want}
+		}
+		return nil
+	})
 }

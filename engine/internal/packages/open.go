@@ -47,6 +47,8 @@ type Request struct {
 	Database   *db.Database
 	Origin     origin.Origin
 	Outcome    Outcome
+	// MovedFrom, if not nil, is the target at which the same package is installed.
+	MovedFrom *string
 	// Hurry, if not nil, runs its download, and may break that off with an error of its own.
 	Hurry func(context.Context, Download) error
 }
@@ -57,12 +59,13 @@ type Download func(ctx context.Context, begun func()) error
 // An opening is one package on its way from a descriptor to entries.
 type opening struct {
 	Opener
-	source   install.SourceID
-	pkg      *db.Package
-	kind     kind
-	origin   origin.Origin
-	hurry    func(context.Context, Download) error
-	siblings func() []install.Row // the installed files of its database's packages
+	source    install.SourceID
+	pkg       *db.Package
+	kind      kind
+	origin    origin.Origin
+	hurry     func(context.Context, Download) error
+	movedFrom *string
+	siblings  func() []install.Row // the installed files of its database's packages
 
 	withoutScreen bool     // of a theme: see Outcome
 	displaces     []string // of a plugin: see Outcome
@@ -94,7 +97,7 @@ func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened
 	parallel.Count(len(requests), packagesAtOnce, func(i int) {
 		r := requests[i]
 		o := &opening{
-			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin, hurry: r.Hurry,
+			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin, hurry: r.Hurry, movedFrom: r.MovedFrom,
 			siblings: siblings[r.Source.Database], result: &Opened{makers: map[string]Maker{}},
 		}
 		o.withoutScreen, o.displaces = r.Outcome.WithoutScreen, r.Outcome.Displaces
@@ -109,10 +112,17 @@ func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened
 		o.result.Close(ctx.Err() != nil)
 		failures[i] = err
 		if !errors.Is(err, context.Canceled) {
-			failures[i] = fmt.Errorf("the package %s: %w", text.Shorten(o.pkg.ID), err)
+			failures[i] = fmt.Errorf("%s: %w", o.title(), err)
 		}
 	})
 	return opened, failures
+}
+
+func (o *opening) title() string {
+	if o.pkg.IsPlain() {
+		return "the file " + text.Shorten(o.pkg.Target)
+	}
+	return "the package " + text.Shorten(o.pkg.ID)
 }
 
 // crowdsOut stops a database that has more than its share, once the memory is spoken for.
@@ -134,11 +144,17 @@ func (o *opening) open(ctx context.Context, database *db.Database, checking chan
 	o.previous = slices.DeleteFunc(rows, func(row install.Row) bool { return !isInstalledFile(o.Card, &row) })
 	o.result.place = o.kind.ownPlace(o)
 	defer func() { o.result.content = o.pkg.File.Content }()
+	if o.listInstalled(ctx) {
+		o.result.Listing, err = database.PackageListing(o.entries, o.leads)
+		return err
+	}
 	if o.waitsOnHold() {
 		return o.listUnfetched(ctx, database)
 	}
 	name := cmp.Or(o.pkg.Name, o.pkg.Target, o.pkg.ID) // The ID is often generated, and means little to a user.
-	o.Emit(event.Extracting{Description: strings.TrimSuffix("Opening package "+name+": "+o.pkg.Description, ": ")})
+	if !o.pkg.IsPlain() {
+		o.Emit(event.Extracting{Description: strings.TrimSuffix("Opening package "+name+": "+o.pkg.Description, ": ")})
+	}
 	if err := o.obtain(ctx, fetched); err != nil {
 		return err
 	}
@@ -214,7 +230,7 @@ func (o *opening) fetchInTime(ctx context.Context, fetched func(int64)) (staged 
 
 func (o *opening) fetch(ctx context.Context, fetched func(int64)) (*install.Staged, error) {
 	want := o.pkg.File.Content
-	if err := o.Afford(o.home(), want, o.previousBytes()); err != nil {
+	if err := o.Afford(o.home(), o.partial(), o.previousBytes()); err != nil {
 		return nil, err
 	}
 	for _, row := range o.previous {
@@ -240,6 +256,9 @@ func (o *opening) fetch(ctx context.Context, fetched func(int64)) (*install.Stag
 
 func (o *opening) check(ctx context.Context) (err error) {
 	p := o.result
+	if o.pkg.IsPlain() {
+		return nil
+	}
 	if p.Archive, err = container.Open(o.pkg.Format, interruptible.ReaderAt(ctx, &p.file), p.size); err != nil {
 		return err
 	}

@@ -48,6 +48,24 @@ func Parse(lines string) (List, error) {
 	return list, nil
 }
 
+// OneALine splits a list of globs at its commas, except those inside braces.
+func OneALine(list string) string {
+	depth := 0
+	return strings.Map(func(r rune) rune {
+		switch r {
+		case '{':
+			depth++
+		case '}':
+			depth--
+		case ',', '，':
+			if depth <= 0 {
+				return '\n'
+			}
+		}
+		return r
+	}, list)
+}
+
 func newGlob(written string) (glob, error) {
 	pattern := strings.TrimRight(strings.ToLower(strings.ReplaceAll(written, `\`, "/")), "/")
 	anchored := strings.Contains(pattern, "/")
@@ -58,7 +76,7 @@ func newGlob(written string) (glob, error) {
 	g := glob{written, literal, settleBrackets(literal), anchored}
 	switch {
 	case strings.HasPrefix(pattern, "!"):
-		return glob{}, errors.New("starts with !, but every line leaves something out; remove the !, or write ? for one that is part of a name")
+		return glob{}, errors.New("starts with !, but no line can take back another; remove the !, or write ? for one that is part of a name")
 	case slices.ContainsFunc(strings.Split(pattern, "/"), func(name string) bool { return name == "" || name == "." || name == ".." }):
 		return glob{}, errors.New("is not a path on the card; write one such as docs/*.pdf")
 	case !doublestar.ValidatePattern(g.pattern):

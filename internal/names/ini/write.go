@@ -116,6 +116,20 @@ func (f File) With(section, key string, value *string) ([]byte, error) {
 	return content, nil
 }
 
+// WithItem returns the file with one more item in a list, on a line of its own. Every other byte stays.
+func (f File) WithItem(section, key, item string) ([]byte, error) {
+	pairs := slices.DeleteFunc(f.Pairs(strings.ToLower(section)), func(p Pair) bool { return p.Key != key })
+	if len(pairs) == 0 {
+		return f.With(section, key, &item)
+	}
+	written, err := escape(section, key, item)
+	last := pairs[len(pairs)-1]
+	return f.withLine(last.lastLine, indentOf(f.lines[last.Line-1].Text)+"  "+written), err
+}
+
+// Bytes is the file as it was read.
+func (f File) Bytes() []byte { return f.raw }
+
 // rewrite changes one pair in content, which must be as the file was up to that pair's end.
 func (f File) rewrite(content []byte, p Pair, value *string) []byte {
 	encode, lineEnd := text.EncoderLike(f.raw)
@@ -136,17 +150,23 @@ func (f File) rewrite(content []byte, p Pair, value *string) []byte {
 
 // withNew adds a line at the end of its section. Anywhere else, an indented key below would continue its value.
 func (f File) withNew(section, line string) []byte {
-	encode, lineEnd := text.EncoderLike(f.raw)
-	written, after := line+lineEnd, len(f.lines)
-	if at := slices.IndexFunc(f.Sections, func(s Section) bool { return s.Name == strings.ToLower(section) }); at >= 0 {
-		after = f.Sections[at].lastLine
-		if at+1 < len(f.Sections) { // The original reads a header that is indented further as more of the value.
-			header := f.lines[f.Sections[at+1].Line-1].Text
-			written = header[:len(header)-len(strings.TrimLeft(header, " \t"))] + written
-		}
-	} else {
-		written = "[" + section + "]" + lineEnd + written
+	at := slices.IndexFunc(f.Sections, func(s Section) bool { return s.Name == strings.ToLower(section) })
+	if at < 0 {
+		_, lineEnd := text.EncoderLike(f.raw)
+		return f.withLine(len(f.lines), "["+section+"]"+lineEnd+line)
 	}
+	if at+1 < len(f.Sections) { // The original reads a header that is indented further as more of the value.
+		line = indentOf(f.lines[f.Sections[at+1].Line-1].Text) + line
+	}
+	return f.withLine(f.Sections[at].lastLine, line)
+}
+
+func indentOf(line string) string { return line[:len(line)-len(strings.TrimLeft(line, " \t"))] }
+
+// withLine adds a line below the one with a number, or to an empty file for 0.
+func (f File) withLine(after int, line string) []byte {
+	encode, lineEnd := text.EncoderLike(f.raw)
+	written := line + lineEnd
 	if after == 0 {
 		return slices.Concat(f.raw, encode(written))
 	}

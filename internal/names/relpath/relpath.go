@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"path"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -80,6 +81,20 @@ func isASCII(s string) bool {
 		}
 	}
 	return true
+}
+
+// Folder is a folder as a user wrote it, in the one spelling that Check takes, or "" for the top.
+func Folder(written string) string {
+	if cleaned := path.Clean(written); cleaned != "." {
+		return cleaned
+	}
+	return ""
+}
+
+// IsMacLitter reports whether a file is one that macOS adds to folders and archives.
+func IsMacLitter(file string) bool {
+	name := path.Base(file)
+	return strings.HasPrefix(file, "__MACOSX/") || strings.HasPrefix(name, "._") || name == ".DS_Store"
 }
 
 // Split returns the folder of path, "" at the top, and its name.

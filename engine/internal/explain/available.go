@@ -1,0 +1,57 @@
+package explain
+
+import (
+	"os"
+	"path"
+	"strings"
+
+	"downloader/config"
+	"downloader/engine/event"
+	"downloader/engine/internal/catalog"
+	"downloader/engine/internal/feed"
+	"downloader/formats/edgeless"
+	"downloader/internal/names/known"
+	"downloader/internal/names/relpath"
+)
+
+// Known lists the well-known databases that hold every word.
+func Known(words []string, c *config.Config) (found []event.Available) {
+	for _, d := range known.All() {
+		if !holdsAll(relpath.Key(d.Text()), searchWords(words)) {
+			continue
+		}
+		section, isSetUp := c.Database(d.ID)
+		isOtherVariant := d.Name() != d.ID && section.URL != d.URL
+		found = append(found, event.Available{
+			Add: d.Name(), DB: strings.ToLower(d.ID), Title: d.Title, Category: d.Category, Description: d.Sentence, URL: d.URL, SetUp: isSetUp && !isOtherVariant,
+		})
+	}
+	return found
+}
+
+// Plugins lists those of the Edgeless mirrors whose name, author or category holds every word. root is the drive's.
+func Plugins(words []string, databases *catalog.Catalog, root string) (found []event.Available) {
+	for _, d := range databases.Selected() {
+		if d.Answer == nil || len(d.Answer.Plugins()) == 0 {
+			continue
+		}
+		followed := map[string]bool{}
+		for name := range strings.SplitSeq(strings.ToLower(d.Plugins), "\n") {
+			followed[name] = true
+		}
+		files, _ := feed.PluginsOn(os.DirFS(root)) // Reading the feed has reported any trouble.
+		for _, file := range files {
+			plugin, _ := edgeless.ParsePlugin(path.Base(file))
+			followed[strings.ToLower(plugin.Name)] = true
+		}
+		for _, p := range d.Answer.Plugins() {
+			if holdsAll(relpath.Key(p.Name+" "+p.Author+" "+p.Category), searchWords(words)) {
+				found = append(found, event.Available{
+					Add: p.Name, DB: d.ID, Title: p.Name + " " + p.Version, Category: p.Category, Size: p.Size, SetUp: followed[strings.ToLower(p.Name)],
+					Description: "A plugin by " + p.Author + ", in " + p.Category + ".",
+				})
+			}
+		}
+	}
+	return found
+}

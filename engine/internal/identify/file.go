@@ -1,0 +1,125 @@
+package identify
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"downloader/config"
+	"downloader/engine/internal/feed"
+	"downloader/formats"
+	"downloader/internal/archive/container"
+	"downloader/internal/archive/filetype"
+	"downloader/internal/archive/landmark"
+	"downloader/internal/names/relpath"
+	"downloader/internal/names/text"
+	"downloader/internal/names/versions"
+	"downloader/internal/tree"
+)
+
+// file follows a package or, if the user has said where it goes, any other file. notArchive is why it is no package.
+func (i Identifier) file(s *specimen, notArchive error) ([]Finding, error) {
+	f := Finding{Section: config.Database{Type: "file", URL: AsWritten(s.at), TargetFolder: i.Into, Unpack: i.Unpack}, What: s.kind()}
+	if s.format == "" {
+		if err := i.checkPlain(s, f.Section, notArchive); err != nil {
+			return nil, fmt.Errorf("%s is %s, %w", s.shown(), s.kind(), err)
+		}
+	} else if err := f.describePackage(s); err != nil {
+		return nil, fmt.Errorf("%s is %s that cannot be installed: %w", s.shown(), s.kind(), err)
+	}
+	i.giveID(&f)
+	return []Finding{f}, nil
+}
+
+// checkPlain words its error to follow what the file is.
+func (i Identifier) checkPlain(s *specimen, section config.Database, notArchive error) error {
+	name := feed.FileName(section)
+	switch {
+	case s.isWebPage() && !strings.HasPrefix(strings.ToLower(path.Ext(name)), ".htm"):
+		return errors.New("not a database or a package; give the link that downloads the file itself")
+	case tree.IsLFSPointer(s, s.size):
+		return errors.New("which stands in for a file that is kept elsewhere; give the link that downloads the file itself")
+	case bytes.Contains(s.text(), []byte("gupdate")):
+		return errors.New("with which a server offers browser extensions; follow it with a section of db_type = chromium")
+	case errors.Is(notArchive, landmark.ErrSplit) && i.Into == "", filetype.OfFile(name).Name != "":
+		return fmt.Errorf("whatever its name says: %w", cmp.Or(notArchive, errors.New("it is no archive")))
+	case i.Unpack:
+		return errors.New("and only a zip, 7z, asar, CRX or Edgeless package can be unpacked")
+	case i.Into == "":
+		return errors.New("not a database, a drop-in INI or a package; to install it as it is, say where with --into FOLDER")
+	case name == "":
+		return errors.New("and its URL does not end in a name to give it")
+	}
+	return nil
+}
+
+// describePackage has the section name the file after its format, if its URL does not, and pins the signer of a CRX.
+func (f *Finding) describePackage(s *specimen) error {
+	items, err := container.Survey(s.archive)
+	if err != nil {
+		return err
+	}
+	section := &f.Section
+	if name := feed.FileName(*section); filetype.OfFile(name).Name != s.format && (!landmark.IsProgram(s.head) || section.Unpack) {
+		if filetype.OfFile(name).Name != "" {
+			name = strings.TrimSuffix(name, path.Ext(name))
+		}
+		section.FileName = cmp.Or(name, s.at.Hostname()) + "." + s.format
+	}
+	section.ExtensionID = container.IdentityOf(s.archive).ExtensionID
+	if feed.GoesOnDrive(*section) && s.format == filetype.SevenZip {
+		f.What = "an Edgeless plugin"
+	}
+	for _, item := range items {
+		if section.Unpack && item.Kind != formats.Folder {
+			f.Members, f.Bytes = append(f.Members, item.Name), f.Bytes+s.archive.Members()[item.Index].Size
+		}
+	}
+	return nil
+}
+
+// giveID has a new version of a file take the place of the one that a section follows.
+func (i Identifier) giveID(f *Finding) {
+	sections := i.sections("file")
+	if at := slices.IndexFunc(sections, func(d config.Database) bool { return IsAt(d, f.Section.URL) }); at >= 0 {
+		f.Section.ID = sections[at].ID
+		return
+	}
+	for _, current := range sections {
+		if succeeds(f.Section, current) {
+			current.URL, current.FileName = f.Section.URL, f.Section.FileName
+			f.Section, f.Amends = current, true
+			return
+		}
+	}
+	f.Section.ID = i.freeID(stem(f.Section))
+}
+
+// stem is a file's name without its version and extension.
+func stem(section config.Database) string {
+	name := feed.FileName(section)
+	if plugin := container.IdentityInName(name); feed.GoesOnDrive(section) && plugin.Version != "" {
+		return text.Slug(plugin.Name)
+	}
+	name = versions.Without(name, "")
+	words := strings.FieldsFunc(text.Slug(strings.TrimSuffix(name, path.Ext(name))), func(r rune) bool { return r == '_' || r == '-' })
+	return cmp.Or(strings.Join(words, "_"), "file")
+}
+
+// succeeds goes by what tells two packages apart. A name alone does not: many are called app.asar or release.zip.
+func succeeds(next, current config.Database) bool {
+	switch {
+	case relpath.Folder(next.TargetFolder) != relpath.Folder(current.TargetFolder), next.Unpack != current.Unpack:
+		return false
+	case next.ExtensionID != "":
+		return next.ExtensionID == current.ExtensionID
+	case feed.GoesOnDrive(next):
+		sameFormat := filetype.OfFile(feed.FileName(next)).Name == filetype.OfFile(feed.FileName(current)).Name
+		return sameFormat && feed.GoesOnDrive(current) && stem(next) == stem(current)
+	}
+	return versions.Without(next.URL, "") == versions.Without(current.URL, "")
+}
