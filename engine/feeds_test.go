@@ -375,7 +375,7 @@ func TestAMirrorOfFeedsIsAnOrdinaryDatabase(t *testing.T) {
 func TestAFeedsSectionIsChecked(t *testing.T) {
 	w, first := withExtension(t)
 	for more, says := range map[string]string{
-		"db_type = firefox": "neither chromium nor edgeless", "extensions = " + first.id[1:]: "is not an ID", "target_folder = ../x": "target_folder",
+		"db_type = firefox": "none of chromium, edgeless", "extensions = " + first.id[1:]: "is not an ID", "target_folder = ../x": "target_folder",
 		"browser_version = new": "browser_version", "public_key = x": "no signature",
 	} {
 		followExtensions(w, more, first.id)

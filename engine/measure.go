@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"path"
 	"slices"
 
@@ -16,6 +15,7 @@ import (
 	"downloader/engine/internal/identify"
 	"downloader/engine/internal/packages"
 	"downloader/install"
+	"downloader/internal/disk"
 	"downloader/internal/names/text"
 	"downloader/internal/trust/signing"
 )
@@ -78,7 +78,7 @@ func (p *pass) checkFeed(d *catalog.Database, f identify.Finding) error {
 		if s.Condition == catalog.Failed {
 			return s.Err
 		}
-		if d.Type == "file" && s.Package.Install != db.Unpacked && isSameFile(d.URL, p.card.Path(install.Location{Path: packages.Home(s.Package)})) {
+		if d.Type == "file" && s.Package.Install != db.Unpacked && disk.SameFile(d.URL, p.card.Path(install.Location{Path: packages.Home(s.Package)})) {
 			return errors.New("the file would be installed onto itself; keep it outside the base path, or name another folder with --into")
 		}
 		for _, member := range f.Members {
@@ -91,12 +91,6 @@ func (p *pass) checkFeed(d *catalog.Database, f identify.Finding) error {
 		return errors.New("none of its files is a zip, 7z, asar or CRX, so there is nothing to unpack; leave out --unpack")
 	}
 	return nil
-}
-
-func isSameFile(a, b string) bool {
-	x, errX := os.Stat(a)
-	y, errY := os.Stat(b)
-	return errX == nil && errY == nil && os.SameFile(x, y)
 }
 
 func (c *Candidate) count(d *catalog.Database, f identify.Finding) {

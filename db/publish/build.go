@@ -23,6 +23,7 @@ import (
 	"downloader/internal/address"
 	"downloader/internal/archive/filetype"
 	"downloader/internal/content"
+	"downloader/internal/disk"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
@@ -43,6 +44,8 @@ type Build struct {
 	Folder, Out string
 	Exclude     []string // files in Folder that are not for publishing, such as the recipe
 	Now         int64    // the timestamp, if anything has changed
+	// Identify fetches a file that is hosted elsewhere, to learn its size and hashes. It may be nil.
+	Identify func(ctx context.Context, url string) (db.Content, error)
 }
 
 // Built describes the result.
@@ -193,7 +196,13 @@ func (b *builder) describe() error {
 			return fmt.Errorf("the archive %s: %w", written, err)
 		}
 	}
-	b.document.listing, err = b.list(items, "", "")
+	var external []*externalFile
+	if b.Mister {
+		if external, err = b.readExternal(); err != nil {
+			return err
+		}
+	}
+	b.document.listing, err = b.list(items, external, "", "")
 	return err
 }
 
@@ -207,7 +216,7 @@ func (b *builder) walk() ([]tree.Item, error) {
 	if err != nil {
 		return nil, err
 	}
-	if isSame(b.Folder, b.Out) {
+	if disk.SameFile(b.Folder, b.Out) {
 		return nil, errors.New("the output folder is the folder to publish; give --out another")
 	}
 	for _, entry := range top {
@@ -215,30 +224,31 @@ func (b *builder) walk() ([]tree.Item, error) {
 			exclude = append(exclude, filepath.Join(b.Folder, entry.Name()))
 		}
 	}
-	items, err := tree.Walk(b.Folder, tree.Options{FollowLinks: true, Exclude: exclude, Skip: b.excluded.Match})
+	skip := b.excluded.Match
+	if b.Mister {
+		ignored := ignoredByWorkflow(b.Folder)
+		skip = func(name string) bool {
+			return b.excluded.Match(name) || isForRepository(name) || isPlaceholder(name) || slices.Contains(ignored, name)
+		}
+	}
+	items, err := tree.Walk(b.Folder, tree.Options{FollowLinks: true, Exclude: exclude, Skip: skip})
 	return slices.DeleteFunc(items, func(item tree.Item) bool {
-		implied := item.Kind == formats.Folder && !isEmpty(item.Path) // A folder with files is listed through them.
+		implied := item.Kind == formats.Folder && !b.isEmpty(item.Path) // A folder with files is listed through them.
 		return implied || slices.Contains([]string{".DS_Store", "Thumbs.db"}, path.Base(item.Name))
 	}), err
 }
 
-func isSame(a, b string) bool {
-	x, errX := os.Stat(a)
-	y, errY := os.Stat(b)
-	return errX == nil && errY == nil && os.SameFile(x, y)
-}
-
-func isEmpty(folder string) bool {
+func (b *builder) isEmpty(folder string) bool {
 	entries, _ := os.ReadDir(folder)
-	return len(entries) == 0
+	return !slices.ContainsFunc(entries, func(entry os.DirEntry) bool { return !b.Mister || !isPlaceholder(entry.Name()) })
 }
 
 // list describes files and empty folders, and the folders above them. For an archive, members are named without root.
-func (b *builder) list(items []tree.Item, archiveID, root string) (listing, error) {
+func (b *builder) list(items []tree.Item, external []*externalFile, archiveID, root string) (listing, error) {
 	l, parents := newListing(), map[string][]entry{}
 	var files []*version
 	for _, item := range items {
-		e := b.attributes(item.Name)
+		e := b.attributes(item)
 		for parent := range relpath.Parents(item.Name) {
 			parents[parent] = append(parents[parent], e)
 		}
@@ -256,6 +266,17 @@ func (b *builder) list(items []tree.Item, archiveID, root string) (listing, erro
 		}
 		l.Files[item.Name], b.files = e, b.files+1
 		files = append(files, &version{path: item.Name, tangle: e.Tangle, content: id, file: item.Path, record: e.blob})
+	}
+	for _, row := range external {
+		if _, taken := l.Files[row.path]; taken {
+			b.findings = append(b.findings, Finding{"warning", row.where(), "it takes the place of another file or row with the path " + row.path})
+		} else {
+			b.files++
+		}
+		l.Files[row.path] = b.externalEntry(row)
+		for parent := range relpath.Parents(row.path) {
+			parents[parent] = append(parents[parent], l.Files[row.path])
+		}
 	}
 	for name, inside := range parents {
 		l.Folders[name] = folderOf(inside, archiveID)
@@ -294,7 +315,7 @@ func (b *builder) addArchive(written string, selective bool, items []tree.Item) 
 	if _, taken := b.document.Archives[id]; taken || len(members) == 0 {
 		return nil, fmt.Errorf("it is named twice, or %s has no such folder with files in it", b.Folder)
 	}
-	summary, err := b.list(inside, id, root)
+	summary, err := b.list(inside, nil, id, root)
 	if err != nil {
 		return nil, err
 	}

@@ -37,7 +37,7 @@ func newListing() listing { return listing{map[string]entry{}, map[string]entry{
 
 type blob struct {
 	Hash   content.Sum     `json:"hash"`
-	SHA256 *content.Strong `json:"sha256"`
+	SHA256 *content.Strong `json:"sha256,omitzero"`
 	Size   int64           `json:"size"`
 	URL    string          `json:"url,omitempty"`
 

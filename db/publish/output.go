@@ -15,6 +15,7 @@ import (
 	"downloader/internal/address"
 	"downloader/internal/archive/container"
 	"downloader/internal/content"
+	"downloader/internal/disk"
 	"downloader/internal/disk/atomicfile"
 	"downloader/internal/limits/interruptible"
 	"downloader/internal/names/relpath"
@@ -162,7 +163,7 @@ func (b *builder) prune(p previous) (failures error) {
 	}
 	for _, name := range p.loose {
 		// On a disk that ignores case, the old spelling is the new file.
-		if old := filepath.Join(b.Out, name); isSame(old, filepath.Join(b.Out, spelt[relpath.Key(name)])) || b.remove(name, os.Remove) != nil || b.wouldRemove != nil {
+		if old := filepath.Join(b.Out, name); disk.SameFile(old, filepath.Join(b.Out, spelt[relpath.Key(name)])) || b.remove(name, os.Remove) != nil || b.wouldRemove != nil {
 			continue
 		}
 		for parent := range relpath.Parents(name) {

@@ -26,7 +26,7 @@ func (b *builder) addPackage(recipe packageRecipe) error {
 	if _, taken := b.document.Packages[id]; taken {
 		return fmt.Errorf("its ID %s is taken; give it another with id", id)
 	}
-	rules := b.attributes(name)
+	rules := b.attributes(tree.Item{Member: formats.Member{Name: name}, Path: source})
 	record := packageRecord{
 		Install: cmp.Or(recipe.Install, string(db.AsFile)), Target: recipe.Target, Description: recipe.Description,
 		Tags: rules.Tags, Place: rules.Place, Reboot: rules.Reboot, Name: recipe.Name, Version: recipe.Version, Author: recipe.Author,

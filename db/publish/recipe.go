@@ -12,7 +12,9 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"downloader/db"
+	"downloader/formats"
 	"downloader/internal/names/text"
+	"downloader/internal/tree"
 )
 
 // A Recipe says how a folder is published. Its paths are relative to that folder.
@@ -34,6 +36,9 @@ type Recipe struct {
 	// Compress and Patches add the shorter forms of each file and package.
 	Compress bool `toml:"compress"`
 	Patches  bool `toml:"patches"`
+
+	// Mister reads the folder as a repository made from the usual template for MiSTer databases.
+	Mister bool `toml:"mister"`
 
 	Rules    []rule          `toml:"rule"`
 	Packages []packageRecipe `toml:"package"`
@@ -82,12 +87,15 @@ func ReadRecipe(path string) (recipe Recipe, err error) {
 	return recipe, nil
 }
 
-var recipeKeys = strings.Fields("id base_url description default_filter archives selective exclude allow_keys compress patches rule package glob tags tangle pext overwrite reboot file install target name version author")
+var recipeKeys = strings.Fields("id base_url description default_filter archives selective exclude allow_keys compress patches mister rule package glob tags tangle pext overwrite reboot file install target name version author")
 
 // attributes gives an entry what the rules say of its path, and notes the rules that applied.
-func (b *builder) attributes(path string) (e entry) {
+func (b *builder) attributes(item tree.Item) (e entry) {
+	if b.Mister {
+		e = misterEntry(item.Name, item.Path, item.Kind == formats.Folder)
+	}
 	for i, r := range b.Rules {
-		if !doublestar.MatchUnvalidated(r.Glob, path) {
+		if !doublestar.MatchUnvalidated(r.Glob, item.Name) {
 			continue
 		}
 		b.usedRules[i] = true

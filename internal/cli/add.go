@@ -44,7 +44,9 @@ func addCommand(s *command.Session) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "add WHAT",
 		Short: "set up a database, a repository or a package",
-		Long: `Takes the name of a well-known database (see list known), the URL of a database or of the INI that its publisher offers, a GitHub repository, a package or file, a browser extension's page in a store, an Edgeless mirror, or the name of one of its plugins.
+		Long: `Takes a database's URL, its publisher's INI, or a name from "list known".
+Also takes a GitHub repository, a package or file, or an extension's store page.
+With an Edgeless mirror set up, it takes the name of a plugin.
 It writes a small INI for it beside your own. The next update installs its files.
 For a database that is set up, --public-key replaces its key. It takes a .pub file too.
 Here --filter sets the filter of the new database only.`,

@@ -85,19 +85,37 @@ func find(cmd *cobra.Command, words []string) (found *cobra.Command, rest []stri
 	return cmd, words
 }
 
-func execute(ctx context.Context, s *command.Session, root *cobra.Command, args []string) error {
+// allFlags has those of every command. Of two with one name, it has the earlier command's.
+func allFlags(commands []*cobra.Command) *pflag.FlagSet {
 	all := pflag.NewFlagSet("", pflag.ContinueOnError)
 	all.SetOutput(io.Discard)
-	for _, cmd := range append(leaves(root), root) {
+	for _, cmd := range commands {
 		all.AddFlagSet(cmd.Flags())
 		all.AddFlagSet(cmd.PersistentFlags())
 	}
+	return all
+}
+
+// flagsFor settles what --unpack is before the command is known: a switch for add, and elsewhere a flag with a value.
+func flagsFor(root *cobra.Command, args []string) *pflag.FlagSet {
+	add, _ := find(root, []string{"add"})
+	others := slices.DeleteFunc(append(leaves(root), root), func(cmd *cobra.Command) bool { return cmd == add })
+	asForAdd := allFlags(append([]*cobra.Command{add}, others...))
+	if named, _ := find(root, readLine(args, asForAdd).words); named == add {
+		return asForAdd
+	}
+	return allFlags(append(others, add))
+}
+
+func execute(ctx context.Context, s *command.Session, root *cobra.Command, args []string) error {
 	if len(args) > 1 && (args[0] == cobra.ShellCompRequestCmd || args[0] == cobra.ShellCompNoDescRequestCmd) {
-		l := readLine(args[1:len(args)-1], all) // The last word is the one being typed.
+		typed := args[1 : len(args)-1] // The last word is the one being typed.
+		l := readLine(typed, flagsFor(root, typed))
 		addCompletions(s, root)
 		root.SetArgs(slices.Concat(args[:1], l.words, l.flags, args[len(args)-1:]))
 		return root.ExecuteContext(ctx)
 	}
+	all := flagsFor(root, args)
 	l := readLine(args, all)
 	s.Flags.JSON = l.given["json"] // Even a line that cannot be parsed is answered in JSON.
 	cmd, rest := find(root, l.words)

@@ -86,3 +86,10 @@ func Hops(path string) (hops []string) {
 		}
 	}
 }
+
+// SameFile reports whether two paths lead to one file or folder.
+func SameFile(a, b string) bool {
+	x, errX := os.Stat(a)
+	y, errY := os.Stat(b)
+	return errX == nil && errY == nil && os.SameFile(x, y)
+}

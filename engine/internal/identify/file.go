@@ -40,17 +40,19 @@ func (i Identifier) checkPlain(s *specimen, section config.Database, notArchive 
 	name := feed.FileName(section)
 	switch {
 	case s.isWebPage() && !strings.HasPrefix(strings.ToLower(path.Ext(name)), ".htm"):
-		return errors.New("not a database or a package; give the link that downloads the file itself")
+		return errors.New("and neither a database nor a drop-in INI nor a package; give the link that downloads the file itself")
 	case tree.IsLFSPointer(s, s.size):
 		return errors.New("which stands in for a file that is kept elsewhere; give the link that downloads the file itself")
 	case bytes.Contains(s.text(), []byte("gupdate")):
 		return errors.New("with which a server offers browser extensions; follow it with a section of db_type = chromium")
 	case errors.Is(notArchive, landmark.ErrSplit) && i.Into == "", filetype.OfFile(name).Name != "":
 		return fmt.Errorf("whatever its name says: %w", cmp.Or(notArchive, errors.New("it is no archive")))
+	case s.size == 0:
+		return errors.New("and so neither a database nor a drop-in INI nor a package; check the link, or try later")
 	case i.Unpack:
 		return errors.New("and only a zip, 7z, asar, CRX or Edgeless package can be unpacked")
 	case i.Into == "":
-		return errors.New("not a database, a drop-in INI or a package; to install it as it is, say where with --into FOLDER")
+		return errors.New("and neither a database nor a drop-in INI nor a package; to install it as it is, say where with --into FOLDER")
 	case name == "":
 		return errors.New("and its URL does not end in a name to give it")
 	}

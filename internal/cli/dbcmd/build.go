@@ -13,8 +13,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"downloader/db"
 	"downloader/db/publish"
+	"downloader/fetch"
+	"downloader/internal/address"
 	"downloader/internal/cli/command"
+	"downloader/internal/content"
 	"downloader/internal/names/text"
 	"downloader/internal/trust/signing"
 )
@@ -33,6 +37,7 @@ type buildOptions struct {
 	archives, selective, exclude []string
 	allowKeys                    []string
 	compress, patches, dryRun    bool
+	mister                       bool
 }
 
 func buildCommand(s *command.Session) *cobra.Command {
@@ -57,6 +62,7 @@ Unchanged content gives identical output.`,
 	command.AllowKeyFlag(cmd, &o.allowKeys)
 	flags.BoolVar(&o.compress, "compress", false, "add a compressed copy of each file")
 	flags.BoolVar(&o.patches, "patches", false, "add a patch from the last build's version of each file")
+	flags.BoolVar(&o.mister, "mister", false, "read DIR as a repository made from the usual template for MiSTer databases")
 	command.DryRunFlag(cmd, &o.dryRun)
 	return cmd
 }
@@ -74,6 +80,7 @@ func (o *buildOptions) run(ctx context.Context, args []string) (err error) {
 	build.ExcludeGlobs = append(build.ExcludeGlobs, o.exclude...)
 	build.AllowKeys = append(build.AllowKeys, o.allowKeys...)
 	build.Compress, build.Patches = build.Compress || o.compress, build.Patches || o.patches
+	build.Mister = build.Mister || o.mister
 	if build.ID == "" || build.BaseURL == "" || build.Out == "" {
 		return command.Usagef("db build needs --id, --base-url and --out; a recipe may give the first two")
 	}
@@ -81,6 +88,13 @@ func (o *buildOptions) run(ctx context.Context, args []string) (err error) {
 		if build.Now, err = strconv.ParseInt(epoch, 10, 64); err != nil {
 			return fmt.Errorf("SOURCE_DATE_EPOCH is %q, not a number of seconds", epoch)
 		}
+	}
+	client := o.NewClient(nil)
+	defer client.Close()
+	build.Identify = func(ctx context.Context, url string) (db.Content, error) {
+		sink := &hashingSink{content.NewHasher(true)}
+		_, err := client.Download(ctx, fetch.Request{URL: url, Reach: address.Private, Changing: true}, sink)
+		return sink.ID(), err
 	}
 	if o.dryRun {
 		return o.previewBuild(ctx, build)
@@ -97,6 +111,16 @@ func (o *buildOptions) run(ctx context.Context, args []string) (err error) {
 		return nil
 	}
 	o.Out.Remark(result, "Built %s with %s. Users need %s.", result.Path, text.Count(built.Files, "file"), filepath.Join(o.out, built.DropIn))
+	return nil
+}
+
+// A hashingSink keeps nothing of a download but its size and hashes.
+type hashingSink struct{ *content.Hasher }
+
+func (*hashingSink) Verify() error { return nil }
+
+func (s *hashingSink) Reset() error {
+	s.Hasher = content.NewHasher(true)
 	return nil
 }
 

@@ -51,6 +51,7 @@ type Fault struct {
 // A Hit is one request as the Site saw it.
 type Hit struct {
 	Path, Range, Proto string
+	Authorization      string
 	Status             int
 	Bytes              int64
 	At                 time.Time
@@ -135,7 +136,7 @@ func (h Hits) Bytes() (bytes int64) {
 func (s *Site) begin(r *http.Request) (*Hit, Fault) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	hit := &Hit{Path: r.URL.EscapedPath(), Range: r.Header.Get("Range"), Proto: r.Proto, At: time.Now()}
+	hit := &Hit{Path: r.URL.EscapedPath(), Range: r.Header.Get("Range"), Proto: r.Proto, Authorization: r.Header.Get("Authorization"), At: time.Now()}
 	s.hits, s.active = append(s.hits, hit), s.active+1
 	s.peak = max(s.peak, s.active)
 	for _, f := range s.faults {

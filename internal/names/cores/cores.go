@@ -25,6 +25,7 @@ const (
 // A Core is what a file's name says.
 type Core struct {
 	Name  string // lower case, and the same in every version and Build
+	Stem  string // Name, with any arcade- that the file has in front of it
 	Build Build
 	Date  string // "" if its database replaces it in place
 
@@ -32,7 +33,7 @@ type Core struct {
 }
 
 var pattern = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^(?:arcade-)?(.+?)(_unstable)?(?:_([0-9]{8}[a-z]?)(?:_([0-9a-f]{6,40}))?)?(_db9)?\.rbf$`)
+	return regexp.MustCompile(`^((?:arcade-)?(.+?))(_unstable)?(?:_([0-9]{8}[a-z]?)(?:_([0-9a-f]{6,40}))?)?(_db9)?\.rbf$`)
 })
 
 // Is reports whether a path is that of a core.
@@ -45,19 +46,19 @@ func Parse(file string) Core {
 	}
 	key := relpath.Key(file)
 	if key == "menu.rbf" { // It is loaded by its exact name, so a dated copy is the user's spare.
-		return Core{Name: key, file: file}
+		return Core{Name: key, Stem: "menu", file: file}
 	}
 	match := pattern().FindStringSubmatch(path.Base(key))
 	if match == nil {
 		return Core{}
 	}
-	c := Core{Name: match[1], Date: match[3], commit: match[4], file: path.Base(file)}
-	switch {
-	case match[2] != "" && match[5] != "":
+	c := Core{Stem: match[1], Name: match[2], Date: match[4], commit: match[5], file: path.Base(file)}
+	switch unstable, db9 := match[3] != "", match[6] != ""; {
+	case unstable && db9:
 		c.Build = Unstable + DB9
-	case match[2] != "":
+	case unstable:
 		c.Build = Unstable
-	case match[5] != "":
+	case db9:
 		c.Build = DB9
 	case c.commit != "":
 		c.Build = Snapshot
