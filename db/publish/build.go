@@ -171,6 +171,9 @@ func (b *builder) describe() error {
 	if err != nil {
 		return err
 	}
+	if b.Mister {
+		items = b.withoutCaseTwins(items)
+	}
 	if err := b.permit.Refuse(b.ctx, items, "move it out of "+b.Folder+", leave it out with --exclude GLOB"); err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 
 	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
+	"downloader/internal/tree"
 )
 
 // These make a repository from theypsilon/DB-Template_MiSTer give the files that the template publishes of it.
@@ -41,4 +42,18 @@ func ignoredByWorkflow(repository string) (ignored []string) {
 		}
 	}
 	return ignored
+}
+
+// withoutCaseTwins keeps the first of the files that a card would take for one. Git holds them all, and the template publishes only that.
+func (b *builder) withoutCaseTwins(items []tree.Item) []tree.Item {
+	first := map[string]string{}
+	return slices.DeleteFunc(items, func(item tree.Item) bool {
+		kept, isTwin := first[relpath.Key(item.Name)]
+		if isTwin {
+			b.findings = append(b.findings, Finding{"warning", item.Name, "it is left out, as it differs from " + kept + " only in case or a final dot"})
+		} else {
+			first[relpath.Key(item.Name)] = item.Name
+		}
+		return isTwin
+	})
 }

@@ -150,11 +150,12 @@ func shapeOf(source string) string {
 func withSynonyms(terms []string) (tags []string) {
 	for _, term := range terms {
 		tag := strings.Map(func(r rune) rune {
-			if r < unicode.MaxASCII && (unicode.IsLetter(r) || unicode.IsDigit(r)) {
+			if r < unicode.MaxASCII && (unicode.IsLetter(r) || unicode.IsDigit(r) || r == '.') {
 				return unicode.ToLower(r)
 			}
 			return -1
 		}, term)
+		tag = strings.Trim(tag, ".")
 		if at := slices.IndexFunc(synonyms, func(names []string) bool { return slices.Contains(names, tag) }); at >= 0 {
 			tags = append(tags, synonyms[at]...)
 		} else if tag != "" && tag != "all" && tag != "none" { // A filter gives these two a meaning of their own.
