@@ -113,6 +113,9 @@ func (c *Config) addSections(file ini.File, implied Database, first map[string]i
 			d.TargetFolder = ""
 		}
 		d.apply(s.Pairs)
+		if d.Type == "github" || d.Type == "file" { // Their files have no tags, so a global filter could only drop them all.
+			d.Filter = cmp.Or(d.Filter, new(""))
+		}
 		if d.URL == "" {
 			return fmt.Errorf("%s: [%s] has no db_url; add a line db_url = <address of the database>, or rename the section to [MiSTer] if it holds settings", s.Position, s.Name)
 		}

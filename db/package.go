@@ -66,6 +66,8 @@ type Offer struct {
 	SHA256 *content.Strong
 	// GitBlob is the name that git gives to the content, in hex, or "".
 	GitBlob string
+	// Unlisted says that nobody has described the file, so it is whatever its server sends.
+	Unlisted bool
 	// Departed says that it can no longer be had, and that what is left of it on the card stays as it is.
 	Departed bool
 }

@@ -35,13 +35,14 @@ type AddOptions struct {
 // A package counts as one file of the size of its download, unless its contents are known.
 type Candidate struct {
 	config.Database
-	What    string // what was found, in words
-	Place   string // the folder or file that it goes to, if there is just one
-	Files   int
-	Bytes   int64
-	SetUp   bool // the INI has it already, just so, and it was not measured
-	NewKey  bool // the INI has it already, but for its PublicKey
-	Amended bool // the INI has it with another db_url, or with one item less in its list
+	What     string // what was found, in words
+	Replaces string // the db_url that an Amended section had, if that changes
+	Place    string // the folder or file that it goes to, if there is just one
+	Files    int
+	Bytes    int64
+	SetUp    bool // the INI has it already, just so, and it was not measured
+	NewKey   bool // the INI has it already, but for its PublicKey
+	Amended  bool // the INI has it with another db_url, or with one item less in its list
 }
 
 // Examine is Identify with no choices but a filter and a key.
@@ -106,6 +107,8 @@ func (e *Engine) candidate(f identify.Finding, options AddOptions) (Candidate, e
 		return Candidate{}, fmt.Errorf("%s is already set up, with another %s; change that in %s, or uninstall it first", known.ID, key, cmp.Or(known.File, e.Config.Path))
 	}
 	switch {
+	case f.Amends && known.URL != asked.URL:
+		return Candidate{Database: asked, Amended: true, Replaces: known.URL}, nil
 	case f.Amends:
 		return Candidate{Database: asked, Amended: true}, nil
 	case asked.PublicKey == "" || asked.PublicKey == known.PublicKey:

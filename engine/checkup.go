@@ -252,6 +252,8 @@ func databaseFinding(c *config.Config, d DatabaseResult) event.Finding {
 		f.Advice = "Uninstall it, or check its section in " + cmp.Or(section.File, c.Path)
 	case d.PartErr != nil:
 		f.Advice = "A part of it cannot be read. Try later, or tell its maintainer."
+	case section.Type == "file" && !strings.Contains(section.URL, "://") && !disk.Exists(section.URL):
+		f.Status, f.Message = noted, "Its file "+section.URL+" has gone. What was installed stays, but cannot be repaired."
 	case d.Pending:
 		f.Message = "It answers, and has an update."
 	}

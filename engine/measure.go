@@ -15,7 +15,6 @@ import (
 	"downloader/engine/internal/identify"
 	"downloader/engine/internal/packages"
 	"downloader/install"
-	"downloader/internal/disk"
 	"downloader/internal/names/text"
 	"downloader/internal/trust/signing"
 )
@@ -51,7 +50,7 @@ func (p *pass) measure(ctx context.Context, candidates []Candidate, found []iden
 		if errors.Is(d.Err, signing.ErrOtherKey) {
 			return fmt.Errorf("%s cannot be added with that key, as %w; ask its maintainer for the right one", text.Shorten(d.ID), signing.ErrOtherKey)
 		}
-		if err := cmp.Or(d.Err, p.checkFeed(d, f)); err != nil {
+		if err := cmp.Or(d.Err, checkFeed(d, f)); err != nil {
 			return fmt.Errorf("%s cannot be added: %w", text.Shorten(cmp.Or(f.Entry, d.ID)), err)
 		}
 		c.count(d, f)
@@ -69,7 +68,7 @@ func offered(d *catalog.Database, f identify.Finding) []*catalog.Source {
 }
 
 // checkFeed refuses what every run would fail. A database has other files, but these are all that the user has asked for.
-func (p *pass) checkFeed(d *catalog.Database, f identify.Finding) error {
+func checkFeed(d *catalog.Database, f identify.Finding) error {
 	sources := offered(d, f)
 	for _, s := range sources {
 		if s.Condition == catalog.Failed && s.Package.Install == db.OnDrive && d.Type == "file" && s.Package.Problem == nil {
@@ -78,11 +77,9 @@ func (p *pass) checkFeed(d *catalog.Database, f identify.Finding) error {
 		if s.Condition == catalog.Failed {
 			return s.Err
 		}
-		if d.Type == "file" && s.Package.Install != db.Unpacked && disk.SameFile(d.URL, p.card.Path(install.Location{Path: packages.Home(s.Package)})) {
-			return errors.New("the file would be installed onto itself; keep it outside the base path, or name another folder with --into")
-		}
 		for _, member := range f.Members {
-			if err := d.CheckPath(db.Entry{Path: path.Join(s.Package.Target, member)}); err != nil {
+			place := path.Join(s.Package.Target, member)
+			if err := d.CheckPath(db.Entry{Path: place}); err != nil && !d.Excludes(place) {
 				return fmt.Errorf("%w; unpack it into a folder of its own with --into FOLDER", err)
 			}
 		}

@@ -58,6 +58,7 @@ func (p *pass) recall(only []string) (err error) {
 
 func (p *pass) reader(mode catalog.Mode) catalog.Reader {
 	reader := catalog.Reader{Mode: mode, Config: p.config, Client: p.client, Scratch: p.scratch, Scan: p.card.Scan, TrustFilters: p.force, Latecomers: p.course.latecomers}
+	reader.Held = func(at install.Location, tangle []string) bool { return p.surveyor.Held()(at, tangle) } // Few runs ask.
 	if mode == catalog.Installing {
 		reader.OpenPackages = p.opener().OpenAll
 	}

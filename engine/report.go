@@ -23,7 +23,7 @@ func (p *pass) report() Result {
 	for _, d := range p.databases.Selected() {
 		one := DatabaseResult{ID: d.ID, Err: d.Err, Pending: pending[d.ID]}
 		for _, s := range d.Sources {
-			one.PartErr, one.Pending = cmp.Or(one.PartErr, s.Err), one.Pending || s.Condition == catalog.Deferred
+			one.PartErr, one.Pending = cmp.Or(one.PartErr, s.Err), one.Pending || s.AwaitsFetch()
 		}
 		result.Disconnected = result.Disconnected || errors.Is(one.Err, fetch.ErrNetwork) || errors.Is(one.PartErr, fetch.ErrNetwork)
 		result.Databases = append(result.Databases, one)

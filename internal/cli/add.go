@@ -153,6 +153,9 @@ func (o *addOptions) reportOne(c *config.Config, d engine.Candidate, dropIn stri
 	if d.Bytes == 0 && d.Files > 0 && d.Type != "" {
 		amount = text.Count(d.Files, "file") + " of unknown size"
 	}
+	if d.Unpack && d.Type == "github" {
+		amount += " before unpacking"
+	}
 	verb, changed := "Added", "amended"
 	if d.NewKey {
 		changed = "rekeyed"
@@ -175,12 +178,14 @@ func (o *addOptions) reportOne(c *config.Config, d engine.Candidate, dropIn stri
 	case !d.Amended:
 		added.Path = dropIn
 		o.Out.Remark(added, "%s %s: %s.", verb, d.ID, amount)
-	case d.Type == "chromium" || d.Type == "edgeless":
+	case d.Replaces != "":
+		added.Status = changed
+		o.Out.Remark(added, "%s it as %s, in place of %s: %s.", verb, d.ID, address.Redacted(d.Replaces), amount)
+	case d.Type != "":
 		added.Status = changed
 		o.Out.Remark(added, "%s it to %s: %s.", verb, d.ID, amount)
 	default:
-		added.Status = changed
-		o.Out.Remark(added, "%s it as %s, in place of any that was there: %s.", verb, d.ID, amount)
+		o.Out.Remark(added, "%s %s: %s.", verb, d.ID, amount)
 	}
 }
 

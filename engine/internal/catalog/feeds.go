@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"net/url"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"downloader/fetch"
 	"downloader/install"
 	"downloader/internal/content"
+	"downloader/internal/disk"
 )
 
 // IsFeed reports whether the section follows a feed rather than a database.
@@ -46,6 +48,11 @@ func (r Reader) readFeed(ctx context.Context, card *install.Card, d *Database, l
 	parsed, err := listing.Database(r.originOf(d, location, d.Answer.Reach), timestamp)
 	if err != nil {
 		return err
+	}
+	for _, pkg := range parsed.Packages {
+		if d.Type == "file" && disk.SameFile(d.URL, card.Path(install.Location{Path: packages.Home(pkg)})) { // Uninstalling it would take the user's own.
+			pkg.Problem = errors.New("it would be installed onto itself; keep the file outside the base path, or choose another folder")
+		}
 	}
 	rules, err := parsed.Filter(d.Filter, r.Config.Filter)
 	if err == nil {

@@ -110,6 +110,12 @@ func (d *Database) sourceOf(o *packages.Offer) *Source {
 
 func (r Reader) readPackages(ctx context.Context, c *Catalog) {
 	stale := c.SelectedSources(func(s *Source) bool { return isStale(s) && s.Package != nil })
+	stale = slices.DeleteFunc(stale, func(s *Source) bool {
+		if s.HeldBack = packages.IsHeldBack(s.ID.Database, s.Package, r.Held); s.HeldBack {
+			s.Condition = Deferred
+		}
+		return s.HeldBack
+	})
 	if r.Mode != Installing || len(stale) == 0 {
 		for _, s := range stale {
 			s.Condition = Deferred
@@ -118,7 +124,7 @@ func (r Reader) readPackages(ctx context.Context, c *Catalog) {
 	}
 	requests := make([]packages.Request, len(stale))
 	for i, s := range stale {
-		requests[i] = packages.Request{Source: s.ID, Descriptor: s.Package, Database: s.Database.Parsed, Origin: s.Database.Origin, Outcome: s.Outcome, MovedFrom: s.formerTarget()}
+		requests[i] = packages.Request{Source: s.ID, Descriptor: s.Package, Database: s.Database.Parsed, Origin: s.Database.Origin, Outcome: s.Outcome, MovedFrom: s.formerTarget(), Excludes: s.ExcludesMember}
 		others := c.readBesides(s.Database)
 		requests[i].Hurry = func(ctx context.Context, download packages.Download) error {
 			return r.Latecomers.hurry(ctx, s.ID, others, download)
@@ -127,9 +133,7 @@ func (r Reader) readPackages(ctx context.Context, c *Catalog) {
 	opened, failures := r.OpenPackages(ctx, requests)
 	for i, s := range stale {
 		s.Opened = opened[i]
-		if errors.Is(failures[i], packages.ErrHeld) {
-			s.Condition = Deferred
-		} else if failures[i] != nil {
+		if failures[i] != nil {
 			s.settle(nil, failures[i])
 		} else {
 			s.settle(s.Opened.Listing, nil)

@@ -45,6 +45,7 @@ type Reader struct {
 	Client  *fetch.Client
 	Scratch func() string // a folder for what is too large for memory
 	Scan    func(install.SourceID, func(*install.Row)) (intact bool, err error)
+	Held    func(at install.Location, tangle []string) bool
 	Mode    Mode
 	// OpenPackages is needed only when Installing.
 	OpenPackages func(context.Context, []packages.Request) ([]*packages.Opened, []error)

@@ -28,6 +28,8 @@ type Source struct {
 	Depth  int              // higher than that of all it needs
 	// Outcome is what became of a package that excludes others.
 	Outcome packages.Outcome
+	// HeldBack says that a package is Deferred by a hold, so that no run would fetch it.
+	HeldBack bool
 
 	last       install.SourceState
 	unfiltered bool // the filter has had its say on it as a whole
@@ -48,6 +50,9 @@ func (s *Source) settle(listing *db.Listing, err error) {
 
 // Fresh reports whether this run knows all that the source claims.
 func (s *Source) Fresh() bool { return s.Condition == Read || s.Condition == Gone }
+
+// AwaitsFetch reports whether the next run that installs would fetch the package.
+func (s *Source) AwaitsFetch() bool { return s.Condition == Deferred && !s.HeldBack }
 
 // Entries is all that a source lists, whatever the filter says. Only one that is Read has any.
 func (s *Source) Entries() []db.Entry {

@@ -47,7 +47,7 @@ func Changes(p *plan.Plan, sources []*catalog.Source, card *install.Card) (chang
 		changes = append(changes, change)
 	}
 	for _, s := range sources {
-		if s.Condition == catalog.Deferred {
+		if s.AwaitsFetch() {
 			changes = append(changes, event.Planned{Action: FetchPackage, DB: s.ID.Database, Path: cmp.Or(s.Package.Target, s.Package.ID), Size: s.Package.File.Content.Size,
 				Reason: "new, changed or incomplete; its files are known once it is fetched"})
 		}

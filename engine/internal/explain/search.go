@@ -158,6 +158,8 @@ func (s search) match(source *catalog.Source, e db.Entry) fileMatch {
 		m.Installed, m.leaving, m.Status = true, true, "still installed, but "+claim.Verdict
 	case !claim.Kept:
 		m.Status = claim.Verdict
+	case source.HeldBack:
+		m.Status = "left alone: " + plan.ReasonHeld.String()
 	case source.Condition == catalog.Deferred:
 		m.Status = "the next update fetches its package"
 	case a == nil:

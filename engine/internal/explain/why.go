@@ -82,7 +82,19 @@ func Fate(ctx context.Context, name string, held bool, claims []event.Claim, p *
 	key := relpath.Key(name)
 	for _, change := range Changes(p, sources, card) {
 		if relpath.Key(strings.TrimSuffix(change.Path, "/")) == key {
-			return fmt.Sprintf("the next run would %s it: %s", change.Action, change.Reason)
+			verb := change.Action
+			if verb == FetchPackage {
+				verb = "fetch"
+			}
+			return fmt.Sprintf("the next run would %s it: %s", verb, change.Reason)
+		}
+	}
+	for _, s := range sources {
+		if !s.HeldBack {
+			continue
+		}
+		if found, _ := entriesAt(key, s, card); found != nil { // Claims has reported any trouble.
+			return "it is left alone: " + plan.ReasonHeld.String()
 		}
 	}
 	for _, a := range p.Actions {

@@ -150,6 +150,7 @@ func (o fileOffering) Judge(card Card) (*Listing, error) {
 		it.known = content.ID{MD5: o.MD5, Size: o.Size, SHA256: o.SHA256}
 	}
 	it.offer = db.Offer{Key: offerKey(o.name+" "+version+" "+o.signer(), o.Size, nil), Size: max(o.Size, 0), Exact: o.Size >= 0, SHA256: o.SHA256, Departed: o.gone != nil}
+	it.offer.Unlisted = strings.HasPrefix(o.url, "http")
 	l := &Listing{}
 	l.addOffered(it, card.Records)
 	return l, nil

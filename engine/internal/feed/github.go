@@ -27,6 +27,8 @@ const (
 	coresFolder    = "releases"
 	// longestFolder is the length at which GitHub cuts a folder's listing short, and does not say so.
 	longestFolder = 1000
+	// exploreEvery is how often a repository whose folder has not changed is asked whether it has a release now.
+	exploreEvery = 7 * 24 * time.Hour
 )
 
 var errNoRelease = errors.New("it has no release")
@@ -40,7 +42,7 @@ type github struct {
 }
 
 // askGitHub spends one request on a repository in which nothing has changed. So it asks first for what it
-// followed last time, and looks for a first release only when the folder of cores has changed.
+// followed last time, and looks for a first release only now and then.
 func (a *Asker) askGitHub(ctx context.Context) (_ offering, err error) {
 	g := github{Asker: a}
 	g.repository, _ = sites.GitHub(a.Location)
@@ -59,7 +61,7 @@ func (a *Asker) askGitHub(ctx context.Context) (_ offering, err error) {
 		a.answer.Release, err = g.explore(ctx)
 	}
 	if fetch.IsMissing(err) || errors.Is(err, errNoRelease) {
-		err = fmt.Errorf("GitHub has nothing to follow at %s: it has no release, or it is private or gone; check the name", g.repository)
+		err = fmt.Errorf("GitHub has nothing to follow at %s: it has no release, or it is private or gone; check the name, or if it has only pre-releases, ask for those with prereleases", g.repository)
 	}
 	return releaseOffering{a.answer.Release, a.Section, g.globs}, err
 }
@@ -74,16 +76,25 @@ func (g github) explore(ctx context.Context) (*release, error) {
 	if fetch.IsMissing(folderErr) || folderErr == nil && len(folder.Assets) == 0 && err == nil {
 		return latest, err
 	}
+	if folderErr == nil {
+		folder.Explored = time.Now().Unix()
+	}
 	return folder, folderErr
 }
 
+// followFolder goes over to the releases only for one that has a newer version of a core.
 func (g github) followFolder(ctx context.Context) (*release, error) {
 	folder, err := g.askFolder(ctx)
-	if err == nil && folder.Validator == g.last.Validator || err != nil && !fetch.IsMissing(err) {
+	isDue := time.Since(time.Unix(g.last.Explored, 0)) > exploreEvery
+	if err == nil && folder.Validator == g.last.Validator && !isDue && !g.Afresh || err != nil && !fetch.IsMissing(err) {
 		return folder, err
 	}
-	if latest, releaseErr := g.askRelease(ctx); releaseErr == nil && len(latest.Assets) > 0 {
+	latest, releaseErr := g.askRelease(ctx)
+	if releaseErr == nil && latest.hasNewerCore(cmp.Or(folder, &g.last)) {
 		return latest, nil
+	}
+	if err == nil {
+		folder.Explored = time.Now().Unix()
 	}
 	return folder, err
 }
@@ -103,7 +114,7 @@ func (g github) ask(ctx context.Context, part string, inFolder bool, read func(b
 	if reply.NotModified {
 		return &g.last, nil
 	}
-	r := &release{Repository: string(g.repository), Choice: choice, Validator: reply.Validator, InFolder: inFolder}
+	r := &release{Repository: string(g.repository), Choice: choice, Validator: reply.Validator, InFolder: inFolder, Lone: g.last.Lone, Explored: g.last.Explored}
 	return r, read(body, r)
 }
 
@@ -182,8 +193,8 @@ func (g github) readRelease(published publishedRelease, r *release) error {
 		}
 		chosen = append(chosen, one)
 	}
-	if len(g.globs) == 0 && len(published.Assets) > 1 {
-		return fmt.Errorf("%s has several files; choose among them with assets = GLOB, or --assets GLOB when you add it: %s", r.title(), r.listed())
+	if len(g.globs) == 0 {
+		return r.keepLone(chosen, len(published.Assets))
 	}
 	return r.keep(chosen)
 }

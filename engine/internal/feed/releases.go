@@ -23,7 +23,7 @@ import (
 
 const (
 	// settling is how long after its last change a release may still be getting its files.
-	settling = 24 * time.Hour
+	settling = 6 * time.Hour
 	// namesShown is how many of a release's files a message lists.
 	namesShown = 30
 )
@@ -41,6 +41,10 @@ type release struct {
 	Assets     []asset         `json:"assets,omitempty"`
 	Names      []string        `json:"names,omitempty"` // of its first files, chosen or not
 	More       int             `json:"more,omitzero"`   // files beyond those
+	// Lone are the IDs of the files that were the only one of their release, oldest first.
+	Lone []string `json:"lone,omitempty"`
+	// Explored is when a folder's repository was last asked for a release.
+	Explored int64 `json:"explored,omitzero"`
 }
 
 type asset struct {
@@ -94,6 +98,35 @@ func (r *release) keep(chosen []asset) error {
 	return nil
 }
 
+// keepLone is keep for a section with no globs. When a release comes to have several files, such as a
+// checksum beside the program, it goes on with the one that it has followed.
+func (r *release) keepLone(uploaded []asset, count int) error {
+	const mostRemembered = 8
+	if count <= 1 {
+		for _, a := range uploaded {
+			if id := versions.Without(a.Name, r.Tag); !slices.Contains(r.Lone, id) {
+				r.Lone = slices.Concat(r.Lone[max(len(r.Lone)-mostRemembered, 0):], []string{id})
+			}
+		}
+		return r.keep(uploaded)
+	}
+	for _, id := range r.Lone {
+		if same := slices.DeleteFunc(slices.Clone(uploaded), func(a asset) bool { return versions.Without(a.Name, r.Tag) != id }); len(same) > 0 {
+			return r.keep(same)
+		}
+	}
+	return fmt.Errorf("%s has several files; choose among them with assets = GLOB, or --assets GLOB when you add it: %s", r.title(), r.listed())
+}
+
+func (r *release) hasNewerCore(than *release) bool {
+	return slices.ContainsFunc(r.Assets, func(a asset) bool {
+		return slices.ContainsFunc(than.Assets, func(b asset) bool {
+			ours, theirs := cores.Parse(a.Name), cores.Parse(b.Name)
+			return ours.Name != "" && ours.Supersedes(theirs) && !theirs.Supersedes(ours)
+		})
+	})
+}
+
 // Source says what a GitHub section follows, or is "" for any other.
 func (a *Answer) Source() string {
 	if a.Release == nil {
@@ -123,12 +156,14 @@ func (o releaseOffering) Judge(card Card) (*Listing, error) {
 	for _, a := range o.Assets {
 		unmatched = unmatched.Missing(a.Name)
 	}
-	isShort := len(o.Assets) < len(installed) && card.Now.Sub(time.Unix(o.Changed, 0)) < settling
+	mayGrow := o.Uploading || card.Now.Sub(time.Unix(o.Changed, 0)) < settling
 	for _, id := range slices.Sorted(maps.Keys(installed)) {
 		if slices.ContainsFunc(l.items, func(it item) bool { return it.id == id }) {
 			continue
 		}
-		if len(o.Assets) == 0 || o.Uploading || isShort || unmatched.Match(cmp.Or(card.Records[id].Name, id)) != "" {
+		name := cmp.Or(card.Records[id].Name, id)
+		isWanted := len(o.globs) == 0 || o.globs.Match(name) != ""
+		if len(o.Assets) == 0 || mayGrow && isWanted || unmatched.Match(name) != "" {
 			l.addStandingAsset(id, card)
 		}
 	}
@@ -193,7 +228,7 @@ func (o releaseOffering) item(l *Listing, id string, a asset) item {
 	it.offer.Key = offerKey(fmt.Sprint(a.Name, " ", version, " ", signer), a.Size, a.SHA256)
 	switch {
 	case format.Name == filetype.CRX && signer == "":
-		it.problem = errors.New("a CRX is unpacked only if its signer is known; set extension_id in the section")
+		it.problem = errors.New("a CRX is unpacked only if its signer is pinned; add the link to the file itself, or write a section with extension_id")
 	case o.section.Unpack && !unpack && (len(o.Assets) == 1 || isTarball(a.Name)):
 		l.warnf("%s is not a zip, 7z, asar or CRX, so it is installed as it is, not unpacked", text.Shorten(a.Name))
 	}

@@ -200,9 +200,7 @@ func (s *specimen) read(member formats.Member, limit int64) (data []byte, err er
 	return data, err
 }
 
-func (s *specimen) isWebPage() bool {
-	return strings.HasPrefix(http.DetectContentType(s.text()), "text/html")
-}
+func (s *specimen) isWebPage() bool { return filetype.IsStrayPage("", s.text()) }
 
 var formatNames = map[string]string{
 	filetype.Zip: "a zip archive", filetype.Asar: "an asar archive", filetype.CRX: "a Chromium extension", filetype.SevenZip: "a 7z archive",

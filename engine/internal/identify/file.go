@@ -6,12 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
+	"unicode"
 
 	"downloader/config"
 	"downloader/engine/internal/feed"
 	"downloader/formats"
+	"downloader/internal/address"
 	"downloader/internal/archive/container"
 	"downloader/internal/archive/filetype"
 	"downloader/internal/archive/landmark"
@@ -39,7 +42,7 @@ func (i Identifier) file(s *specimen, notArchive error) ([]Finding, error) {
 func (i Identifier) checkPlain(s *specimen, section config.Database, notArchive error) error {
 	name := feed.FileName(section)
 	switch {
-	case s.isWebPage() && !strings.HasPrefix(strings.ToLower(path.Ext(name)), ".htm"):
+	case filetype.IsStrayPage(name, s.text()):
 		return errors.New("and neither a database nor a drop-in INI nor a package; give the link that downloads the file itself")
 	case tree.IsLFSPointer(s, s.size):
 		return errors.New("which stands in for a file that is kept elsewhere; give the link that downloads the file itself")
@@ -77,7 +80,7 @@ func (f *Finding) describePackage(s *specimen) error {
 		f.What = "an Edgeless plugin"
 	}
 	for _, item := range items {
-		if section.Unpack && item.Kind != formats.Folder {
+		if section.Unpack && item.Kind != formats.Folder && !relpath.IsMacLitter(item.Name) {
 			f.Members, f.Bytes = append(f.Members, item.Name), f.Bytes+s.archive.Members()[item.Index].Size
 		}
 	}
@@ -98,30 +101,39 @@ func (i Identifier) giveID(f *Finding) {
 			return
 		}
 	}
-	f.Section.ID = i.freeID(stem(f.Section))
+	f.Section.ID = i.freeID(cmp.Or(idOf(stem(f.Section)), "file"))
 }
 
 // stem is a file's name without its version and extension.
 func stem(section config.Database) string {
 	name := feed.FileName(section)
 	if plugin := container.IdentityInName(name); feed.GoesOnDrive(section) && plugin.Version != "" {
-		return text.Slug(plugin.Name)
+		return strings.ToLower(plugin.Name)
 	}
 	name = versions.Without(name, "")
-	words := strings.FieldsFunc(text.Slug(strings.TrimSuffix(name, path.Ext(name))), func(r rune) bool { return r == '_' || r == '-' })
-	return cmp.Or(strings.Join(words, "_"), "file")
+	return strings.TrimSuffix(name, path.Ext(name))
+}
+
+func idOf(stem string) string {
+	return strings.Join(strings.FieldsFunc(text.Slug(stem), func(r rune) bool { return r == '_' || r == '-' }), "_")
+}
+
+func folderOf(location string) string {
+	folder, _ := path.Split(filepath.ToSlash(address.Redacted(location)))
+	return folder
 }
 
 // succeeds goes by what tells two packages apart. A name alone does not: many are called app.asar or release.zip.
 func succeeds(next, current config.Database) bool {
+	sameName := stem(next) == stem(current) && filetype.OfFile(feed.FileName(next)).Name == filetype.OfFile(feed.FileName(current)).Name
 	switch {
 	case relpath.Folder(next.TargetFolder) != relpath.Folder(current.TargetFolder), next.Unpack != current.Unpack:
 		return false
 	case next.ExtensionID != "":
 		return next.ExtensionID == current.ExtensionID
 	case feed.GoesOnDrive(next):
-		sameFormat := filetype.OfFile(feed.FileName(next)).Name == filetype.OfFile(feed.FileName(current)).Name
-		return sameFormat && feed.GoesOnDrive(current) && stem(next) == stem(current)
+		return sameName && feed.GoesOnDrive(current)
 	}
-	return versions.Without(next.URL, "") == versions.Without(current.URL, "")
+	isVersioned := strings.Contains(stem(next), "*") && strings.ContainsFunc(stem(next), unicode.IsLetter)
+	return sameName && isVersioned && path.Ext(feed.FileName(next)) == path.Ext(feed.FileName(current)) && folderOf(next.URL) == folderOf(current.URL)
 }

@@ -40,6 +40,9 @@ func (i Identifier) byLink(ctx context.Context, at *url.URL) ([]Finding, error) 
 			return found, err
 		}
 	}
+	if len(rest) > 1 && rest[1] == "tag" {
+		i.Emit.Warnf("add", "the link names one release, but the section follows the newest; to keep to one, add the link to its file")
+	}
 	section := config.Database{
 		ID: strings.ToLower(string(repository)), Type: "github", URL: repository.Page(), Assets: i.Assets, Unpack: i.Unpack, Prereleases: i.Prereleases,
 	}

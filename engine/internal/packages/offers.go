@@ -27,9 +27,6 @@ const (
 	roomStep = 1 << 20
 )
 
-// ErrHeld says that a package was not fetched, as a hold would keep all of it off the card.
-var ErrHeld = errors.New("it is held")
-
 var errNotOffered = errors.New("its file is missing or changed, and the feed no longer offers that version")
 
 // Content identifies the package's own bytes.
@@ -61,10 +58,33 @@ func (o *opening) recognises(seen content.ID) bool {
 	return true
 }
 
+// IsHeldBack reports whether a hold keeps all of a feed's package off the card, so that there is no need to open it.
+// That cannot be told of an extension or an Edgeless package, which may take the place of other files: see waitsOnHold.
+func IsHeldBack(database string, pkg *db.Package, held func(install.Location, []string) bool) bool {
+	isSimple := pkg.Install == db.Unpacked || pkg.Install == db.AsFile && pkg.Format != filetype.CRX
+	return pkg.Offer != nil && isSimple && held(install.Location{Path: pkg.Target}, []string{Tangle(database, pkg)})
+}
+
+// checkPlain refuses what a server sends in place of a file that it no longer has.
+func (o *opening) checkPlain() error {
+	if !o.pkg.Offer.Unlisted {
+		return nil
+	}
+	head := make([]byte, min(o.result.size, 1024))
+	_, _ = o.result.file.ReadAt(head, 0) // Installing it would fail too.
+	switch {
+	case filetype.IsStrayPage(o.pkg.Target, head):
+		return errors.New("its server sent a web page in its place; check that db_url still downloads it")
+	case o.result.size == 0 && o.previousBytes() > 0:
+		return errors.New("its server sent an empty file in its place; check that db_url still downloads it")
+	}
+	return nil
+}
+
 // waitsOnHold reports whether a feed's package was checked before and a hold keeps it off the card.
 // It is then listed from its record, or every run would fetch it for nothing.
 func (o *opening) waitsOnHold() bool {
-	if o.pkg.Offer == nil || o.pkg.Unhashed() {
+	if o.pkg.Offer == nil || o.pkg.Unhashed() || o.result.place == "" {
 		return false
 	}
 	tangle, paths := []string{Tangle(o.source.Database, o.pkg)}, append([]string{o.result.place}, o.displaces...)
@@ -73,9 +93,6 @@ func (o *opening) waitsOnHold() bool {
 
 // listUnfetched lists a package from its record. If the plan installs it all the same, only those bytes will do.
 func (o *opening) listUnfetched(ctx context.Context, database *db.Database) (err error) {
-	if o.result.place == "" || o.pkg.Format == filetype.Asar { // Only its bytes can say which files it has.
-		return ErrHeld
-	}
 	want := o.pkg.File.Content
 	o.result.makers[o.result.place] = func(ctx context.Context, _ install.Location) (*install.Staged, error) {
 		staged, err := o.fetch(ctx, func(int64) {})

@@ -24,6 +24,7 @@ import (
 	"downloader/internal/limits/interruptible"
 	"downloader/internal/limits/memory"
 	"downloader/internal/limits/parallel"
+	"downloader/internal/names/relpath"
 	"downloader/internal/names/text"
 )
 
@@ -49,6 +50,8 @@ type Request struct {
 	Outcome    Outcome
 	// MovedFrom, if not nil, is the target at which the same package is installed.
 	MovedFrom *string
+	// Excludes, if not nil, reports whether the user leaves a member out.
+	Excludes func(path string) bool
 	// Hurry, if not nil, runs its download, and may break that off with an error of its own.
 	Hurry func(context.Context, Download) error
 }
@@ -65,6 +68,7 @@ type opening struct {
 	origin    origin.Origin
 	hurry     func(context.Context, Download) error
 	movedFrom *string
+	excludes  func(path string) bool
 	siblings  func() []install.Row // the installed files of its database's packages
 
 	withoutScreen bool     // of a theme: see Outcome
@@ -97,7 +101,7 @@ func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened
 	parallel.Count(len(requests), packagesAtOnce, func(i int) {
 		r := requests[i]
 		o := &opening{
-			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin, hurry: r.Hurry, movedFrom: r.MovedFrom,
+			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin, hurry: r.Hurry, movedFrom: r.MovedFrom, excludes: r.Excludes,
 			siblings: siblings[r.Source.Database], result: &Opened{makers: map[string]Maker{}},
 		}
 		o.withoutScreen, o.displaces = r.Outcome.WithoutScreen, r.Outcome.Displaces
@@ -145,8 +149,7 @@ func (o *opening) open(ctx context.Context, database *db.Database, checking chan
 	o.result.place = o.kind.ownPlace(o)
 	defer func() { o.result.content = o.pkg.File.Content }()
 	if o.listInstalled(ctx) {
-		o.result.Listing, err = database.PackageListing(o.entries, o.leads)
-		return err
+		return o.applyRules(database)
 	}
 	if o.waitsOnHold() {
 		return o.listUnfetched(ctx, database)
@@ -168,11 +171,28 @@ func (o *opening) open(ctx context.Context, database *db.Database, checking chan
 		err = o.kind.list(ctx, o)
 	}
 	if err == nil {
-		o.result.Listing, err = database.PackageListing(o.entries, o.leads)
+		err = o.applyRules(database)
 	}
 	o.items = nil
 	if o.result.place != "" && !slices.ContainsFunc(o.entries, func(e db.Entry) bool { return e.Member != "" }) {
 		o.result.Archive = nil // Nothing is taken out of it, so its index need not be held.
+	}
+	return err
+}
+
+// applyRules lists the entries, unless one is refused that the card would get.
+func (o *opening) applyRules(database *db.Database) (err error) {
+	isRefused := func(e db.Entry) bool {
+		_, err := database.PackageListing([]db.Entry{e}, o.leads)
+		return err != nil
+	}
+	o.entries = slices.DeleteFunc(o.entries, func(e db.Entry) bool {
+		isLitter := o.pkg.Install == db.Unpacked && relpath.IsMacLitter(strings.TrimPrefix(e.Path, o.pkg.Target+"/"))
+		return isLitter && o.pkg.Offer != nil || (isLitter || o.excludes != nil && o.excludes(e.Path)) && isRefused(e)
+	})
+	o.result.Listing, err = database.PackageListing(o.entries, o.leads)
+	if err != nil && o.pkg.Offer != nil && o.pkg.Install == db.Unpacked {
+		return fmt.Errorf("%w; leave that out with exclude, or give the section a target_folder", err)
 	}
 	return err
 }
@@ -257,7 +277,7 @@ func (o *opening) fetch(ctx context.Context, fetched func(int64)) (*install.Stag
 func (o *opening) check(ctx context.Context) (err error) {
 	p := o.result
 	if o.pkg.IsPlain() {
-		return nil
+		return o.checkPlain()
 	}
 	if p.Archive, err = container.Open(o.pkg.Format, interruptible.ReaderAt(ctx, &p.file), p.size); err != nil {
 		return err

@@ -11,6 +11,7 @@ import (
 	"downloader/db"
 	"downloader/install"
 	"downloader/internal/content"
+	"downloader/internal/names/text"
 )
 
 // listInstalled lists a package from the files that it has on the card, and reports whether that will do.
@@ -26,11 +27,18 @@ func (o *opening) listInstalled(ctx context.Context) bool {
 	}
 	FollowRenames(ctx, o.Card, rows)
 	o.leads = map[string]string{}
+	differing := 0
 	for _, row := range rows {
-		if row.Claimed && !o.addInstalled(ctx, row) && !departed {
-			o.entries, o.leads, o.result.makers = nil, nil, map[string]Maker{}
-			return false
+		if row.Claimed && !o.addInstalled(ctx, row) {
+			differing++
 		}
+	}
+	if differing > 0 && !departed {
+		o.entries, o.leads, o.result.makers = nil, nil, map[string]Maker{}
+		return false
+	}
+	if differing > 0 {
+		o.Emit.Warnf("departed", "%s can no longer be had, so what you change or delete of it cannot be restored; that goes for %s so far", o.title(), text.Count(differing, "file"))
 	}
 	return true
 }

@@ -88,3 +88,11 @@ func Names(qualifies func(Format) bool) (names []string) {
 	}
 	return names
 }
+
+// IsStrayPage reports whether a file starts as a web page although it is not named as one.
+// Servers send such a page in place of a file that has been withdrawn, or that needs a sign-in.
+func IsStrayPage(name string, head []byte) bool {
+	start := strings.ToLower(strings.TrimLeft(string(head[:min(len(head), 1024)]), "\ufeff \t\r\n"))
+	isPage := strings.HasPrefix(start, "<") && (strings.Contains(start, "<html") || strings.Contains(start, "<!doctype html"))
+	return isPage && !strings.HasPrefix(strings.ToLower(path.Ext(name)), ".htm")
+}

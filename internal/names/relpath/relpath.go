@@ -94,7 +94,7 @@ func Folder(written string) string {
 // IsMacLitter reports whether a file is one that macOS adds to folders and archives.
 func IsMacLitter(file string) bool {
 	name := path.Base(file)
-	return strings.HasPrefix(file, "__MACOSX/") || strings.HasPrefix(name, "._") || name == ".DS_Store"
+	return strings.HasPrefix(file+"/", "__MACOSX/") || strings.HasPrefix(name, "._") || name == ".DS_Store"
 }
 
 // Split returns the folder of path, "" at the top, and its name.

@@ -19,7 +19,7 @@ func Without(name, tag string) string {
 	if strings.HasSuffix(name, ".7z") { // Its digit would pass for a part of the version.
 		name, extension = strings.TrimSuffix(name, ".7z"), ".7z"
 	}
-	if number := strings.TrimLeft(strings.ToLower(tag), "v"); number != "" && number[0] >= '0' && number[0] <= '9' {
+	if number := strings.TrimLeft(strings.ToLower(tag), "v"); strings.ContainsAny(number, "0123456789") {
 		if asTagged, err := regexp.Compile(`(^|[^a-z0-9.])v?` + regexp.QuoteMeta(number) + `($|[^a-z0-9.]|\.[a-z])`); err == nil {
 			name = asTagged.ReplaceAllString(name, "$1*$2")
 		}
