@@ -93,3 +93,76 @@ func TestASectionInDownloaderDIsKeptFromTheOriginalsStore(t *testing.T) {
 		t.Error(r.Output)
 	}
 }
+
+// withLocalPackage has unpacked a zip into the folder A, and then lost the zip.
+func withLocalPackage(w *World, files Files) (moveTo func(folder, keys string)) {
+	w.Write(w.Dir, Files{"app.zip": Zip(files)})
+	moveTo = func(folder, keys string) {
+		followFile(w, filepath.Join(w.Dir, "app.zip"), "unpack = true\ntarget_folder = "+folder+"\n"+keys)
+	}
+	moveTo("A", "")
+	w.Sync()
+	w.Must(os.Remove(filepath.Join(w.Dir, "app.zip")))
+	return moveTo
+}
+
+func TestAPackageThatCannotBeFetchedOutlastsAFailedMove(t *testing.T) {
+	w, files := world(t), Files{"q/r": "1", "s": "2", "tool": "3"}
+	moveTo := withLocalPackage(w, files)
+	w.Write(w.Card, Files{"B": "in the way"})
+	moveTo("B", "")
+	w.Run().Exits(20)
+	w.Run().Exits(20)
+	w.Holds(under("A", files).With(Files{"B": "in the way"}))
+	w.Must(os.Remove(filepath.Join(w.Card, "B")))
+	w.Sync()
+	w.Holds(under("B", files))
+
+	w.Sync("rollback")
+	w.Sync()
+	w.Holds(under("A", files))
+	w.Sync("release", "--all")
+	moveTo("C", "exclude = *.tmp")
+	w.Sync()
+	w.Holds(under("C", files))
+	moveTo("C/tool", "")
+	w.Sync().Says("stays where it is")
+	w.Holds(under("C", files))
+	moveTo(".", "")
+	w.Sync()
+	w.Holds(files)
+}
+
+func TestAFileLeavesOnlyOnceItIsInItsNewFolder(t *testing.T) {
+	w, files := world(t), Files{"c/a": "1", "b": "2"}
+	w.PublishFiles(files)
+	const strict = "allow_delete = 0\nmax_removals = 0"
+	inFolder(w, "A", strict)
+	w.Sync()
+	inFolder(w, "linux", "")
+	w.Run().Exits(20).Says("protected")
+	w.Holds(under("A", files))
+	w.Write(w.Card, Files{"B/mine": "mine"})
+	w.Sync("hold", "B")
+	inFolder(w, "B", strict)
+	w.Sync()
+	w.Holds(under("A", files).With(Files{"B/mine": "mine"}))
+	w.Sync("release", "--all")
+	w.Write(w.Card, Files{"A/b": "edited"})
+	if r := w.Sync().Says("move it yourself"); len(r.Hits.For("/c/a")) > 0 {
+		t.Errorf("%v", r.Hits)
+	}
+	w.Holds(under("B", files).With(Files{"B/mine": "mine", "A/b": "edited"}))
+}
+
+func TestAPackageMovesOnACardThatCannotHoldItTwice(t *testing.T) {
+	w, files := world(t), Many("d", 12, mebibyte)
+	w.Mount("exfat", w.Card, 48)
+	moveTo := withLocalPackage(w, files)
+	delete(w.Env, "SKIP_FREE_SPACE_CHECKS")
+	empty := w.FillCard(4 * mebibyte)
+	moveTo("B", "[MiSTer]\nminimum_system_free_space_mb = 0")
+	w.Sync()
+	empty()
+	w.Holds(under("B", files))
+}

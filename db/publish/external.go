@@ -108,11 +108,15 @@ func separatorOf(plain []byte) rune {
 func (f *externalFile) read(cells []string) (err error) {
 	name, link, size, hash, terms, flags := cells[0], cells[1], cells[2], cells[3], cells[4], cells[5]
 	f.path, f.terms = strings.TrimPrefix(strings.TrimPrefix(name, "|"), "./"), strings.Fields(terms)
-	if err := relpath.Check(f.path); err != nil {
+	if err := cmp.Or(relpath.Check(f.path), relpath.Unportable(f.path)); err != nil {
 		return fmt.Errorf("%q cannot be installed: %w", text.Shorten(name), err)
 	}
-	if at, err := address.Parse(link); err != nil || address.Check(at, address.Private) != nil {
+	at, err := address.Parse(link)
+	if err != nil || address.Check(at, address.Private) != nil {
 		return fmt.Errorf("the second cell is %q, not a URL that starts with https:// or http://; put a path that has a comma in quotes", text.Shorten(address.Redacted(link)))
+	}
+	if at.User != nil {
+		return errors.New("its URL has a user name or password, which the database would give away; host the file where it needs none")
 	}
 	f.url = address.Escape(link)
 	if size != "" {

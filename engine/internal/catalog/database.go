@@ -42,7 +42,6 @@ type Database struct {
 
 	excludes exclude.List // the global globs and its own
 	terms    []string     // of its filter, those that the user wrote
-	wasIn    string       // the last Reading's Folder
 	wasLetIn []string     // the last Reading's LetIn, of which the user has been told
 
 	uninstalled bool
@@ -77,6 +76,8 @@ type Reading struct {
 	Shelved []string  `json:"shelved,omitempty"`
 	Feed    feed.Memo `json:"feed,omitzero"`
 	Folder  string    `json:"folder,omitempty"` // under which its paths were put
+	// FormerFolders, the latest first, may still hold files: a move can fail, or be rolled back.
+	FormerFolders []string `json:"former_folders,omitempty"`
 
 	Unmatched []string `json:"unmatched,omitempty"` // the lines of exclude that match none of its paths
 	LetIn     []string `json:"let_in,omitempty"`    // the terms of its default filter that the user's has overridden, with files to show for it
@@ -118,8 +119,16 @@ func remembered(section config.Database, state *install.DatabaseState, settings 
 		}
 		d.sortSources()
 	}
-	d.Reading.Settings, d.wasLetIn, d.wasIn = settings, d.Reading.LetIn, d.Reading.Folder
+	d.Reading.Settings, d.wasLetIn = settings, d.Reading.LetIn
 	return d
+}
+
+func (r *Reading) moveTo(folder string) {
+	const mostRemembered = 4
+	if folder != r.Folder {
+		others := slices.DeleteFunc(slices.Concat([]string{r.Folder}, r.FormerFolders), func(former string) bool { return former == folder })
+		r.Folder, r.FormerFolders = folder, others[:min(len(others), mostRemembered)]
+	}
 }
 
 // holdsUnder compares the folder too, as an earlier release took a target_folder into its settings and ignored it.

@@ -5,14 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path"
 	"slices"
-	"strings"
 
-	"downloader/db"
 	"downloader/engine/internal/packages"
 	"downloader/install"
-	"downloader/internal/names/relpath"
 )
 
 // ChoosePackages decides which packages are wanted. One database's change can decide that
@@ -124,7 +120,7 @@ func (r Reader) readPackages(ctx context.Context, c *Catalog) {
 	}
 	requests := make([]packages.Request, len(stale))
 	for i, s := range stale {
-		requests[i] = packages.Request{Source: s.ID, Descriptor: s.Package, Database: s.Database.Parsed, Origin: s.Database.Origin, Outcome: s.Outcome, MovedFrom: s.formerTarget(), Excludes: s.ExcludesMember}
+		requests[i] = packages.Request{Source: s.ID, Descriptor: s.Package, Database: s.Database.Parsed, Origin: s.Database.Origin, Outcome: s.Outcome, Excludes: s.ExcludesMember}
 		others := c.readBesides(s.Database)
 		requests[i].Hurry = func(ctx context.Context, download packages.Download) error {
 			return r.Latecomers.hurry(ctx, s.ID, others, download)
@@ -140,21 +136,6 @@ func (r Reader) readPackages(ctx context.Context, c *Catalog) {
 			s.Learn(s.Opened.Content())
 		}
 	}
-}
-
-// formerTarget is where a package is installed whole, if nothing of it has changed but its section's folder. Else it is nil.
-func (s *Source) formerTarget() *string {
-	d := s.Database
-	if d.wasIn == d.Reading.Folder || !s.last.Complete || s.Package.Install == db.OnDrive {
-		return nil
-	}
-	former := *s
-	former.Package = new(*s.Package)
-	former.Package.Target = relpath.Folder(path.Join(".", d.wasIn, strings.TrimPrefix(s.Package.Target, d.Reading.Folder)))
-	if former.Identity() != s.last.Identity || len(d.excludes.Reaching(former.Package.Target)) > 0 { // The card lacks what was left out.
-		return nil
-	}
-	return &former.Package.Target
 }
 
 // failDependants passes on the failure of a package that could not be had.

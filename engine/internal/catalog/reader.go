@@ -208,7 +208,8 @@ func (d *Database) accept(parsed *db.Database, rules *db.Filter, reply fetch.Rep
 	now.Validator, now.Hash, now.Reach, now.Signed = reply.Validator, hash, reply.Reach, d.PublicKey != ""
 	now.Timestamp, now.Filter, now.Offers, now.Linux = parsed.Timestamp, rules.Text, d.Shelf().Offers(), nil
 	now.Enter(d.Shelf())
-	now.Rules, now.Folder = rulesRevision, feed.Folder(d.Database)
+	now.Rules = rulesRevision
+	now.moveTo(feed.Folder(d.Database))
 	if parsed.Linux != nil && parsed.Linux.Problem == nil {
 		now.Linux = parsed.Linux
 	}

@@ -103,7 +103,7 @@ func (o *opening) listUnfetched(ctx context.Context, database *db.Database) (err
 		return staged, err
 	}
 	if err = o.kind.list(ctx, o); err == nil {
-		o.result.Listing, err = database.PackageListing(o.entries, nil)
+		err = o.applyRules(database)
 	}
 	return err
 }

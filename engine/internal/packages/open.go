@@ -48,8 +48,6 @@ type Request struct {
 	Database   *db.Database
 	Origin     origin.Origin
 	Outcome    Outcome
-	// MovedFrom, if not nil, is the target at which the same package is installed.
-	MovedFrom *string
 	// Excludes, if not nil, reports whether the user leaves a member out.
 	Excludes func(path string) bool
 	// Hurry, if not nil, runs its download, and may break that off with an error of its own.
@@ -62,14 +60,13 @@ type Download func(ctx context.Context, begun func()) error
 // An opening is one package on its way from a descriptor to entries.
 type opening struct {
 	Opener
-	source    install.SourceID
-	pkg       *db.Package
-	kind      kind
-	origin    origin.Origin
-	hurry     func(context.Context, Download) error
-	movedFrom *string
-	excludes  func(path string) bool
-	siblings  func() []install.Row // the installed files of its database's packages
+	source   install.SourceID
+	pkg      *db.Package
+	kind     kind
+	origin   origin.Origin
+	hurry    func(context.Context, Download) error
+	excludes func(path string) bool
+	siblings func() []install.Row // the installed files of its database's packages
 
 	withoutScreen bool     // of a theme: see Outcome
 	displaces     []string // of a plugin: see Outcome
@@ -101,7 +98,7 @@ func (opener Opener) OpenAll(ctx context.Context, requests []Request) ([]*Opened
 	parallel.Count(len(requests), packagesAtOnce, func(i int) {
 		r := requests[i]
 		o := &opening{
-			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin, hurry: r.Hurry, movedFrom: r.MovedFrom, excludes: r.Excludes,
+			Opener: opener, source: r.Source, pkg: r.Descriptor, kind: kindOf(r.Descriptor.Format), origin: r.Origin, hurry: r.Hurry, excludes: r.Excludes,
 			siblings: siblings[r.Source.Database], result: &Opened{makers: map[string]Maker{}},
 		}
 		o.withoutScreen, o.displaces = r.Outcome.WithoutScreen, r.Outcome.Displaces
@@ -149,7 +146,8 @@ func (o *opening) open(ctx context.Context, database *db.Database, checking chan
 	o.result.place = o.kind.ownPlace(o)
 	defer func() { o.result.content = o.pkg.File.Content }()
 	if o.listInstalled(ctx) {
-		return o.applyRules(database)
+		o.result.Listing, err = database.PackageListing(o.entries, o.leads)
+		return err
 	}
 	if o.waitsOnHold() {
 		return o.listUnfetched(ctx, database)
@@ -190,6 +188,7 @@ func (o *opening) applyRules(database *db.Database) (err error) {
 		isLitter := o.pkg.Install == db.Unpacked && relpath.IsMacLitter(strings.TrimPrefix(e.Path, o.pkg.Target+"/"))
 		return isLitter && o.pkg.Offer != nil || (isLitter || o.excludes != nil && o.excludes(e.Path)) && isRefused(e)
 	})
+	o.markContents()
 	o.result.Listing, err = database.PackageListing(o.entries, o.leads)
 	if err != nil && o.pkg.Offer != nil && o.pkg.Install == db.Unpacked {
 		return fmt.Errorf("%w; leave that out with exclude, or give the section a target_folder", err)

@@ -56,6 +56,7 @@ const (
 	ReasonSuccessorExcluded
 	ReasonRefetchable
 	ReasonGoneSince
+	ReasonUnmoved
 )
 
 func (r Reason) String() string {
@@ -85,6 +86,7 @@ func (r Reason) String() string {
 		ReasonSuccessorExcluded: "exclude leaves its new version out",
 		ReasonRefetchable:       "a filter removed it; an update fetches it, or its new version, once it is wanted again",
 		ReasonGoneSince:         "the original downloader has removed it since",
+		ReasonUnmoved:           "changed since it was installed, so it does not move to the new folder; move it yourself to keep the change",
 	}[r]
 }
 
@@ -118,11 +120,12 @@ type Particulars struct {
 	IsBackup  bool             // the path holds an earlier version of another file
 	Untracked bool             // the state gets no row for the file
 
-	filtered    bool // a removal is the doing of the filter, of exclude or of an uninstall
-	refetchable bool // it is filtered, and nothing arrives in its place
-	succeeds    bool // the core came, or comes, in the place of an earlier version
-	overdue     bool // an earlier run left a removal undone
-	displaced   bool // a removal makes way for a package, even if the user has changed the file
+	filtered    bool  // a removal is the doing of the filter, of exclude or of an uninstall
+	refetchable bool  // it is filtered, and nothing arrives in its place
+	succeeds    bool  // the core came, or comes, in the place of an earlier version
+	overdue     bool  // an earlier run left a removal undone
+	displaced   bool  // a removal makes way for a package, even if the user has changed the file
+	movesTo     *Want // of a removal whose section has another target_folder now
 	tangle      []string
 	waits       []*gate
 	// ours are the versions that runs have put at the path. A removal has them until its file is
@@ -183,6 +186,8 @@ func (a *Action) Confirm(seen install.Observation) *Action {
 		settled.Kind, settled.Reason = Leave, 0
 	case a.particulars.displaced && !isOurs(ours, seen):
 		settled.Reason, settled.Own, settled.Seen = ReasonDisplaced, true, &seen
+	case a.particulars.movesTo != nil && !isOurs(ours, seen):
+		settled.Kind, settled.Reason = Leave, ReasonUnmoved
 	case !a.Own && !isOurs(ours, seen):
 		settled.Kind, settled.Reason = Leave, ReasonEdited
 	default:

@@ -43,10 +43,10 @@ func (p *Plan) MakesOverdueRemovals() bool {
 	return slices.ContainsFunc(p.Actions, func(a *Action) bool { return a.Kind == Remove && a.Particulars().overdue })
 }
 
-// losses lists the removals that take a file away, which a new spelling of the same entry does not.
+// losses lists the removals that take a file away, which a move or a new spelling of the same entry does not.
 func (p *planner) losses() []*Action {
 	return slices.DeleteFunc(p.Of(Remove), func(a *Action) bool {
-		return a.Particulars().Successor != nil && p.card.SameEntry(a.Location, *a.Particulars().Successor)
+		return a.Particulars().movesTo != nil || a.Particulars().Successor != nil && p.card.SameEntry(a.Location, *a.Particulars().Successor)
 	})
 }
 

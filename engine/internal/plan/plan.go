@@ -55,6 +55,7 @@ type Source struct {
 	Worth       install.Worth // of the old versions of its files
 	Wants       []Want
 	Rows        []install.Row
+	Folders     Folders
 
 	// Of a package:
 	Whole     bool     // if one part is refused, none is placed
@@ -172,6 +173,7 @@ func (d *Draft) Decide() *Plan {
 	p.spareForLatecomers()
 	p.refuseWholePackages()
 	p.planBackups()
+	p.awaitMoves()
 	p.awaitSuccessors()
 	p.markSuccessors()
 	p.awaitDependencies(d.input.Sources)

@@ -92,6 +92,8 @@ func (p *planner) dropAt(s *slot, records []item, next *successor) {
 		return
 	case s.held:
 		action.Kind, action.Reason = Held, ReasonHeld
+	case next == nil && p.movesTo(records[0]) != nil && !first.IsBootFile():
+		action.Reason, action.amend().movesTo = ReasonMoved, p.movesTo(records[0])
 	case next == nil:
 		action.amend().filtered = slices.ContainsFunc(records, p.excluded)
 		action.Kind, action.Reason = p.fateOfDropped(s, records, action.Particulars().filtered)

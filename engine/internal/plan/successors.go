@@ -39,6 +39,9 @@ func (p *Plan) awaitSuccessors() {
 			family = ""
 		}
 		names := namesOf(a.Particulars().tangle, home, family)
+		if a.Particulars().movesTo != nil { // It goes as soon as it has arrived, so that a package can move on a full card.
+			names = nil
+		}
 		for _, name := range names {
 			a.waitAt(kin[name])
 		}

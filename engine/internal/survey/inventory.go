@@ -50,6 +50,8 @@ func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found 
 			return nil, err
 		}
 		in.Rows = s.followMoves(ctx, in.Rows)
+		in.Folders = plan.Folders{Now: source.Database.Reading.Folder, Former: source.Database.Reading.FormerFolders}
+		s.placer.keepDrives(in.Rows, in.Folders)
 		if packages.IsSource(source.ID) {
 			packages.FollowRenames(ctx, s.card, in.Rows)
 			describePackage(in, source, sources)

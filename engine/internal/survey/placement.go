@@ -8,6 +8,7 @@ import (
 
 	"downloader/config"
 	"downloader/db"
+	"downloader/engine/internal/plan"
 	"downloader/install"
 )
 
@@ -17,12 +18,13 @@ type placer struct {
 	priority config.StoragePriority
 	external []*install.Drive
 
-	mu     sync.Mutex
-	chosen map[string]*install.Drive
+	mu         sync.Mutex
+	chosen     map[string]*install.Drive
+	comingFrom map[string]install.DriveID // of the folders that files on an external drive are about to move into
 }
 
 func newPlacer(card *install.Card, priority config.StoragePriority) *placer {
-	p := &placer{card: card, priority: priority, chosen: map[string]*install.Drive{}}
+	p := &placer{card: card, priority: priority, chosen: map[string]*install.Drive{}, comingFrom: map[string]install.DriveID{}}
 	for _, drive := range card.Drives() {
 		if drive.ID.External() && priority != config.BaseOnly {
 			p.external = append(p.external, drive)
@@ -53,17 +55,38 @@ func (p *placer) drive(path string, isFolder bool) *install.Drive {
 	if len(p.external) == 0 {
 		return base
 	}
-	parts := strings.SplitN(path, "/", 3)
-	if len(parts) < 2 || len(parts) == 2 && !isFolder {
+	folder := decidingFolder(path, isFolder)
+	if folder == "" {
 		return base
 	}
-	folder := parts[0] + "/" + parts[1]
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.chosen[folder] == nil {
 		p.chosen[folder] = p.search(folder, base)
 	}
 	return p.chosen[folder]
+}
+
+// decidingFolder is the first two folders of a path, or "" if it has fewer.
+func decidingFolder(path string, isFolder bool) string {
+	parts := strings.SplitN(path, "/", 3)
+	if len(parts) < 2 || len(parts) == 2 && !isFolder {
+		return ""
+	}
+	return parts[0] + "/" + parts[1]
+}
+
+// keepDrives has files stay on their drive when target_folder changes, as the card may have no room for them.
+func (p *placer) keepDrives(rows []install.Row, folders plan.Folders) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, row := range rows {
+		if row.AnyDrive && row.Drive.External() && row.Installed.Exists && !row.Folder {
+			for _, destination := range folders.Destinations(row.Path) {
+				p.comingFrom[decidingFolder(destination, false)] = row.Drive
+			}
+		}
+	}
 }
 
 func (p *placer) search(folder string, base *install.Drive) *install.Drive {
@@ -73,6 +96,11 @@ func (p *placer) search(folder string, base *install.Drive) *install.Drive {
 		probe := install.Probe{Location: install.Location{Drive: drive.ID, Path: folder}, Folder: true}
 		if p.card.Observe(context.Background(), []install.Probe{probe}, nil)[0].Kind == install.Folder {
 			return drive
+		}
+	}
+	if from, moves := p.comingFrom[folder]; moves {
+		if at := slices.IndexFunc(usable, func(d *install.Drive) bool { return d.ID == from }); at >= 0 {
+			return usable[at]
 		}
 	}
 	if p.priority == config.PreferExternal && len(usable) > 0 {
