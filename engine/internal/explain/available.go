@@ -1,15 +1,11 @@
 package explain
 
 import (
-	"os"
-	"path"
 	"strings"
 
 	"downloader/config"
 	"downloader/engine/event"
 	"downloader/engine/internal/catalog"
-	"downloader/engine/internal/feed"
-	"downloader/formats/edgeless"
 	"downloader/internal/names/known"
 	"downloader/internal/names/relpath"
 )
@@ -31,23 +27,15 @@ func Known(words []string, c *config.Config) (found []event.Available) {
 
 // Plugins lists those of the Edgeless mirrors whose name, author or category holds every word. root is the drive's.
 func Plugins(words []string, databases *catalog.Catalog, root string) (found []event.Available) {
+	wanted := searchWords(words)
 	for _, d := range databases.Selected() {
-		if d.Answer == nil || len(d.Answer.Plugins()) == 0 {
+		if d.Answer == nil {
 			continue
 		}
-		followed := map[string]bool{}
-		for name := range strings.SplitSeq(strings.ToLower(d.Plugins), "\n") {
-			followed[name] = true
-		}
-		files, _ := feed.PluginsOn(os.DirFS(root)) // Reading the feed has reported any trouble.
-		for _, file := range files {
-			plugin, _ := edgeless.ParsePlugin(path.Base(file))
-			followed[strings.ToLower(plugin.Name)] = true
-		}
-		for _, p := range d.Answer.Plugins() {
-			if holdsAll(relpath.Key(p.Name+" "+p.Author+" "+p.Category), searchWords(words)) {
+		for _, p := range d.Answer.Plugins(root) {
+			if holdsAll(relpath.Key(p.Name+" "+p.Author+" "+p.Category), wanted) {
 				found = append(found, event.Available{
-					Add: p.Name, DB: d.ID, Title: p.Name + " " + p.Version, Category: p.Category, Size: p.Size, SetUp: followed[strings.ToLower(p.Name)],
+					Add: p.Name, DB: d.ID, Title: p.Name + " " + p.Version, Category: p.Category, Size: p.Size, SetUp: p.Followed,
 					Description: "A plugin by " + p.Author + ", in " + p.Category + ".",
 				})
 			}

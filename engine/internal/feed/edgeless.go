@@ -58,7 +58,7 @@ func (e Edgeless) survey(card Card) (d drive, err error) {
 		}
 		return d, nil
 	}
-	if d.plugins, err = PluginsOn(os.DirFS(card.Root)); err != nil {
+	if d.plugins, err = pluginsOn(os.DirFS(card.Root)); err != nil {
 		return d, err
 	}
 	return d, card.EachForeign(func(file string) {
@@ -73,14 +73,23 @@ type Plugin struct {
 	edgeless.Plugin
 	Category string
 	Size     int64
+	Followed bool // the section names it, or the drive has it
 }
 
-// Plugins lists all that an Edgeless mirror offers, by name. Other feeds have none.
-func (a *Answer) Plugins() (plugins []Plugin) {
-	mirror, _ := a.offering.(Edgeless)
+// Plugins lists all that an Edgeless mirror offers, by name. Other feeds have none. root is the drive's.
+func (a *Answer) Plugins(root string) (plugins []Plugin) {
+	mirror, isMirror := a.offering.(Edgeless)
+	if !isMirror {
+		return nil
+	}
+	followed := distinct(mirror.Plugins)
+	files, _ := pluginsOn(os.DirFS(root)) // Judge reports any trouble.
+	for _, file := range files {
+		followed = append(followed, nameAt(file))
+	}
 	for _, name := range slices.Sorted(maps.Keys(mirror.newest)) {
 		p := mirror.newest[name]
-		plugins = append(plugins, Plugin{p.Plugin, p.category, p.size})
+		plugins = append(plugins, Plugin{p.Plugin, p.category, p.size, slices.Contains(followed, name)})
 	}
 	return plugins
 }
@@ -92,8 +101,8 @@ type listed struct {
 	size          int64
 }
 
-// PluginsOn lists the plugins of a boot drive, at any depth.
-func PluginsOn(drive fs.FS) (paths []string, err error) {
+// pluginsOn lists the plugins of a boot drive, at any depth.
+func pluginsOn(drive fs.FS) (paths []string, err error) {
 	err = fs.WalkDir(drive, edgeless.ResourceFolder, func(name string, entry fs.DirEntry, err error) error {
 		switch {
 		case errors.Is(err, fs.ErrNotExist):

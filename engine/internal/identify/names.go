@@ -91,7 +91,7 @@ func (i Identifier) plugin(ctx context.Context, mirror config.Database, name str
 	if err != nil {
 		return nil, nil, fmt.Errorf("that is no well-known database, and the mirror %s cannot be asked for a plugin of that name: %w", mirror.ID, err)
 	}
-	for _, p := range answer.Plugins() {
+	for _, p := range answer.Plugins(i.Config.BasePath) {
 		if !strings.EqualFold(p.Name, name) {
 			names = append(names, p.Name)
 			continue
