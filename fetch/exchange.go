@@ -164,7 +164,7 @@ func (x *exchange) answered(response *http.Response) {
 	if x.got.http2.Load() {
 		x.host.http2Works()
 	}
-	if err := statusError(x.host.name, status); err.transient && x.ticket.githubRefusal(response) == nil {
+	if err := statusError(x.host.name, status); err.transient && !x.ticket.isRefusedByGitHub(response) {
 		x.judge(failure{Error: err, retryAfter: retryAfter(response.Header)})
 	} else {
 		x.host.accepted(x.ticket)

@@ -25,35 +25,42 @@ func (t *transfer) forGitHub(request *http.Request) *http.Request {
 	return request
 }
 
-// githubRefusal is the error for a bad token or a spent rate limit, and nil for any other answer.
+// isRefusedByGitHub reports whether an answer is that for a bad token or a spent rate limit.
 // Neither is tried again: a limit can last an hour, and GitHub may ban an address that keeps asking.
-func (t *transfer) githubRefusal(response *http.Response) error {
+func (t *transfer) isRefusedByGitHub(response *http.Response) bool {
 	if !t.request.GitHubAPI || response == nil {
-		return nil
+		return false
 	}
-	status, header, hasToken := response.StatusCode, response.Header, t.client.options.GitHubToken != ""
-	if status == http.StatusUnauthorized && hasToken {
+	switch response.StatusCode {
+	case http.StatusUnauthorized:
+		return t.client.options.GitHubToken != ""
+	case http.StatusForbidden:
+		return isSpent(response.Header) || retryAfter(response.Header) > 0
+	}
+	return response.StatusCode == http.StatusTooManyRequests
+}
+
+func isSpent(header http.Header) bool { return header.Get("X-RateLimit-Remaining") == "0" }
+
+func (t *transfer) githubRefusal(response *http.Response) *Error {
+	if response.StatusCode == http.StatusUnauthorized {
 		return &Error{Kind: Answered, message: "GitHub refuses the token in GITHUB_TOKEN; renew it, or unset that variable"}
 	}
-	spent := header.Get("X-RateLimit-Remaining") == "0"
-	if status != http.StatusTooManyRequests && (status != http.StatusForbidden || !spent && retryAfter(header) <= 0) {
-		return nil
-	}
-	message := "GitHub's rate limit is spent" + endOfLimit(header, spent) + "; update again then"
-	if !hasToken {
+	message := "GitHub's rate limit is spent" + endOfLimit(response.Header) + "; update again then"
+	if t.client.options.GitHubToken == "" {
 		message += ", or set GITHUB_TOKEN for a higher limit"
 	}
 	return &Error{Kind: Answered, message: message, passing: true}
 }
 
 // endOfLimit counts the minutes by the server's clock, as a board's own may be wrong.
-func endOfLimit(header http.Header, spent bool) string {
+func endOfLimit(header http.Header) string {
 	now, err := http.ParseTime(header.Get("Date"))
 	if err != nil {
 		now = time.Now()
 	}
 	end := now.Add(retryAfter(header))
-	if seconds, err := strconv.ParseInt(header.Get("X-RateLimit-Reset"), 10, 64); err == nil && spent && !end.After(now) {
+	if seconds, err := strconv.ParseInt(header.Get("X-RateLimit-Reset"), 10, 64); err == nil && isSpent(header) && !end.After(now) {
 		end = time.Unix(seconds, 0)
 	}
 	if !end.After(now) {

@@ -24,7 +24,7 @@ func checkRetry(ctx context.Context, response *http.Response, err error) (bool, 
 	if err == nil && response.StatusCode >= http.StatusBadRequest {
 		err = statusError(t.host.name, response.StatusCode)
 	}
-	if t.linkMayHaveExpired(response) || t.githubRefusal(response) != nil || !t.spendRetry(err) {
+	if t.linkMayHaveExpired(response) || t.isRefusedByGitHub(response) || !t.spendRetry(err) {
 		return false, nil
 	}
 	t.reach = t.request.Reach // Redirects are followed afresh, since signed URLs expire.

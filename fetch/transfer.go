@@ -105,10 +105,6 @@ func (t *transfer) open(ctx context.Context, from, end int64) (*answer, error) {
 	if t.linkMayHaveExpired(response) {
 		return t.renew(ctx, response, from, end)
 	}
-	if err := t.githubRefusal(response); err != nil {
-		_ = response.Body.Close()
-		return nil, err
-	}
 	a, err := t.interpret(response, from)
 	if err != nil {
 		_ = response.Body.Close()
@@ -174,6 +170,8 @@ func (t *transfer) interpret(response *http.Response, from int64) (*answer, erro
 		if n < 2 || a.start != from || zipped {
 			return nil, errWrongRange
 		}
+	case t.isRefusedByGitHub(response):
+		return nil, t.githubRefusal(response)
 	case response.StatusCode != http.StatusOK:
 		return nil, t.refusal(response.StatusCode)
 	case zipped:

@@ -24,7 +24,7 @@ const (
 // byName knows a well-known database, an extension's ID and a mirror's plugin.
 func (i Identifier) byName(ctx context.Context, name string, isFolder bool) ([]Finding, error) {
 	if variants := known.Named(name); len(variants) > 0 {
-		return i.wellKnown(name, variants)
+		return i.wellKnown(variants)
 	}
 	if feeds := i.sections("chromium"); sites.IsExtensionID(name) && len(feeds) == 1 {
 		return []Finding{withExtension(feeds[0], strings.ToLower(name), true)}, nil
@@ -48,7 +48,7 @@ func (i Identifier) byName(ctx context.Context, name string, isFolder bool) ([]F
 	return nil, unknownName(name, names)
 }
 
-func (i Identifier) wellKnown(name string, variants []known.Database) ([]Finding, error) {
+func (i Identifier) wellKnown(variants []known.Database) ([]Finding, error) {
 	chosen := variants[0]
 	current, isSetUp := i.Config.Database(chosen.ID)
 	switch {
