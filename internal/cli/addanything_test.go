@@ -276,3 +276,12 @@ func TestADropInWithAPasswordIsItsOwnersAlone(t *testing.T) {
 		t.Error("the password was shown or stored")
 	}
 }
+
+func TestAZipKeepsANameOfItsOwnAndElseGetsOne(t *testing.T) {
+	w, zip := online(t), Zip(Files{"a": "1", "b": "2"})
+	for _, name := range []string{"game.pk3", "get.php", "bare.crx"} {
+		w.Sync("add", w.Serve(name, zip).URL, "--into", "in")
+	}
+	w.Sync()
+	w.Holds(Files{"in/game.pk3": zip, "in/get.php.zip": zip, "in/bare.zip": zip})
+}

@@ -49,6 +49,7 @@ type specimen struct {
 	inPart bool // it is read by range, so only its head and index are cheap
 
 	head    []byte
+	text    []byte // the head in UTF-8, without the space before it
 	format  string // "" if it is no archive
 	archive formats.Archive
 }
@@ -119,6 +120,7 @@ func (i Identifier) judge(ctx context.Context, s *specimen) ([]Finding, error) {
 	if _, err := io.ReadFull(io.NewSectionReader(s, 0, s.size), s.head); err != nil {
 		return nil, fmt.Errorf("cannot read %s: %w", s.shown(), err)
 	}
+	s.text = bytes.TrimSpace(text.Plain(s.head))
 	damage := s.open()
 	if errors.Is(damage, errNeedsAll) || s.inPart && s.mayBeDatabase() {
 		return nil, errNeedsAll
@@ -158,12 +160,9 @@ func (s *specimen) open() (err error) {
 	return err
 }
 
-// text is the start of the file, in UTF-8.
-func (s *specimen) text() []byte { return bytes.TrimSpace(text.Plain(s.head)) }
-
 func (s *specimen) mayBeDatabase() bool {
 	if s.format != filetype.Zip {
-		return s.format == "" && bytes.HasPrefix(s.text(), []byte("{"))
+		return s.format == "" && bytes.HasPrefix(s.text, []byte("{"))
 	}
 	files := s.files()
 	return isNamedAsSettings(s.name()) && !slices.ContainsFunc(files, isINI) || len(files) == 1 && !isINI(files[0]) && s.startsAsJSON(files[0])
@@ -179,7 +178,7 @@ func (s *specimen) startsAsJSON(member formats.Member) bool {
 
 // mentionsDatabase tells a database or drop-in with a mistake in it from JSON or an INI that is to be installed.
 func (s *specimen) mentionsDatabase() bool {
-	return s.format == filetype.Zip && isNamedAsSettings(s.name()) || bytes.Contains(s.text(), []byte(`"db_id"`)) || bytes.Contains(s.text(), []byte("db_url"))
+	return s.format == filetype.Zip && isNamedAsSettings(s.name()) || bytes.Contains(s.text, []byte(`"db_id"`)) || bytes.Contains(s.text, []byte("db_url"))
 }
 
 // files lists an archive's files, less those that a Mac adds.
@@ -200,7 +199,7 @@ func (s *specimen) read(member formats.Member, limit int64) (data []byte, err er
 	return data, err
 }
 
-func (s *specimen) isWebPage() bool { return filetype.IsStrayPage("", s.text()) }
+func (s *specimen) isWebPage() bool { return filetype.IsStrayPage("", s.text) }
 
 var formatNames = map[string]string{
 	filetype.Zip: "a zip archive", filetype.Asar: "an asar archive", filetype.CRX: "a Chromium extension", filetype.SevenZip: "a 7z archive",

@@ -42,11 +42,11 @@ func (i Identifier) file(s *specimen, notArchive error) ([]Finding, error) {
 func (i Identifier) checkPlain(s *specimen, section config.Database, notArchive error) error {
 	name := feed.FileName(section)
 	switch {
-	case filetype.IsStrayPage(name, s.text()):
+	case filetype.IsStrayPage(name, s.text):
 		return errors.New("and neither a database nor a drop-in INI nor a package; give the link that downloads the file itself")
 	case tree.IsLFSPointer(s, s.size):
 		return errors.New("which stands in for a file that is kept elsewhere; give the link that downloads the file itself")
-	case bytes.Contains(s.text(), []byte("gupdate")):
+	case bytes.Contains(s.text, []byte("gupdate")) && i.Into == "":
 		return errors.New("with which a server offers browser extensions; follow it with a section of db_type = chromium")
 	case errors.Is(notArchive, landmark.ErrSplit) && i.Into == "", filetype.OfFile(name).Name != "":
 		return fmt.Errorf("whatever its name says: %w", cmp.Or(notArchive, errors.New("it is no archive")))
@@ -69,7 +69,7 @@ func (f *Finding) describePackage(s *specimen) error {
 		return err
 	}
 	section := &f.Section
-	if name := feed.FileName(*section); filetype.OfFile(name).Name != s.format && (!landmark.IsProgram(s.head) || section.Unpack) {
+	if name := feed.FileName(*section); filetype.OfFile(name).Name != s.format && (section.Unpack || !s.isOwnKind(name)) {
 		if filetype.OfFile(name).Name != "" {
 			name = strings.TrimSuffix(name, path.Ext(name))
 		}
@@ -85,6 +85,13 @@ func (f *Finding) describePackage(s *specimen) error {
 		}
 	}
 	return nil
+}
+
+// isOwnKind reports whether an archive is used as it is under its name, as a .pk3 or a self-extractor is.
+func (s *specimen) isOwnKind(name string) bool {
+	noExtensions := []string{"", ".php", ".asp", ".aspx", ".jsp", ".cgi"} // These name the server's script, not the file.
+	hasOwnExtension := filetype.OfFile(name).Name == "" && !slices.Contains(noExtensions, strings.ToLower(path.Ext(name)))
+	return landmark.IsProgram(s.head) || s.format == filetype.Zip && hasOwnExtension
 }
 
 // giveID has a new version of a file take the place of the one that a section follows.
