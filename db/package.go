@@ -75,6 +75,9 @@ type Offer struct {
 // HasHash reports whether the offer can tell its bytes from any others.
 func (o *Offer) HasHash() bool { return o.SHA256 != nil || o.GitBlob != "" }
 
+// HasDeparted reports whether it has an Offer that has Departed.
+func (pkg *Package) HasDeparted() bool { return pkg.Offer != nil && pkg.Offer.Departed }
+
 // IsPlain reports whether it is a feed's file of no format, which is installed as it is.
 func (pkg *Package) IsPlain() bool { return pkg.Offer != nil && pkg.Format == "" }
 

@@ -102,7 +102,7 @@ func TestAHalfPublishedReleaseRemovesNothing(t *testing.T) {
 	}{
 		{w.Release("v2", nil), "has no file yet"},
 		{w.Release("v2", Files{"other.txt": "?"}), "it has other.txt"},
-		{w.Release("v3", Files{"x.bin": "x", "y.bin": "y"}), "lacks 1 file"},
+		{w.Release("v3", Files{"x.bin": "x", "y.bin": "y"}), "no file that matches *.zip"},
 		{uploading, "lacks 1 file"},
 		{young, "lacks 1 file"},
 	} {
@@ -220,9 +220,9 @@ func TestARepositoryWithNoReleaseGivesTheNewestOfEachCore(t *testing.T) {
 
 func TestAHeldReleaseIsNotUnpackedOrFetchedAgain(t *testing.T) {
 	w := withRepository(t, "unpack = true\ntarget_folder = apps")
-	w.Latest(w.Release("1", Files{"tool-1.zip": Zip(Files{"a": "1", "old": "1"})}))
+	w.Latest(w.Release("first", Files{"tool-build1.zip": Zip(Files{"a": "1", "old": "1"})}))
 	w.Sync()
-	w.Latest(w.Release("2", Files{"tool-2.zip": Zip(Files{"a": "2", "new": "2"})}))
+	w.Latest(w.Release("second", Files{"tool-build2.zip": Zip(Files{"a": "2", "new": "2"})}))
 	w.Sync()
 	w.Sync("rollback")
 	spends(w, w.Sync(), 1, 0)
@@ -259,7 +259,7 @@ func TestASectionWithNoGlobsKeepsToItsFile(t *testing.T) {
 	begun.Published = time.Now()
 	w.Latest(begun)
 	w.Sync().Says("may not be complete")
-	w.Holds(Files{"tool.sh": "1", "sums.txt": "s"})
+	w.Holds(Files{"tool.sh": "1"})
 	w.Latest(w.Release("v2", Files{"sums.txt": "s", "tool.sh": "2"}))
 	w.Sync()
 	w.Holds(Files{"tool.sh": "2"})
@@ -273,4 +273,19 @@ func TestAZipsLitterAndExcludedMembersDoNotRefuseIt(t *testing.T) {
 	followRepository(w, "unpack = true\nexclude = MiSTer.ini")
 	w.Sync()
 	w.Holds(Files{"a": "1"})
+}
+
+func TestAFileStaysWhileWhatMayReplaceItIsHeld(t *testing.T) {
+	w := withRepository(t, "")
+	w.Latest(w.Release("v1", Files{"old.bin": "1"}))
+	w.Sync()
+	w.Latest(w.Release("v2", Files{"new.bin": "2"}))
+	w.Sync()
+	w.Sync("rollback")
+	w.Sync("release", "old.bin")
+	w.Sync()
+	w.Holds(Files{"old.bin": "1"})
+	w.Sync("release", "--all")
+	w.Sync()
+	w.Holds(Files{"new.bin": "2"})
 }

@@ -166,3 +166,39 @@ func TestAPackageMovesOnACardThatCannotHoldItTwice(t *testing.T) {
 	empty()
 	w.Holds(under("B", files))
 }
+
+func TestTheOnlyCopyStaysIfAnotherDatabaseHasItsNewPath(t *testing.T) {
+	w := world(t)
+	withLocalPackage(w, Files{"x": "only", "y": "2"})
+	w.PublishFiles(Files{"B/x": "main's"})
+	w.Configure("[main]\ndb_url = " + w.Site.URL + "/main.json\n[it]\ndb_type = file\nunpack = 1\ntarget_folder = B\ndb_url = app.zip")
+	w.Sync().Says("cannot be fetched again")
+	w.Sync()
+	w.Holds(Files{"A/x": "only", "B/x": "main's", "B/y": "2"})
+}
+
+func TestAMoveDoesNotDefeatARollback(t *testing.T) {
+	w := world(t)
+	inFolder(w, "A", "")
+	for _, core := range []string{"NES_20250101.rbf", "NES_20260101.rbf"} {
+		w.PublishFiles(Files{core: core, "other": "1"})
+		w.Sync()
+	}
+	w.Sync("rollback")
+	inFolder(w, "B", "")
+	w.Sync()
+	w.Holds(Files{"A/NES_20250101.rbf": "NES_20250101.rbf", "B/other": "1"})
+	w.Sync("release", "--all")
+	w.Sync()
+	w.Holds(Files{"B/NES_20260101.rbf": "NES_20260101.rbf", "B/other": "1"})
+}
+
+func TestADropInAFolderThatNeverChangedIsNoMove(t *testing.T) {
+	w := world(t)
+	inFolder(w, "docs", "allow_delete = 0")
+	w.PublishFiles(Files{"x": "1", "docs/x": "2"})
+	w.Sync()
+	w.PublishFiles(Files{"docs/x": "2"})
+	w.Sync()
+	w.Holds(Files{"docs/x": "1", "docs/docs/x": "2"})
+}

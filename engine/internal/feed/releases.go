@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"path"
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"downloader/config"
 	"downloader/db"
@@ -144,36 +144,40 @@ type releaseOffering struct {
 
 // Judge lists the chosen files, and keeps what is installed for as long as the release may be incomplete.
 func (o releaseOffering) Judge(card Card) (*Listing, error) {
-	l := &Listing{}
-	for i, id := range o.ids() {
-		l.addOffered(o.item(l, id, o.Assets[i]), card.Records)
-	}
-	installed := map[string]bool{}
+	var installed []string
 	for _, f := range card.Installed {
-		installed[f.Package] = true
+		installed = append(installed, f.Package)
 	}
-	unmatched := slices.Clone(o.globs)
+	installed = slices.Compact(slices.Sorted(slices.Values(installed)))
+	ids, unmatched := o.ids(installed), slices.Clone(o.globs)
 	for _, a := range o.Assets {
 		unmatched = unmatched.Missing(a.Name)
 	}
-	mayGrow := o.Uploading || card.Now.Sub(time.Unix(o.Changed, 0)) < settling
-	for _, id := range slices.Sorted(maps.Keys(installed)) {
-		if slices.ContainsFunc(l.items, func(it item) bool { return it.id == id }) {
-			continue
-		}
+	l, mayGrow := &Listing{}, o.Uploading || card.Now.Sub(time.Unix(o.Changed, 0)) < settling
+	for _, id := range installed {
 		name := cmp.Or(card.Records[id].Name, id)
 		isWanted := len(o.globs) == 0 || o.globs.Match(name) != ""
-		if len(o.Assets) == 0 || mayGrow && isWanted || unmatched.Match(name) != "" {
+		if !slices.Contains(ids, id) && (len(o.Assets) == 0 || mayGrow && isWanted || unmatched.Match(name) != "") {
 			l.addStandingAsset(id, card)
 		}
 	}
-	switch kept := len(l.items) - len(o.Assets); {
+	lacking := len(l.items)
+	for i, id := range ids {
+		// A new name may be that of what seems to be lacking, and the two would then be mixed.
+		if lacking == 0 || !mayGrow || slices.Contains(installed, id) {
+			l.addOffered(o.item(l, id, o.Assets[i]), card.Records)
+		}
+	}
+	slices.SortFunc(l.items, func(a, b item) int { return strings.Compare(a.id, b.id) })
+	switch {
 	case len(l.items) == 0:
 		return nil, errors.New(o.whyEmpty())
 	case len(o.Assets) == 0:
 		l.warnf("%s; what is installed stays", o.whyEmpty())
-	case kept > 0:
-		l.warnf("%s lacks %s of the last one, and may not be complete yet; what is installed stays", o.title(), text.Count(kept, "file"))
+	case lacking > 0 && mayGrow:
+		l.warnf("%s lacks %s of the last one, and may not be complete yet; what is installed stays, and files with new names wait", o.title(), text.Count(lacking, "file"))
+	case lacking > 0:
+		l.warnf("%s has no file that matches %s; what is installed stays", o.title(), strings.Join(unmatched.Lines(), " or "))
 	case o.Uploading:
 		l.warnf("%s has a file that is still being uploaded, which a later update fetches", o.title())
 	case len(unmatched) > 0:
@@ -195,7 +199,8 @@ func (o releaseOffering) whyEmpty() string {
 }
 
 // ids name each asset as its next version will be named, so that a hold on one covers the other.
-func (o releaseOffering) ids() []string {
+// A new name takes the ID of an installed one that has gone, if they differ only in their numbers.
+func (o releaseOffering) ids(installed []string) []string {
 	ids, uses := make([]string, len(o.Assets)), map[string]int{}
 	for i, a := range o.Assets {
 		ids[i] = versions.Without(a.Name, o.Tag)
@@ -206,7 +211,17 @@ func (o releaseOffering) ids() []string {
 			ids[i] = strings.ToLower(a.Name)
 		}
 	}
+	for i, id := range ids {
+		at := slices.IndexFunc(installed, func(old string) bool { return !slices.Contains(ids, old) && withoutNumbers(old) == withoutNumbers(id) })
+		if at >= 0 && !slices.Contains(installed, id) {
+			ids[i] = installed[at]
+		}
+	}
 	return ids
+}
+
+func withoutNumbers(id string) string {
+	return strings.Join(strings.FieldsFunc(id, func(r rune) bool { return unicode.IsDigit(r) || r == '*' }), "*")
 }
 
 func (o releaseOffering) item(l *Listing, id string, a asset) item {

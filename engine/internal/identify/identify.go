@@ -81,7 +81,7 @@ func (i Identifier) Identify(ctx context.Context, typed string) (found []Finding
 func (i Identifier) recognise(ctx context.Context, typed string) ([]Finding, error) {
 	info, absent := os.Stat(typed)
 	isFile := absent == nil && !info.IsDir()
-	if host, _, _ := strings.Cut(strings.ToLower(typed), "/"); !isFile && strings.TrimPrefix(host, "www.") == "github.com" {
+	if !isFile && sites.IsBareLink(typed) {
 		typed = "https://" + typed
 	}
 	if !isFile && !strings.Contains(typed, "://") {

@@ -74,7 +74,7 @@ func (h holding) moves() bool { return h.goesTo != h.Path }
 // listInstalled lists a package from the files that it has on the card, and reports whether that will do.
 // It does for one that only has to move, and for one that has Departed.
 func (o *opening) listInstalled(ctx context.Context) bool {
-	departed := o.pkg.Offer != nil && o.pkg.Offer.Departed
+	departed := o.pkg.HasDeparted()
 	var held []holding
 	if departed {
 		held = o.holdings(ctx)

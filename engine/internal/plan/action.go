@@ -57,6 +57,7 @@ const (
 	ReasonRefetchable
 	ReasonGoneSince
 	ReasonUnmoved
+	ReasonOnlyCopy
 )
 
 func (r Reason) String() string {
@@ -87,6 +88,7 @@ func (r Reason) String() string {
 		ReasonRefetchable:       "a filter removed it; an update fetches it, or its new version, once it is wanted again",
 		ReasonGoneSince:         "the original downloader has removed it since",
 		ReasonUnmoved:           "changed since it was installed, so it does not move to the new folder; move it yourself to keep the change",
+		ReasonOnlyCopy:          "it cannot be fetched again, and another database has its path in the new folder",
 	}[r]
 }
 

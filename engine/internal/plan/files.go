@@ -53,7 +53,7 @@ func (p *planner) gatherWant(s *slot, it item) {
 		p.add(Action{Kind: Fail, Source: int(it.source), Entry: want.Entry, Location: want.location(), particulars: &Particulars{Err: want.Entry.Problem}})
 		return
 	}
-	s.held = s.held || p.holds.coverFile(s.key, want.Entry.Path, want.Entry.Tangle)
+	s.held = s.held || p.holds.coverFile(s.key, want.Entry.Path, want.Entry.Tangle) || p.isHeldBehind(it)
 	s.claims = append(s.claims, it)
 }
 

@@ -58,12 +58,13 @@ type Source struct {
 	Folders     Folders
 
 	// Of a package:
-	Whole     bool     // if one part is refused, none is placed
-	Displaces []string // files on the base drive that must make way, if no source tracks or claims them
-	Supplants string   // the tangle of Displaces, if they are versions of one plugin
-	StagedAs  string   // the path of the want whose content takes its room already
-	Needs     []int    // sources that go in first
-	Depth     int      // higher than that of all it needs
+	Whole         bool     // if one part is refused, none is placed
+	Irreplaceable bool     // the card has the only copy
+	Displaces     []string // files on the base drive that must make way, if no source tracks or claims them
+	Supplants     string   // the tangle of Displaces, if they are versions of one plugin
+	StagedAs      string   // the path of the want whose content takes its room already
+	Needs         []int    // sources that go in first
+	Depth         int      // higher than that of all it needs
 }
 
 // A Want is an entry and the drive that it goes on.

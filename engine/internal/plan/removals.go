@@ -85,6 +85,7 @@ func (p *planner) dropAt(s *slot, records []item, next *successor) {
 			action.waitAt(&gate{[]*Action{next.install}})
 		}
 	}
+	destination, outbid := p.movesTo(records[0])
 	switch seen := p.look(install.Probe{Location: first.Location}); {
 	case seen.Err != nil:
 		action.Kind, action.amend().Err = Fail, seen.Err
@@ -92,8 +93,10 @@ func (p *planner) dropAt(s *slot, records []item, next *successor) {
 		return
 	case s.held:
 		action.Kind, action.Reason = Held, ReasonHeld
-	case next == nil && p.movesTo(records[0]) != nil && !first.IsBootFile():
-		action.Reason, action.amend().movesTo = ReasonMoved, p.movesTo(records[0])
+	case next == nil && destination != nil && !outbid && !first.IsBootFile():
+		action.Reason, action.amend().movesTo = ReasonMoved, destination
+	case next == nil && outbid && p.source(records[0]).Irreplaceable:
+		action.Kind, action.Reason = Withheld, ReasonOnlyCopy
 	case next == nil:
 		action.amend().filtered = slices.ContainsFunc(records, p.excluded)
 		action.Kind, action.Reason = p.fateOfDropped(s, records, action.Particulars().filtered)

@@ -50,7 +50,7 @@ func (s *Surveyor) TakeInventory(ctx context.Context, c *catalog.Catalog, found 
 			return nil, err
 		}
 		in.Rows = s.followMoves(ctx, in.Rows)
-		in.Folders = plan.Folders{Now: source.Database.Reading.Folder, Former: source.Database.Reading.FormerFolders}
+		in.Folders = plan.FoldersOf(source.Database.Reading.Folder, source.Database.Reading.FormerFolders, in.Rows)
 		s.placer.keepDrives(in.Rows, in.Folders)
 		if packages.IsSource(source.ID) {
 			packages.FollowRenames(ctx, s.card, in.Rows)
@@ -88,7 +88,7 @@ func describePackage(in *plan.Source, source *catalog.Source, all []*catalog.Sou
 	if source.Opened == nil {
 		return
 	}
-	in.Whole = true
+	in.Whole, in.Irreplaceable = true, source.Package.HasDeparted()
 	in.Displaces, in.StagedAs, in.Depth = slices.Concat(in.Displaces, source.Opened.Displaces), source.Opened.StagedAs(), source.Depth
 	for _, need := range source.Needs {
 		if at := slices.Index(all, need); at >= 0 {

@@ -73,6 +73,17 @@ func StoreOf(link *url.URL) (_ *Store, extension string) {
 	return nil, ""
 }
 
+// IsBareLink reports whether something is a link to GitHub or a store but for its scheme, which browsers leave out.
+func IsBareLink(typed string) bool {
+	link, err := url.Parse("https://" + typed)
+	if err != nil {
+		return false
+	}
+	repository, _ := GitHub(link)
+	store, _ := StoreOf(link)
+	return link.User == nil && (repository != "" || store != nil)
+}
+
 // IsExtensionID reports whether a word is 32 letters from a to p, in any case.
 func IsExtensionID(word string) bool {
 	return len(word) == 32 && strings.Trim(strings.ToLower(word), "abcdefghijklmnop") == ""
