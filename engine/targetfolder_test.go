@@ -202,3 +202,17 @@ func TestADropInAFolderThatNeverChangedIsNoMove(t *testing.T) {
 	w.Sync()
 	w.Holds(Files{"docs/x": "1", "docs/docs/x": "2"})
 }
+
+func TestAPackageIsFetchedIfTheCardHasAnotherVersionOrOnlyAPart(t *testing.T) {
+	w := world(t)
+	url := w.Serve("app.zip", Zip(Files{"a": "1", "b": "1"})).URL
+	followFile(w, url, "unpack = 1\ntarget_folder = A\nexclude = A/b")
+	w.Sync()
+	followFile(w, url, "unpack = 1\ntarget_folder = B")
+	w.Sync()
+	w.Holds(Files{"B/a": "1", "B/b": "1"})
+	w.Serve("app.zip", Zip(Files{"a": "2"}))
+	followFile(w, url, "unpack = 1\ntarget_folder = C")
+	w.Sync()
+	w.Holds(Files{"C/a": "2"})
+}
