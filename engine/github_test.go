@@ -255,6 +255,8 @@ func TestASectionWithNoGlobsKeepsToItsFile(t *testing.T) {
 	w := withRepository(t, "[MiSTer]\nfilter = arcade")
 	w.Latest(w.Release("v1", Files{"tool.sh": "1"}))
 	w.Sync()
+	w.Latest(w.Release("v2", nil))
+	w.Sync().Says("has no file yet")
 	begun := w.Release("v2", Files{"sums.txt": "s"})
 	begun.Published = time.Now()
 	w.Latest(begun)

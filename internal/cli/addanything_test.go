@@ -69,7 +69,7 @@ func TestAddTakesAWellKnownNameAndOneVariantReplacesAnother(t *testing.T) {
 	w.Sync("add", "names_txt").Says("already set up")
 	w.Sync()
 	w.Holds(Files{"a": "1", "names.txt": "second"})
-	if marked := strings.Count(w.Sync("list", "known").Says(variants[1].Title+" (set up)").Output, "set up)"); marked != 2 {
+	if marked := strings.Count(w.Sync("list", "known").Says(variants[1].Title+" (a variant of names_txt, set up)").Output, "set up)"); marked != 2 {
 		t.Errorf("%d are marked", marked)
 	}
 	w.Sync("search", "jotego").Says("jtcores")

@@ -68,7 +68,7 @@ func (o *listOptions) run(ctx context.Context, args []string) error {
 				if listed.Description != "" {
 					o.Out.Printf("  description: %s", listed.Description)
 				}
-				if d.Filter != nil {
+				if d.Filter != nil && (d.Type == "" || *d.Filter != "") {
 					o.Out.Printf("  filter: %s", listed.Filter)
 				}
 			}
@@ -105,6 +105,9 @@ func printAvailable(s *command.Session, a event.Available) {
 	var details []string
 	if a.Title != a.Add {
 		details = append(details, strings.TrimPrefix(a.Title, a.Add+" "))
+	}
+	if a.URL != "" && a.Title == a.Add {
+		details = append(details, "a variant of "+a.DB)
 	}
 	if a.Size > 0 {
 		details = append(details, text.Bytes(a.Size))

@@ -18,7 +18,7 @@ import (
 const (
 	officialID = "distribution_mister"
 	// mostSuggested is how many names an error offers.
-	mostSuggested = 15
+	mostSuggested = 5
 )
 
 // byName knows a well-known database, an extension's ID and a mirror's plugin.
