@@ -1,10 +1,13 @@
 package engine_test
 
 import (
+	"fmt"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -139,6 +142,7 @@ func TestAFeedsDownloadResumesOnlyAsTheSameVersion(t *testing.T) {
 	}{
 		"a digest":        {true, func(*World) {}, old, true},
 		"an ETag":         {false, func(*World) {}, old, true},
+		"a kill":          {false, func(w *World) { w.Must(os.WriteFile(partial(w), []byte(old[:cut]+"unmarked"), 0o666)) }, old, true},
 		"another version": {false, func(w *World) { w.Serve(link, changed) }, changed, false},
 		"damaged bytes":   {false, func(w *World) { w.Must(os.WriteFile(partial(w), make([]byte, cut), 0o666)) }, old, false},
 		"damage, digest":  {true, func(w *World) { w.Must(os.WriteFile(partial(w), make([]byte, cut), 0o666)) }, old, false},
@@ -174,4 +178,32 @@ func TestAPlainFileIsNotReplacedByAServersExcuse(t *testing.T) {
 		w.Run().Exits(20).Says(says)
 		w.Holds(Files{"a.mra": mra})
 	}
+}
+
+func TestADownloadWithNoHashIsBookmarkedAsItGoes(t *testing.T) {
+	const size, stall = 2_000_000, 1_500_000
+	w, killed, data := world(t), t.TempDir(), Noise("a", size)
+	followFile(w, w.Serve("a.bin", data).URL, "")
+	w.Site.SetFaults(&Fault{Match: "a.bin", StallAfter: stall})
+	bookmarked := func() bool {
+		files, _ := Read(w.Card)
+		isLastMark := func(content string) bool {
+			var marked int
+			_, err := fmt.Sscan(content, &marked)
+			return err == nil && 1_200_000 < marked && marked <= stall
+		}
+		if !slices.ContainsFunc(slices.Collect(maps.Values(files)), isLastMark) {
+			return false
+		}
+		files, _ = Read(w.Card) // Nothing changes any more, so this is what a kill would leave.
+		w.Write(killed, files)
+		return true
+	}
+	w.RunUntil(interruptWhen(t, bookmarked)).Exits(130)
+	w.Site.SetFaults()
+	w.Card = killed
+	if fetched := w.Sync().Hits.Bytes(); fetched > size/2 {
+		t.Errorf("it fetched %d bytes", fetched)
+	}
+	w.Holds(Files{"a.bin": data})
 }

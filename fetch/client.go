@@ -94,8 +94,8 @@ type Request struct {
 	Database bool
 	// GitHubAPI says that this asks GitHub's REST interface. A spent rate limit then fails it at once.
 	GitHubAPI bool
-	// Resuming is the version whose first bytes the sink has, if the content is Changing. A Download that fails returns it.
-	Resuming Validator
+	// Resuming, if not nil, is the version of Changing content whose first bytes the sink has. A Download keeps it up to date.
+	Resuming *Validator
 }
 
 // A Validator is a server's name for one version of a file.

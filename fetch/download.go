@@ -40,11 +40,7 @@ func (c *Client) Download(ctx context.Context, request Request, sink Sink) (Repl
 	if err != nil || sink.Size() > 0 && !request.Changing && sink.Verify() == nil {
 		return Reply{}, err
 	}
-	reply, err := t.download(ctx, sink, nil)
-	if err != nil {
-		reply.Validator = t.version
-	}
-	return reply, err
+	return t.download(ctx, sink, nil)
 }
 
 // Peek learns the version and size of a file, and leaves its content. The size is -1 if the server does not say.
@@ -124,12 +120,12 @@ func (t *transfer) resume(ctx context.Context, from int64) (*answer, error) {
 		from = 0
 	}
 	a, err := t.open(ctx, from, 0)
-	if err == nil && t.request.Changing && a.start > 0 && a.Validator.contradicts(t.version) { // The server ignores If-Range.
+	if err == nil && t.request.Changing && a.start > 0 && a.Validator.contradicts(*t.version) { // The server ignores If-Range.
 		_ = a.Close()
 		a, err = t.open(ctx, 0, 0)
 	}
 	if err == nil && a.start == 0 {
-		t.version = a.Validator
+		*t.version = a.Validator
 	}
 	return a, err
 }

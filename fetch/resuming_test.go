@@ -22,7 +22,7 @@ func TestAServerThatIgnoresIfRangeJoinsNoTwoVersions(t *testing.T) {
 	defer client.Close()
 	sink := fetch.NewSpool(nil, 100, "")
 	_, _ = io.WriteString(sink, "old")
-	request := fetch.Request{URL: server.URL, Reach: fetch.ReachPrivate, Changing: true, Resuming: fetch.Validator{ETag: `"old"`}}
+	request := fetch.Request{URL: server.URL, Reach: fetch.ReachPrivate, Changing: true, Resuming: &fetch.Validator{ETag: `"old"`}}
 	_, err := client.Download(t.Context(), request, sink)
 	if got, _ := io.ReadAll(sink.Reader()); err != nil || string(got) != "new content" {
 		t.Errorf("%q, %v", got, err)

@@ -1,6 +1,7 @@
 package fetch
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,7 +27,7 @@ type transfer struct {
 
 	retries  int           // used so far
 	furthest int64         // the offset that the best try reached
-	version  Validator     // of the bytes so far
+	version  *Validator    // of the bytes so far
 	tries    int           // that have failed
 	silences int           // tries that timed out
 	pause    time.Duration // before the next try
@@ -67,7 +68,7 @@ func (c *Client) newTransfer(request Request) (*transfer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the URL %s is malformed", address.Redacted(request.URL))
 	}
-	t := &transfer{client: c, request: request, url: u, version: request.Resuming, pastCaches: request.Changing} // Without a hash, nothing would show that it is stale.
+	t := &transfer{client: c, request: request, url: u, version: cmp.Or(request.Resuming, &Validator{}), pastCaches: request.Changing} // Without a hash, nothing would show that it is stale.
 	t.unzips.now = !slices.Contains(compressed[:2], strings.ToLower(path.Ext(u.Path)))
 	return t, address.Check(u, request.Reach)
 }

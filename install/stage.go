@@ -274,6 +274,9 @@ func (s *Staged) Suspend() {
 		s.Discard()
 		return
 	}
+	if s.unhashed {
+		s.keepBookmark()
+	}
 	s.release()
 }
 

@@ -1,6 +1,7 @@
 package install
 
 import (
+	"cmp"
 	"context"
 	"crypto/md5"
 	"fmt"
@@ -19,16 +20,26 @@ func (r *Run) StageUnhashed(at Location) (*Staged, error) {
 }
 
 // StageOffered is StageUnhashed for a file that may start with bytes which an earlier run staged under the same name.
-// Unless the caller has a hash to judge them by, it may use those only if they have a Bookmark. The size is 0 if unknown.
-func (r *Run) StageOffered(ctx context.Context, at Location, name content.Sum, size int64) (*Staged, error) {
-	if size == 0 {
-		size = resumableSize
+// The size is 0 if unknown. If those bytes have a Bookmark, it keeps only the ones before it, and returns it.
+// Without one, the caller needs a hash to judge them by: a power cut can leave any bytes at the end of a file.
+func (r *Run) StageOffered(ctx context.Context, at Location, name content.Sum, size int64) (_ *Staged, bookmark string, err error) {
+	s, err := r.stageUnhashed(at, content.ID{MD5: name, Size: cmp.Or(size, resumableSize)})
+	if err != nil || !s.onDisk {
+		return s, "", err
 	}
-	s, err := r.stageUnhashed(at, content.ID{MD5: name, Size: size})
-	if err != nil {
-		return nil, err
+	written, _ := os.ReadFile(s.bookmarkFile()) // Most have none.
+	var marked int64
+	info, absent := os.Stat(s.path)
+	if _, err := fmt.Sscan(string(written), &marked); err == nil && absent == nil && marked < info.Size() {
+		_ = os.Truncate(s.path, marked) // If it fails, the seal does not match.
 	}
-	return s.takeUp(ctx)
+	if s, err = s.takeUp(ctx); err != nil {
+		return nil, "", err
+	}
+	if bookmark, intact := strings.CutPrefix(string(written), s.seal()); intact {
+		return s, bookmark, nil
+	}
+	return s, "", nil
 }
 
 func (r *Run) stageUnhashed(at Location, namedAs content.ID) (*Staged, error) {
@@ -41,34 +52,27 @@ func (r *Run) stageUnhashed(at Location, namedAs content.ID) (*Staged, error) {
 	return s, nil
 }
 
-// SuspendWith is Suspend that leaves a bookmark, such as the server's name for the version that the bytes belong to.
-func (s *Staged) SuspendWith(bookmark string) {
-	if s.Size() == 0 || !s.resumable {
-		s.Discard()
-		return
+// Bookmark notes what the bytes so far belong to, such as the server's name for their version.
+// It writes them out first, and fails as a Write would if it cannot.
+func (s *Staged) Bookmark(bookmark string) error {
+	if !s.resumable || s.Size() == 0 {
+		return nil
 	}
-	if s.run.card.disk.WriteFile(s.bookmarkFile(), strings.NewReader(s.seal()+bookmark)) == nil {
-		s.run.mu.Lock()
-		s.run.busyPartials[s.bookmarkFile()] = false // It has been used, so this run does not drop it.
-		s.run.mu.Unlock()
+	if err := s.spill(); err != nil {
+		return err
 	}
-	s.Suspend()
+	_ = s.run.card.disk.WriteFile(s.bookmarkFile(), strings.NewReader(s.seal()+bookmark)) // Without it, the next run only fetches more.
+	return nil
 }
 
-// Bookmark is what SuspendWith left, or "" unless the bytes staged are the very same as then.
-// A kill or a power cut leaves other bytes, for which no server's word holds.
-func (s *Staged) Bookmark() string {
-	if s.Size() == 0 {
-		return ""
-	}
-	written, _ := os.ReadFile(s.bookmarkFile())
-	if bookmark, intact := strings.CutPrefix(string(written), s.seal()); intact {
-		return bookmark
-	}
-	return ""
-}
+func (s *Staged) seal() string { return fmt.Sprintln(s.Size(), s.Content().MD5) }
 
-func (s *Staged) seal() string { return fmt.Sprintln(s.Content().MD5, s.Size()) }
+// keepBookmark counts it as used, so that this run does not drop it.
+func (s *Staged) keepBookmark() {
+	s.run.mu.Lock()
+	defer s.run.mu.Unlock()
+	s.run.busyPartials[s.bookmarkFile()] = false
+}
 
 // bookmarkFile is named like a partial download, so that it is kept and dropped as those are.
 func (s *Staged) bookmarkFile() string {

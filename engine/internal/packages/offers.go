@@ -24,7 +24,8 @@ const (
 	// MaxUnsized bounds a download whose exact size the feed does not give.
 	MaxUnsized = 2 << 30
 	// roomStep is how much room such a download asks for at a time.
-	roomStep = 1 << 20
+	roomStep      = 1 << 20
+	leastMarkStep = 256 << 10
 )
 
 var errNotOffered = errors.New("its file is missing or changed, and the feed no longer offers that version")
@@ -124,20 +125,21 @@ func (o *opening) fetchOffer(ctx context.Context, fetched func(int64)) (*install
 		return nil, errNotOffered
 	}
 	offer := o.pkg.Offer
-	staged, err := o.Staging.StageOffered(ctx, o.home(), o.partial().MD5, offer.Size)
+	staged, bookmark, err := o.Staging.StageOffered(ctx, o.home(), o.partial().MD5, offer.Size)
 	if err != nil {
 		return nil, err
 	}
+	sink := &offerSink{Staged: staged, opening: o, room: o.pkg.File.Content.Size, marked: staged.Size()}
+	sink.version.ETag, sink.version.Modified, _ = strings.Cut(bookmark, "\n")
 	request := o.origin.AtPublisher(o.pkg.File.URL)
-	request.Changing = !offer.HasHash()
-	request.Resuming.ETag, request.Resuming.Modified, _ = strings.Cut(staged.Bookmark(), "\n")
-	reply, err := o.origin.Client.Download(ctx, request, fetch.Counting(&offerSink{staged, o, o.pkg.File.Content.Size}, fetched))
-	switch {
+	request.Changing, request.Resuming = !offer.HasHash(), &sink.version
+	switch _, err = o.origin.Client.Download(ctx, request, fetch.Counting(sink, fetched)); {
 	case err == nil:
 		o.learn(staged.Content())
 		return staged, nil
 	case ctx.Err() != nil, errors.As(err, new(*fetch.Error)):
-		staged.SuspendWith(reply.Validator.ETag + "\n" + reply.Validator.Modified)
+		_ = sink.mark() // If it fails, the bytes are not kept.
+		staged.Suspend()
 	default:
 		staged.Discard()
 	}
@@ -149,6 +151,22 @@ type offerSink struct {
 	*install.Staged
 	opening *opening
 	room    int64 // the bytes that have been afforded
+	version fetch.Validator
+	marked  int64 // its size at the last bookmark
+}
+
+// mark lets a later run go on from here. With a hash, it can from anywhere.
+func (s *offerSink) mark() error {
+	s.marked = s.Size()
+	if s.opening.pkg.Offer.HasHash() {
+		return nil
+	}
+	return s.Bookmark(s.version.ETag + "\n" + s.version.Modified)
+}
+
+func (s *offerSink) Reset() error {
+	s.marked = 0
+	return s.Staged.Reset()
 }
 
 func (s *offerSink) Write(p []byte) (int, error) {
@@ -163,6 +181,11 @@ func (s *offerSink) Write(p []byte) (int, error) {
 			return 0, err
 		}
 		s.room = s.Size() + roomStep
+	}
+	if s.Size()-s.marked >= max(leastMarkStep, s.marked/8) { // A kill loses little, and a large file has few marks.
+		if err := s.mark(); err != nil {
+			return 0, err
+		}
 	}
 	return s.Staged.Write(p)
 }

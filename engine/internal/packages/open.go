@@ -186,7 +186,11 @@ func (o *opening) applyRules(database *db.Database) (err error) {
 	}
 	o.entries = slices.DeleteFunc(o.entries, func(e db.Entry) bool {
 		isLitter := o.pkg.Install == db.Unpacked && relpath.IsMacLitter(strings.TrimPrefix(e.Path, o.pkg.Target+"/"))
-		return isLitter && o.pkg.Offer != nil || (isLitter || o.excludes != nil && o.excludes(e.Path)) && isRefused(e)
+		if isLitter && o.pkg.Offer != nil { // No publisher has described it, or meant it to be installed.
+			return true
+		}
+		isUnwanted := isLitter || o.excludes != nil && o.excludes(e.Path)
+		return isUnwanted && isRefused(e)
 	})
 	o.markContents()
 	o.result.Listing, err = database.PackageListing(o.entries, o.leads)
