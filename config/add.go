@@ -78,7 +78,6 @@ func (d Database) writeTo(file *ini.Builder) {
 			file.Set(key, "true")
 		}
 	}
-	items := func(list string) []string { return strings.FieldsFunc(list, func(r rune) bool { return r == '\n' }) }
 	file.Section(d.ID)
 	file.SetUnlessEmpty("db_type", d.Type)
 	file.Set("db_url", d.URL)

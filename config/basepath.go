@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"downloader/internal/disk"
 	"downloader/internal/names/ini"
 )
 
@@ -34,11 +35,10 @@ func hasDropIns(path string) bool { return len((&Config{Path: path}).dropIns("")
 
 // warnOfCardINI says so if the INI in --base-path is passed over for one that was not asked for by name.
 func (c *Config) warnOfCardINI(from Sources) {
-	own, err := os.Stat(from.cardINI())
-	if err != nil || from.Path != "" {
+	if _, err := os.Stat(from.cardINI()); err != nil || from.Path != "" {
 		return
 	}
-	if read, err := os.Stat(c.Path); err != nil || !os.SameFile(own, read) {
+	if !disk.SameFile(from.cardINI(), c.Path) {
 		c.warnf("%s is not read, as %s comes first; name it with --config to use it", from.cardINI(), c.Path)
 	}
 }

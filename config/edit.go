@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io/fs"
 	"slices"
-	"strings"
 
 	"downloader/internal/names/ini"
 )
@@ -60,35 +59,60 @@ func (c *Config) WithChanged(d Database) (Edit, error) {
 	edit := Edit{Path: cmp.Or(was.File, c.Path)}
 	edit.Private = edit.Path != c.Path && d.hasSecret() && !was.hasSecret()
 	file, err := readIfThere(edit.Path)
-	change := func(with func(ini.File) ([]byte, error)) {
-		if err == nil {
-			edit.Content, err = with(file)
-		}
-		if err == nil {
-			file, err = ini.Parse(edit.Path, edit.Content, keys())
-		}
+	if err != nil {
+		return edit, err
 	}
-	for _, key := range []struct{ name, was, is string }{
-		{"db_url", was.URL, d.URL}, {"public_key", was.PublicKey, d.PublicKey}, {"file_name", was.FileName, d.FileName},
-	} {
-		if key.is != key.was {
-			change(func(f ini.File) ([]byte, error) { return f.With(d.ID, key.name, &key.is) })
+	for _, c := range d.changesFrom(was) {
+		if file, err = c.applyTo(file, edit.Path, d.ID); err != nil {
+			return edit, err
 		}
 	}
-	if d.Filter != nil && was.ID == "" {
-		change(func(f ini.File) ([]byte, error) { return f.With(d.ID, "filter", d.Filter) })
+	edit.Content = file.Bytes()
+	return edit, nil
+}
+
+// A change gives a key of a section a value, or one more item.
+type change struct {
+	key, value string
+	isItem     bool
+}
+
+// changesFrom takes the zero Database for a section that is new.
+func (d Database) changesFrom(was Database) (changes []change) {
+	set := func(key, before, now string) {
+		if now != before {
+			changes = append(changes, change{key: key, value: now})
+		}
 	}
-	for _, key := range []struct{ name, was, is string }{{"extensions", was.Extensions, d.Extensions}, {"plugins", was.Plugins, d.Plugins}} {
-		for item := range strings.SplitSeq(key.is, "\n") {
-			if item != "" && !slices.Contains(strings.Split(key.was, "\n"), item) {
-				change(func(f ini.File) ([]byte, error) { return f.WithItem(d.ID, key.name, item) })
+	extend := func(key, before, now string) {
+		for _, item := range items(now) {
+			if !slices.Contains(items(before), item) {
+				changes = append(changes, change{key, item, true})
 			}
 		}
 	}
-	if edit.Content == nil { // Nothing differs.
-		change(func(f ini.File) ([]byte, error) { return f.Bytes(), nil })
+	set("db_url", was.URL, d.URL)
+	set("public_key", was.PublicKey, d.PublicKey)
+	set("file_name", was.FileName, d.FileName)
+	if d.Filter != nil && was.ID == "" {
+		changes = append(changes, change{key: "filter", value: *d.Filter})
 	}
-	return edit, err
+	extend("extensions", was.Extensions, d.Extensions)
+	extend("plugins", was.Plugins, d.Plugins)
+	return changes
+}
+
+func (c change) applyTo(file ini.File, path, section string) (_ ini.File, err error) {
+	var content []byte
+	if c.isItem {
+		content, err = file.WithItem(section, c.key, c.value)
+	} else {
+		content, err = file.With(section, c.key, &c.value)
+	}
+	if err != nil {
+		return file, err
+	}
+	return ini.Parse(path, content, keys())
 }
 
 func (e Edit) setting(section, key string, value *string) (Edit, error) {

@@ -32,6 +32,10 @@ var commas = strings.NewReplacer(",", "\n", "，", "\n")
 
 func addNames(list *string, value string) { addGlobs(list, commas.Replace(value)) }
 
+func items(list string) []string {
+	return strings.FieldsFunc(list, func(r rune) bool { return r == '\n' })
+}
+
 // checkFeed refuses what it cannot read, as skipping a mistyped ID would remove that extension.
 func (c *Config) checkFeed(d Database, s ini.Section, inherited []ini.Pair) error {
 	pairs := slices.Concat(inherited, s.Pairs)

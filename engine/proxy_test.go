@@ -1,22 +1,16 @@
 package engine_test
 
 import (
-	"crypto/ed25519"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/base64"
-	"encoding/pem"
 	"io"
 	"log"
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	. "downloader/internal/dev/testworld"
 )
@@ -44,7 +38,7 @@ func newProxiedSite(t *testing.T) *proxiedSite {
 		s.Site.ServeHTTP(out, r)
 	}))
 	server.Config.ErrorLog = log.New(io.Discard, "", 0)
-	server.TLS = &tls.Config{Certificates: []tls.Certificate{trustedCertificate(s.World, net.IPv4zero)}}
+	server.TLS = &tls.Config{Certificates: []tls.Certificate{s.TrustedCertificate(net.IPv4zero.String())}}
 	server.EnableHTTP2 = true
 	server.StartTLS()
 	t.Cleanup(server.Close)
@@ -58,7 +52,7 @@ func newProxiedSite(t *testing.T) *proxiedSite {
 			out.WriteHeader(http.StatusProxyAuthRequired)
 		default:
 			s.tunnels.Add(1)
-			tunnel(out, server.Listener.Addr().String())
+			Tunnel(out, server.Listener.Addr().String())
 		}
 	}))
 	t.Cleanup(proxy.Close)
@@ -71,34 +65,6 @@ func newProxiedSite(t *testing.T) *proxiedSite {
 
 func (s *proxiedSite) configure(settings string) {
 	useServer(s.World, "verbose = true\ndownloader_retries = 0\n"+settings, "https://"+s.host)
-}
-
-func trustedCertificate(w *World, address net.IP) tls.Certificate {
-	public, private, err := ed25519.GenerateKey(nil)
-	w.Must(err)
-	template := &x509.Certificate{IPAddresses: []net.IP{address}, NotAfter: time.Now().Add(time.Hour)}
-	template.Subject.CommonName = "a server in a test"
-	der, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	w.Must(err)
-	w.Write(w.Dir, Files{"root.pem": string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}))})
-	w.Env["SSL_CERT_FILE"] = filepath.Join(w.Dir, "root.pem")
-	return tls.Certificate{Certificate: [][]byte{der}, PrivateKey: private}
-}
-
-func tunnel(out http.ResponseWriter, server string) {
-	far, err := net.Dial("tcp", server)
-	if err != nil {
-		out.WriteHeader(http.StatusBadGateway)
-		return
-	}
-	defer far.Close()
-	near, _, err := http.NewResponseController(out).Hijack()
-	if err != nil {
-		return
-	}
-	defer near.Close()
-	_, _ = io.WriteString(near, "HTTP/1.1 200 OK\r\n\r\n")
-	carryBothWays(near, far)
 }
 
 func (s *proxiedSite) checkSync(wantTunnel bool) {

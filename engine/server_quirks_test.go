@@ -32,11 +32,6 @@ func useServer(w *World, settings, url string) {
 	w.Configure(settings + "\n[main]\ndb_url = " + url + "/main.json")
 }
 
-func carryBothWays(near, far net.Conn) {
-	go func() { _, _ = io.Copy(far, near); _ = far.Close() }()
-	_, _ = io.Copy(near, far)
-}
-
 func TestNginxLimitingRequestsSlowsTheRunButFailsNothing(t *testing.T) {
 	for _, status := range []int{503, 429} {
 		t.Run(fmt.Sprint(status), func(t *testing.T) {
@@ -135,7 +130,7 @@ func TestARouterThatDropsOrResetsALargeTLSHello(t *testing.T) {
 				hello := make([]byte, 4096)
 				if n, _ := near.Read(hello); n <= 1400 {
 					_, _ = far.Write(hello[:n])
-					carryBothWays(near, far)
+					CarryBothWays(near, far)
 				} else if drops {
 					_, _ = io.Copy(io.Discard, near)
 				}

@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/klauspost/compress/zip"
 
+	"downloader/internal/archive/container"
 	"downloader/internal/content"
 )
 
@@ -85,21 +86,16 @@ type archive struct {
 type packageRecord struct {
 	extension extension
 
-	Format       string            `json:"format"`
-	File         *blob             `json:"package_file"`
-	Install      string            `json:"install"`
-	Target       string            `json:"target,omitempty"`
-	Description  string            `json:"description,omitempty"`
-	Tags         []string          `json:"tags,omitempty"`
-	Place        string            `json:"path,omitempty"`
-	Reboot       bool              `json:"reboot,omitzero"`
-	HeaderSHA256 *content.Strong   `json:"header_sha256,omitzero"`
-	ExtensionID  string            `json:"extension_id,omitempty"`
-	Name         string            `json:"name,omitempty"`
-	Version      string            `json:"version,omitempty"`
-	Author       string            `json:"author,omitempty"`
-	Compat       []string          `json:"compat,omitempty"`
-	Dependencies map[string]string `json:"dependencies,omitempty"`
+	Format       string          `json:"format"`
+	File         *blob           `json:"package_file"`
+	Install      string          `json:"install"`
+	Target       string          `json:"target,omitempty"`
+	Description  string          `json:"description,omitempty"`
+	Tags         []string        `json:"tags,omitempty"`
+	Place        string          `json:"path,omitempty"`
+	Reboot       bool            `json:"reboot,omitzero"`
+	HeaderSHA256 *content.Strong `json:"header_sha256,omitzero"`
+	container.Identity
 
 	Unpacked *map[string]unpackedRecord `json:"unpacked,omitzero"` // An empty list differs from none.
 }

@@ -29,7 +29,8 @@ func (b *builder) addPackage(recipe packageRecipe) error {
 	rules := b.attributes(tree.Item{Member: formats.Member{Name: name}, Path: source})
 	record := packageRecord{
 		Install: cmp.Or(recipe.Install, string(db.AsFile)), Target: recipe.Target, Description: recipe.Description,
-		Tags: rules.Tags, Place: rules.Place, Reboot: rules.Reboot, Name: recipe.Name, Version: recipe.Version, Author: recipe.Author,
+		Tags: rules.Tags, Place: rules.Place, Reboot: rules.Reboot,
+		Identity: container.Identity{Name: recipe.Name, Version: recipe.Version, Author: recipe.Author},
 	}
 	if record.Target == "" && record.Install == string(db.AsFile) {
 		record.Target = name

@@ -55,3 +55,10 @@ func SameOrigin(a, b *url.URL) bool {
 	}
 	return a.Scheme == b.Scheme && strings.EqualFold(a.Hostname(), b.Hostname()) && port(a) == port(b)
 }
+
+// WithoutLogin is a copy of a URL that has no user name or password.
+func WithoutLogin(u *url.URL) *url.URL {
+	anonymous := *u
+	anonymous.User = nil
+	return &anonymous
+}

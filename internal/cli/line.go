@@ -100,9 +100,11 @@ func allFlags(commands []*cobra.Command) *pflag.FlagSet {
 func flagsFor(root *cobra.Command, args []string) *pflag.FlagSet {
 	add, _ := find(root, []string{"add"})
 	others := slices.DeleteFunc(append(leaves(root), root), func(cmd *cobra.Command) bool { return cmd == add })
-	asForAdd := allFlags(append([]*cobra.Command{add}, others...))
-	if named, _ := find(root, readLine(args, asForAdd).words); named == add {
-		return asForAdd
+	if slices.Contains(args, add.Name()) {
+		asForAdd := allFlags(append([]*cobra.Command{add}, others...))
+		if named, _ := find(root, readLine(args, asForAdd).words); named == add {
+			return asForAdd
+		}
 	}
 	return allFlags(append(others, add))
 }

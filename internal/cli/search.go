@@ -71,7 +71,10 @@ func (o *searchOptions) run(ctx context.Context, words []string) error {
 		o.Out.Summarise("")
 		return cmp.Or[error](err, command.ExitOf(result, false))
 	})
-	if known := engine.Known(nil, words); errors.Is(err, config.ErrNotSetUp) && known != nil {
+	if !errors.Is(err, config.ErrNotSetUp) {
+		return err
+	}
+	if known := engine.Known(nil, words); known != nil {
 		o.printAvailable(known)
 		return nil
 	}

@@ -31,7 +31,7 @@ func (r Reader) readFeed(ctx context.Context, card *install.Card, d *Database, l
 		return err
 	}
 	listing, err := d.Answer.Judge(feed.Card{
-		Root: r.Config.BasePath, IsMirror: r.Mode == Mirroring, Now: time.Now(),
+		Root: r.Config.BasePath, IsMirror: r.Mode == Mirroring,
 		Installed: installed, Records: d.Reading.Checked, Shelved: d.Reading.Shelved,
 		EachForeign: func(visit func(path string)) error { return eachOfOthers(card, d.ID, visit) },
 	})

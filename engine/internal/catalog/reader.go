@@ -160,10 +160,9 @@ func (r Reader) read(ctx context.Context, c *Catalog, d *Database, ifChanged boo
 	return err
 }
 
+// originOf leaves the login out. The client adds it where it belongs, so that no URL need carry it.
 func (r Reader) originOf(d *Database, location *url.URL, reach address.Reach) db.Origin {
-	anonymous := *location
-	anonymous.User = nil // The client adds it where it belongs, so that no URL need carry it.
-	return db.Origin{ID: d.ID, URL: &anonymous, Reach: reach, Reserved: reservedPaths(r.Config), Folder: feed.Folder(d.Database)}
+	return db.Origin{ID: d.ID, URL: address.WithoutLogin(location), Reach: reach, Reserved: reservedPaths(r.Config), Folder: feed.Folder(d.Database)}
 }
 
 // askDatabase fetches a database and, if that has changed, its signature. They are one answer, so that they are of one edition.

@@ -12,8 +12,9 @@ import (
 
 // Known lists the well-known databases that hold every word.
 func Known(words []string, c *config.Config) (found []event.Available) {
+	wanted := searchWords(words)
 	for _, d := range known.All() {
-		if !holdsAll(relpath.Key(d.Text()), searchWords(words)) {
+		if !holdsAll(relpath.Key(d.Text()), wanted) {
 			continue
 		}
 		section, isSetUp := c.Database(d.ID)

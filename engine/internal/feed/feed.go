@@ -14,7 +14,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
 	"downloader/config"
 	"downloader/db"
@@ -47,7 +46,6 @@ type Card struct {
 	Installed []File
 	Records   map[string]Record
 	Shelved   []string // as in Listing
-	Now       time.Time
 	// EachForeign visits the paths that other databases have installed.
 	EachForeign func(visit func(path string)) error
 }

@@ -56,9 +56,8 @@ func (a *Asker) askFile(ctx context.Context) (offering, error) {
 	if o.name == "" {
 		return nil, errors.New("db_url does not end in the name of a file; give it one with file_name")
 	}
-	anonymous := *a.Location
-	anonymous.User = nil
-	request, asked := origin.AsTyped(a.Location.String()), content.Sum(md5.Sum([]byte(anonymous.String()+" "+o.name)))
+	anonymous := address.WithoutLogin(a.Location).String()
+	request, asked := origin.AsTyped(a.Location.String()), content.Sum(md5.Sum([]byte(anonymous+" "+o.name)))
 	var last loneFile
 	if a.Last.File != nil && a.Last.File.Asked == asked {
 		last = *a.Last.File
@@ -74,9 +73,9 @@ func (a *Asker) askFile(ctx context.Context) (offering, error) {
 		o.loneFile, o.gone, reply.Reach, err = last, err, address.Local, nil
 	case err != nil:
 	case reply.NotModified, hasVersion && reply.Validator == request.Unless && size == last.Size:
-		o.loneFile, o.url = last, anonymous.String()
+		o.loneFile, o.url = last, anonymous
 	default:
-		o.loneFile, o.url = loneFile{Asked: asked, Validator: reply.Validator, Size: size}, anonymous.String()
+		o.loneFile, o.url = loneFile{Asked: asked, Validator: reply.Validator, Size: size}, anonymous
 		o.ExtensionID = last.ExtensionID // The first signer stands for a pin.
 		if isLocal || !hasVersion || o.needsIdentity() {
 			err = a.withContent(ctx, func(file io.ReaderAt, size int64) error { return o.read(ctx, file, size) })

@@ -33,6 +33,8 @@ const (
 
 var errNoRelease = errors.New("it has no release")
 
+func hasNothing(err error) bool { return fetch.IsMissing(err) || errors.Is(err, errNoRelease) }
+
 // github asks about one repository.
 type github struct {
 	*Asker
@@ -60,7 +62,7 @@ func (a *Asker) askGitHub(ctx context.Context) (_ offering, err error) {
 	default:
 		a.answer.Release, err = g.explore(ctx)
 	}
-	if fetch.IsMissing(err) || errors.Is(err, errNoRelease) {
+	if hasNothing(err) {
 		err = fmt.Errorf("GitHub has nothing to follow at %s: it has no release, or it is private or gone; check the name, or if it has only pre-releases, ask for those with prereleases", g.repository)
 	}
 	return releaseOffering{a.answer.Release, a.Section, g.globs}, err
@@ -69,11 +71,12 @@ func (a *Asker) askGitHub(ctx context.Context) (_ offering, err error) {
 // explore takes a repository's releases if they have files, and else its folder of cores.
 func (g github) explore(ctx context.Context) (*release, error) {
 	latest, err := g.askRelease(ctx)
-	if hasNone := fetch.IsMissing(err) || errors.Is(err, errNoRelease) || err == nil && len(latest.Names) == 0; !hasNone {
+	isBare := err == nil && len(latest.Names) == 0
+	if !hasNothing(err) && !isBare {
 		return latest, err
 	}
 	folder, folderErr := g.askFolder(ctx)
-	if fetch.IsMissing(folderErr) || folderErr == nil && len(folder.Assets) == 0 && err == nil {
+	if fetch.IsMissing(folderErr) || folderErr == nil && len(folder.Assets) == 0 && isBare {
 		return latest, err
 	}
 	if folderErr == nil {

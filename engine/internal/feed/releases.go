@@ -153,7 +153,7 @@ func (o releaseOffering) Judge(card Card) (*Listing, error) {
 	for _, a := range o.Assets {
 		unmatched = unmatched.Missing(a.Name)
 	}
-	l, mayGrow := &Listing{}, o.Uploading || card.Now.Sub(time.Unix(o.Changed, 0)) < settling
+	l, mayGrow := &Listing{}, o.Uploading || time.Since(time.Unix(o.Changed, 0)) < settling
 	for _, id := range installed {
 		name := cmp.Or(card.Records[id].Name, id)
 		isWanted := len(o.globs) == 0 || o.globs.Match(name) != ""

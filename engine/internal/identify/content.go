@@ -127,10 +127,8 @@ func (i Identifier) judge(ctx context.Context, s *specimen) ([]Finding, error) {
 	}
 	var why error
 	if s.mayBeDatabase() {
-		anonymous := *s.at
-		anonymous.User = nil
 		var parsed *db.Database
-		if parsed, why = db.Parse(s, s.size, db.Origin{URL: &anonymous, Reach: s.reach}); why == nil {
+		if parsed, why = db.Parse(s, s.size, db.Origin{URL: address.WithoutLogin(s.at), Reach: s.reach}); why == nil {
 			return []Finding{i.database(config.Database{ID: parsed.ID, URL: AsWritten(s.at)}, "a database")}, nil
 		}
 	}

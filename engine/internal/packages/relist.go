@@ -23,6 +23,16 @@ import (
 // So the rows alone show whether the card has the whole package, however a move was broken off or undone.
 const contentsTangle = "contents:"
 
+// A contentsMark is the two parts of a contentsTangle. It is zero for a row that has none.
+type contentsMark struct{ sum, root string }
+
+func markOf(row install.Row) (m contentsMark) {
+	m.sum, m.root, _ = strings.Cut(tangled(row, contentsTangle), ":")
+	return m
+}
+
+func (m contentsMark) tangle() string { return contentsTangle + m.sum + ":" + m.root }
+
 // root is what the paths of the package's files start with.
 func (o *opening) root() string {
 	if o.pkg.Install == db.Unpacked && o.pkg.Target != "" {
@@ -54,7 +64,7 @@ func (o *opening) markContents() {
 			files[strings.TrimPrefix(e.Path, o.root())] = e.Content.MD5
 		}
 	}
-	mark := contentsTangle + o.contentsSum(files) + ":" + o.root()
+	mark := contentsMark{o.contentsSum(files), o.root()}.tangle()
 	for i := range o.entries {
 		if e := &o.entries[i]; !e.Folder {
 			e.Tangle = append(slices.Clip(e.Tangle), mark)
@@ -65,8 +75,8 @@ func (o *opening) markContents() {
 // A holding is a file of the package on the card.
 type holding struct {
 	install.Row
-	sum, root string // of its contentsTangle
-	goesTo    string // its own path if it stays
+	contentsMark
+	goesTo string // its own path if it stays
 }
 
 func (h holding) moves() bool { return h.goesTo != h.Path }
@@ -124,8 +134,7 @@ func (o *opening) holdings(ctx context.Context) []holding {
 	}
 	byPath := map[string]holding{}
 	for _, row := range rows {
-		h := holding{Row: row, goesTo: row.Path}
-		h.sum, h.root, _ = strings.Cut(tangled(row, contentsTangle), ":")
+		h := holding{row, markOf(row), row.Path}
 		if rest, under := strings.CutPrefix(row.Path, h.root); under && h.sum != "" && o.pkg.Install != db.OnDrive && isFolder(h.root) == isFolder(o.root()) {
 			h.goesTo = o.root() + rest
 		}
@@ -139,13 +148,13 @@ func (o *opening) holdings(ctx context.Context) []holding {
 // wholeElsewhere returns the files of this very package if the card has them all, and some have yet to leave another folder.
 func (o *opening) wholeElsewhere(ctx context.Context) []holding {
 	at := slices.IndexFunc(o.previous, func(row install.Row) bool {
-		_, root, marked := strings.Cut(tangled(row, contentsTangle), ":")
-		return marked && root != o.root()
+		mark := markOf(row)
+		return mark.sum != "" && mark.root != o.root()
 	})
 	if at < 0 {
 		return nil
 	}
-	sum, _, _ := strings.Cut(tangled(o.previous[at], contentsTangle), ":")
+	sum := markOf(o.previous[at]).sum
 	held := slices.DeleteFunc(o.holdings(ctx), func(h holding) bool { return h.sum != sum })
 	files := map[string]content.Sum{}
 	for _, h := range held {
@@ -197,7 +206,7 @@ func (o *opening) addHolding(ctx context.Context, h holding) (intact bool) {
 		e.KeepExisting, e.Link = true, ""
 	} else if h.moves() {
 		e.Path = h.goesTo
-		e.Tangle[slices.Index(e.Tangle, contentsTangle+h.sum+":"+h.root)] = contentsTangle + h.sum + ":" + o.root()
+		e.Tangle[slices.Index(e.Tangle, h.tangle())] = contentsMark{h.sum, o.root()}.tangle()
 	}
 	if e.Link != "" {
 		o.leads[e.Path] = path.Join(path.Dir(e.Path), e.Link)
